@@ -1,0 +1,101 @@
+#include "model/base/file.h"
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstring>
+#include <filesystem>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/ascii.h"
+#include "model/base/text.h"
+
+namespace nanoate {
+
+namespace fs = std::filesystem;
+
+absl::StatusOr<std::string> ReadFile(const std::string& path, size_t max_bytes) {
+  const auto too_large = [&] {
+    return Invalid(path, ": the file is larger than the limit of ", Counted(max_bytes, "byte"));
+  };
+  std::error_code no_size;
+  const uintmax_t size = fs::file_size(path, no_size);
+  if (!no_size && size > max_bytes) return too_large();
+
+  std::FILE* file = std::fopen(path.c_str(), "rbe");
+  if (file == nullptr) return Invalid(path, ": cannot read: ", std::strerror(errno));
+  const absl::Cleanup close = [file] { std::fclose(file); };
+  std::string data;
+  if (!no_size) data.reserve(size);
+  char buffer[1 << 16];
+  while (const size_t count = std::fread(buffer, 1, sizeof buffer, file)) {
+    if (data.size() + count > max_bytes) return too_large();
+    data.append(buffer, count);
+  }
+  if (std::ferror(file)) return Invalid(path, ": cannot read: ", std::strerror(errno));
+  return data;
+}
+
+FileWriter::FileWriter(std::string path) : path_(std::move(path)) {
+  std::error_code ignored;
+  const fs::file_status status = fs::symlink_status(path_, ignored);
+  if (!fs::exists(status) || fs::is_regular_file(status)) {
+    partial_ = absl::StrCat(path_, ".", getpid(), ".partial");
+  }
+  file_ = std::fopen((partial_.empty() ? path_ : partial_).c_str(), "wbe");
+  if (file_ == nullptr) error_ = errno;
+}
+
+FileWriter::~FileWriter() {
+  if (file_ != nullptr) std::fclose(file_);
+  if (!partial_.empty()) std::remove(partial_.c_str());
+}
+
+void FileWriter::Write(absl::string_view data) {
+  if (error_ != 0 || data.empty()) return;
+  if (std::fwrite(data.data(), 1, data.size(), file_) != data.size()) error_ = errno;
+}
+
+absl::Status FileWriter::Commit() {
+  if (error_ == 0 && std::fclose(std::exchange(file_, nullptr)) != 0) error_ = errno;
+  if (error_ == 0 && !partial_.empty() && std::rename(partial_.c_str(), path_.c_str()) != 0) {
+    error_ = errno;
+  }
+  if (error_ == 0) return absl::OkStatus();
+  const std::string message = absl::StrCat(path_, ": cannot write: ", std::strerror(error_));
+  return error_ == ENOSPC || error_ == EFBIG ? Exhausted(message) : Invalid(message);
+}
+
+absl::Status WriteFile(const std::string& path, absl::string_view data) {
+  FileWriter writer(path);
+  writer.Write(data);
+  return writer.Commit();
+}
+
+absl::Status MakeFolder(const std::string& path) {
+  std::error_code error;
+  fs::create_directories(path, error);
+  return error ? Invalid(path, ": cannot create the folder: ", error.message()) : absl::OkStatus();
+}
+
+std::string FileEnding(absl::string_view path) {
+  return absl::AsciiStrToLower(fs::path(std::string(path)).extension().string());
+}
+
+std::string FileStem(absl::string_view path) { return fs::path(std::string(path)).stem(); }
+
+absl::StatusOr<ScratchFolder> ScratchFolder::Create() {
+  const char* root = std::getenv("TMPDIR");
+  std::string path = absl::StrCat(root != nullptr && *root != 0 ? root : "/tmp", "/nanoate-XXXXXX");
+  if (mkdtemp(path.data()) == nullptr) {
+    return Exhausted("cannot create ", path, ": ", std::strerror(errno));
+  }
+  return ScratchFolder(std::move(path));
+}
+
+ScratchFolder::~ScratchFolder() {
+  std::error_code ignored;
+  if (!path_.empty()) fs::remove_all(path_, ignored);
+}
+
+}  // namespace nanoate

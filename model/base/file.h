@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdio>
+#include <string>
+
+#include "model/base/limits.h"
+#include "model/base/status.h"
+
+namespace nanoate {
+
+absl::StatusOr<std::string> ReadFile(const std::string& path,
+                                     size_t max_bytes = limits::kFileBytes);
+
+// Writes a file piece by piece. The file appears under its name only at Commit, so a failure leaves
+// whatever was there before.
+class FileWriter {
+ public:
+  explicit FileWriter(std::string path);
+  FileWriter(const FileWriter&) = delete;
+  FileWriter& operator=(const FileWriter&) = delete;
+  ~FileWriter();
+
+  // An error is kept for Commit.
+  void Write(absl::string_view data);
+  absl::Status Commit();
+
+ private:
+  std::string path_;
+  std::string partial_;  // Empty when writing straight to a device or a pipe.
+  std::FILE* file_;
+  int error_ = 0;
+};
+
+absl::Status WriteFile(const std::string& path, absl::string_view data);
+
+// Creates the folder and those above it.
+absl::Status MakeFolder(const std::string& path);
+
+// "dir/Alu.BLIF" has the ending ".blif" and the stem "Alu".
+std::string FileEnding(absl::string_view path);
+std::string FileStem(absl::string_view path);
+
+// A private folder for temporary files, removed with all that it holds.
+class ScratchFolder {
+ public:
+  static absl::StatusOr<ScratchFolder> Create();
+  ScratchFolder(ScratchFolder&& other) noexcept : path_(std::exchange(other.path_, "")) {}
+  ~ScratchFolder();
+
+  const std::string& path() const { return path_; }
+  std::string operator/(absl::string_view name) const { return absl::StrCat(path_, "/", name); }
+
+ private:
+  explicit ScratchFolder(std::string path) : path_(std::move(path)) {}
+
+  std::string path_;
+};
+
+}  // namespace nanoate

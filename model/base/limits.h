@@ -1,0 +1,36 @@
+// Every limit on users' input. docs/limits.md states the same figures.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace nanoate::limits {
+
+inline constexpr size_t kNameBytes = 200;
+inline constexpr size_t kRequestBytes = size_t{128} << 20;
+inline constexpr size_t kFileBytes = size_t{1} << 30;
+inline constexpr size_t kFabricFileBytes = size_t{1} << 20;
+
+// Sites of one chip; the server holds a byte or two for each.
+inline constexpr uint64_t kSites = uint64_t{1} << 29;
+inline constexpr uint64_t kSitesPerRead = uint64_t{1} << 21;
+inline constexpr uint64_t kPlaBlocks = uint64_t{1} << 22;
+inline constexpr uint32_t kPlaLines = 256;  // Input lines, and output lines.
+inline constexpr uint32_t kPlaProducts = 4096;
+inline constexpr uint64_t kMeshSide = uint64_t{1} << 20;
+inline constexpr uint32_t kMeshWires = 16;
+inline constexpr uint64_t kPoolComponents = uint64_t{1} << 24;
+inline constexpr uint32_t kPoolCircuitSize = 4096;
+inline constexpr uint32_t kPoolCountLimit = 254;
+
+// A circuit, after its hierarchy has been flattened.
+inline constexpr size_t kCircuitElements = 5'000'000;  // Gates, latches and instances.
+inline constexpr size_t kCircuitBytes = size_t{256} << 20;
+inline constexpr int kSubcircuitDepth = 100;
+inline constexpr size_t kPlaFileColumns = 100'000;
+
+// One call of ABC or Yosys.
+inline constexpr int kToolSeconds = 900;
+inline constexpr uint64_t kToolBytes = uint64_t{8} << 30;
+
+}  // namespace nanoate::limits

@@ -1,0 +1,20 @@
+// Protobuf messages as files that people write and read.
+#pragma once
+
+#include <google/protobuf/message.h>
+
+#include <string>
+
+#include "model/base/status.h"
+
+namespace nanoate {
+
+// Reads a message in JSON or in protobuf text form. JSON may have comments, and keys in any letter
+// case. An unknown or repeated key is an error.
+absl::Status ParseMessageFile(absl::string_view bytes, absl::string_view file,
+                              google::protobuf::Message& message);
+
+// The JSON form, with the field names of the .proto.
+std::string ToJson(const google::protobuf::Message& message);
+
+}  // namespace nanoate

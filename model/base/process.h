@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "model/base/file.h"
+#include "model/base/job.h"
+
+namespace nanoate {
+
+// A program that we call on.
+struct Tool {
+  const char* program;   // Also the name of its Debian package.
+  const char* override;  // The environment variable that names another program.
+};
+
+struct ToolResult {
+  int exit_status = 0;
+  std::string output;  // Standard output and standard error.
+};
+
+// Runs a tool in `folder`, without a shell, under a limit on time and memory. The limit on time is
+// limits::kToolSeconds unless NANOATE_TOOL_SECONDS is set. Fails if the tool is missing, crashes or
+// overruns, or if the job is cancelled; the tool is then ended.
+absl::StatusOr<ToolResult> RunTool(const Tool& tool, std::vector<std::string> arguments,
+                                   const ScratchFolder& folder, const Job& job);
+
+}  // namespace nanoate

@@ -1,0 +1,44 @@
+// Text as people save and type it.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "model/base/status.h"
+
+namespace nanoate {
+
+// Turns a file's bytes into text with "\n" line ends. Takes UTF-8, and UTF-16 and UTF-32 with a
+// byte-order mark (UTF-16 also without). No-break spaces become spaces. Bytes of a legacy code page
+// pass through, since they are harmless in comments; check names with IsUtf8. Binary data is
+// refused.
+absl::StatusOr<std::string> DecodeText(absl::string_view bytes, absl::string_view file);
+
+bool IsUtf8(absl::string_view text);
+
+// A user's text for a message: in quotes, shortened, with control characters escaped.
+std::string Quote(absl::string_view text);
+
+// The text with control characters and invalid UTF-8 escaped, so that it cannot steer a terminal
+// or forge a line of a log.
+std::string Printable(absl::string_view text);
+
+// A file name that came in a request, as it may stand in front of an error.
+std::string FileLabel(absl::string_view file_name);
+
+// The text as it may stand in XML or HTML, also within an attribute.
+std::string EscapeXml(absl::string_view text);
+
+// Refuses a name that is empty, too long, not UTF-8, or has control characters.
+absl::Status CheckName(absl::string_view kind, absl::string_view name);
+
+// 1234567 as "1,234,567".
+std::string Grouped(uint64_t number);
+
+// "1 block", "2,000 blocks".
+std::string Counted(uint64_t number, absl::string_view noun);
+
+// 32 hex digits that stand for the data. Stable, but not cryptographic.
+std::string Fingerprint(absl::string_view data);
+
+}  // namespace nanoate

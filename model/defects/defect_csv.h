@@ -1,0 +1,17 @@
+// Defect maps as CSV; see docs/formats.md.
+#pragma once
+
+#include <functional>
+
+#include "model/base/status.h"
+#include "model/defects/defect_map.h"
+
+namespace nanoate {
+
+absl::StatusOr<DefectMap> ReadDefectCsv(absl::string_view bytes, absl::string_view file,
+                                        const v1::Fabric& fabric);
+
+// Hands the file to `write` in pieces.
+void WriteDefectCsv(const DefectMap& map, const std::function<void(absl::string_view)>& write);
+
+}  // namespace nanoate

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "absl/strings/string_view.h"
+#include "nanoate/v1/fabric.pb.h"
+
+namespace nanoate {
+
+// States of a site. They are stored and sent as these numbers; see defect_map.proto.
+inline constexpr uint8_t kGood = 0;
+// Of a PLA crosspoint. Unknown is both bits: it can be relied on neither to connect nor to isolate.
+inline constexpr uint8_t kOpen = 1;
+inline constexpr uint8_t kClosed = 2;
+inline constexpr uint8_t kUnknown = 3;
+// Of a PLA line, which may also be unknown.
+inline constexpr uint8_t kBroken = 1;
+// Of a mesh block.
+inline constexpr uint8_t kGatesOnly = 1;
+inline constexpr uint8_t kAndOnly = 2;
+inline constexpr uint8_t kOrOnly = 3;
+inline constexpr uint8_t kUnusableBlock = 4;
+// Of a pool component.
+inline constexpr uint8_t kUnusableComponent = 1;
+
+// What is known of one chip: a state for each site.
+struct DefectMap {
+  explicit DefectMap(v1::Fabric of, uint8_t state = kGood);
+
+  v1::Fabric fabric;
+  std::vector<uint8_t> states;
+};
+
+// The name that defect files give to a state; empty if the site cannot have that state.
+absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site, uint8_t state);
+
+struct DefectCounts {
+  uint64_t usable = 0;                     // Parts.
+  std::map<std::string, uint64_t> faults;  // Sites, by FaultName.
+};
+
+DefectCounts CountDefects(const DefectMap& map);
+
+}  // namespace nanoate

@@ -1,0 +1,56 @@
+#include "model/pla/block.h"
+
+namespace nanoate {
+
+absl::StatusOr<BlockProgram> BlockProgram::Unpack(const v1::PlaProgram& packed,
+                                                  const PlaLayout& layout) {
+  if (packed.and_plane().size() != layout.products * layout.input_bytes() ||
+      packed.or_plane().size() != layout.products * layout.output_bytes()) {
+    return Invalid("a block's program has the wrong size for the fabric");
+  }
+  BlockProgram program(layout.products);
+  for (size_t p = 0; p < layout.products; ++p) {
+    program.and_plane[p] = LineSet::Unpack(packed.and_plane(), p, layout.inputs);
+    program.or_plane[p] = LineSet::Unpack(packed.or_plane(), p, layout.outputs);
+  }
+  return program;
+}
+
+v1::PlaProgram BlockProgram::Pack(const PlaLayout& layout) const {
+  v1::PlaProgram packed;
+  for (const LineSet& row : and_plane) row.Pack(layout.inputs, *packed.mutable_and_plane());
+  for (const LineSet& row : or_plane) row.Pack(layout.outputs, *packed.mutable_or_plane());
+  return packed;
+}
+
+BlockDefects::BlockDefects(const DefectMap& map, size_t block)
+    : layout_(map.fabric.pla()), states_(map.states.data() + block * layout_.sites()) {}
+
+Crosspoints BlockDefects::And(size_t product) const {
+  return Row(product, layout_.AndSite(product, 0), layout_.InputSite(0), layout_.inputs);
+}
+
+Crosspoints BlockDefects::Or(size_t product) const {
+  return Row(product, layout_.OrSite(product, 0), layout_.OutputSite(0), layout_.outputs);
+}
+
+bool BlockDefects::flawless() const {
+  return std::all_of(states_, states_ + layout_.sites(), [](uint8_t s) { return s == kGood; });
+}
+
+Crosspoints BlockDefects::Row(size_t product, size_t first_site, size_t first_line_site,
+                              size_t count) const {
+  Crosspoints row{.connects = LineSet::First(count)};
+  const uint8_t product_line = states_[layout_.ProductSite(product)];
+  for (size_t i = 0; i < count; ++i) {
+    uint8_t state = states_[first_site + i];
+    const uint8_t lines = product_line | states_[first_line_site + i];
+    if ((state | lines) == kGood) continue;
+    if (lines != kGood) state = lines == kUnknown || state == kUnknown ? kUnknown : kOpen;
+    if (state != kClosed) row.connects -= LineSet::Only(i);
+    if (state != kOpen) row.leaks.Add(i);
+  }
+  return row;
+}
+
+}  // namespace nanoate

@@ -1,0 +1,54 @@
+// One PLA block: what is programmed into it, and what its crosspoints make of that.
+#pragma once
+
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/defects/defect_map.h"
+#include "model/pla/layout.h"
+#include "model/pla/line_set.h"
+#include "nanoate/v1/step.pb.h"
+
+namespace nanoate {
+
+// For each product line, the crosspoints that are programmed on.
+struct BlockProgram {
+  BlockProgram() = default;
+  explicit BlockProgram(size_t products) : and_plane(products), or_plane(products) {}
+
+  static absl::StatusOr<BlockProgram> Unpack(const v1::PlaProgram& packed, const PlaLayout& layout);
+  v1::PlaProgram Pack(const PlaLayout& layout) const;
+
+  std::vector<LineSet> and_plane;
+  std::vector<LineSet> or_plane;
+};
+
+// The crosspoints of one product line in one plane. A good one is in `connects` alone, a closed one
+// in both sets, an unknown one in `leaks` alone, and an open one in neither.
+struct Crosspoints {
+  LineSet connects;  // Sure to conduct when programmed on.
+  LineSet leaks;     // May conduct when programmed off.
+
+  LineSet closed() const { return connects & leaks; }
+  LineSet SureToConduct(const LineSet& on) const { return connects & (on | leaks); }
+  LineSet MayConduct(const LineSet& on) const { return (connects & on) | leaks; }
+};
+
+// One block of a defect map, with broken lines taken into account. Refers to the map.
+class BlockDefects {
+ public:
+  BlockDefects(const DefectMap& map, size_t block);
+
+  const PlaLayout& layout() const { return layout_; }
+  Crosspoints And(size_t product) const;
+  Crosspoints Or(size_t product) const;
+  bool flawless() const;
+
+ private:
+  Crosspoints Row(size_t product, size_t first_site, size_t first_line_site, size_t count) const;
+
+  PlaLayout layout_;
+  const uint8_t* states_;
+};
+
+}  // namespace nanoate
