@@ -1,0 +1,4 @@
+nanoate_sources(sources .)
+add_library(nanoate_storage ${sources})
+target_link_libraries(nanoate_storage PUBLIC nanoate_model PRIVATE SQLite::SQLite3 PkgConfig::zstd)
+nanoate_own_code(nanoate_storage)

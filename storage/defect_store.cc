@@ -1,0 +1,72 @@
+#include "storage/defect_store.h"
+
+#include "model/base/text.h"
+#include "model/fabric.h"
+#include "storage/chip_store.h"
+#include "storage/records.h"
+
+namespace nanoate::store {
+namespace {
+
+uint32_t NewestVersion(Sql& sql, const std::string& chip) {
+  return sql.Integer("SELECT max(version) FROM defect_maps WHERE chip = ?", chip);
+}
+
+}  // namespace
+
+NewDefectMap::NewDefectMap(const DefectMap& map, PackedMap as_packed)
+    : packed(std::move(as_packed)) {
+  const DefectCounts counts = CountDefects(map);
+  description.set_encoding(packed.encoding());
+  description.set_stored_bytes(packed.bytes().size());
+  description.set_sites(map.states.size());
+  description.set_parts(PartCount(map.fabric));
+  description.set_usable(counts.usable);
+  description.mutable_faults()->insert(counts.faults.begin(), counts.faults.end());
+}
+
+v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap& map) {
+  v1::DefectMap description = map.description;
+  description.set_chip(chip);
+  description.set_version(NewestVersion(sql, chip) + 1);
+  *description.mutable_create_time() = Now();
+  sql.Execute("INSERT INTO defect_maps (chip, version, body, ndm) VALUES (?, ?, ?, ?)", chip,
+              description.version(), description, Blob{map.packed.bytes()});
+  return description;
+}
+
+absl::StatusOr<v1::DefectMap> GetDefectMap(Sql& sql, const std::string& chip, uint32_t version) {
+  Rows row = sql.Query("SELECT body FROM defect_maps WHERE chip = ? AND version = ?", chip,
+                       version == 0 ? NewestVersion(sql, chip) : version);
+  if (row.Next()) return row.Parsed<v1::DefectMap>(0);
+  ASSIGN_OR_RETURN(const v1::Chip known, GetChip(sql, chip));
+  if (version != 0) return NotFound("chip ", Quote(chip), " has no defect map version ", version);
+  return NotFound("chip ", Quote(chip), " has no defect map yet; run: nanoate test ", Quote(chip),
+                  " --fabric ", Quote(known.fabric()));
+}
+
+absl::StatusOr<v1::ListDefectMapsResponse> ListDefectMaps(
+    Sql& sql, const v1::ListDefectMapsRequest& request) {
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request));
+  RETURN_IF_ERROR(GetChip(sql, request.chip()).status());
+  v1::ListDefectMapsResponse response;
+  response.set_next_page_token(page.Fill(
+      sql.Query(
+          "SELECT version, body FROM defect_maps WHERE chip = ? AND version > ? ORDER BY version",
+          request.chip(), page.after()),
+      *response.mutable_defect_maps()));
+  return response;
+}
+
+absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint32_t version) {
+  ASSIGN_OR_RETURN(v1::DefectMap description, GetDefectMap(sql, chip, version));
+  Rows row = sql.Query("SELECT ndm FROM defect_maps WHERE chip = ? AND version = ?", chip,
+                       description.version());
+  row.Next();
+  absl::StatusOr<PackedMap> packed = PackedMap::Parse(std::string(row.Bytes(0)));
+  if (packed.ok()) return StoredMap{std::move(description), *std::move(packed)};
+  return absl::DataLossError(absl::StrCat("defect map ", description.version(), " of chip ",
+                                          Quote(chip), ": ", packed.status().message()));
+}
+
+}  // namespace nanoate::store

@@ -1,0 +1,34 @@
+// The versions of chips' defect maps. A `version` of 0 means the newest.
+#pragma once
+
+#include "nanoate/v1/defect_map.pb.h"
+#include "storage/packed_map.h"
+#include "storage/sql.h"
+
+namespace nanoate::store {
+
+// A map that is ready to be stored. Packing is slow enough to be done outside the transaction.
+struct NewDefectMap {
+  explicit NewDefectMap(const DefectMap& map) : NewDefectMap(map, PackedMap::Exact(map)) {}
+  // `map` is what `as_packed` unpacks to.
+  NewDefectMap(const DefectMap& map, PackedMap as_packed);
+
+  PackedMap packed;
+  v1::DefectMap description;
+};
+
+// Adds the next version.
+v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap& map);
+
+absl::StatusOr<v1::DefectMap> GetDefectMap(Sql& sql, const std::string& chip, uint32_t version);
+absl::StatusOr<v1::ListDefectMapsResponse> ListDefectMaps(Sql& sql,
+                                                          const v1::ListDefectMapsRequest& request);
+
+struct StoredMap {
+  v1::DefectMap description;
+  PackedMap packed;
+};
+
+absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint32_t version);
+
+}  // namespace nanoate::store

@@ -1,0 +1,161 @@
+#include "storage/packed_map.h"
+
+#include <xxhash.h>
+
+#include <cstring>
+
+#include "absl/strings/match.h"
+#include "model/base/bits.h"
+#include "model/base/file.h"
+#include "model/base/parallel.h"
+#include "model/defects/defect_csv.h"
+#include "model/fabric.h"
+#include "storage/gap_code.h"
+#include "storage/varint.h"
+
+namespace nanoate {
+namespace {
+
+constexpr absl::string_view kMagic = "\x89NDM";
+constexpr uint64_t kFormatVersion = 1;
+// Large enough that the index costs little at one defect in a thousand, and small enough to decode
+// in well under a millisecond.
+constexpr size_t kChunkSites = size_t{1} << 18;
+
+std::string Checksum(absl::string_view bytes) {
+  const uint64_t hash = XXH3_64bits(bytes.data(), bytes.size());
+  return {reinterpret_cast<const char*>(&hash), sizeof hash};
+}
+
+absl::Status Damaged(absl::string_view cause) {
+  return Invalid("the .ndm data is damaged: ", cause);
+}
+
+}  // namespace
+
+PackedMap PackedMap::Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding,
+                          absl::string_view body) {
+  fabric.clear_name();
+  std::string bytes(kMagic);
+  AppendVarint(kFormatVersion, bytes);
+  AppendVarint(encoding, bytes);
+  AppendVarint(fabric.ByteSizeLong(), bytes);
+  absl::StrAppend(&bytes, fabric.SerializeAsString(), body);
+  bytes += Checksum(bytes);
+  return *Parse(std::move(bytes));
+}
+
+PackedMap PackedMap::Exact(const DefectMap& map) {
+  std::vector<std::string> chunks(CeilDiv(map.states.size(), kChunkSites));
+  ParallelFor(chunks.size(), 1, [&](size_t i) {
+    chunks[i] = EncodeGaps(absl::MakeSpan(map.states).subspan(i * kChunkSites, kChunkSites));
+  });
+  std::string body;
+  for (const std::string& chunk : chunks) AppendVarint(chunk.size(), body);
+  for (std::string& chunk : chunks) body += std::exchange(chunk, {});
+  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_EXACT, body);
+}
+
+bool PackedMap::Recognises(absl::string_view bytes) { return absl::StartsWith(bytes, kMagic); }
+
+absl::StatusOr<PackedMap> PackedMap::Parse(std::string bytes) {
+  constexpr size_t kChecksumBytes = sizeof(uint64_t);
+  if (!Recognises(bytes)) return Damaged("it does not begin as an .ndm file does");
+  if (bytes.size() < kMagic.size() + kChecksumBytes) return Damaged("it is cut short");
+  PackedMap map;
+  map.bytes_ = std::move(bytes);
+  absl::string_view rest = map.bytes_;
+  rest.remove_suffix(kChecksumBytes);
+  if (!absl::EndsWith(map.bytes_, Checksum(rest))) return Damaged("its checksum does not match");
+  rest.remove_prefix(kMagic.size());
+
+  uint64_t version = 0;
+  uint64_t encoding = 0;
+  uint64_t fabric_bytes = 0;
+  if (TakeVarint(rest, version) && version > kFormatVersion) {
+    return Invalid(".ndm version ", version, " is newer than this nanoate reads; upgrade nanoate");
+  }
+  if (version == 0 || !TakeVarint(rest, encoding) || !TakeVarint(rest, fabric_bytes) ||
+      fabric_bytes > rest.size() || !map.fabric_.ParseFromArray(rest.data(), fabric_bytes)) {
+    return Damaged("its header cannot be read");
+  }
+  rest.remove_prefix(fabric_bytes);
+  map.fabric_.set_name("packed");
+  RETURN_IF_ERROR(CheckFabric(map.fabric_));
+  map.fabric_.clear_name();
+  if (encoding != v1::DEFECT_MAP_ENCODING_EXACT) return Damaged("its encoding is unknown");
+  RETURN_IF_ERROR(map.IndexChunks(rest));
+  return map;
+}
+
+absl::Status PackedMap::IndexChunks(absl::string_view body) {
+  offsets_.assign(CeilDiv(SiteCount(fabric_), kChunkSites) + 1, 0);
+  for (size_t i = 1; i < offsets_.size(); ++i) {
+    uint64_t size = 0;
+    if (!TakeVarint(body, size) || size > body.size()) return Damaged("its index is cut short");
+    offsets_[i] = offsets_[i - 1] + size;
+  }
+  if (offsets_.back() != body.size()) return Damaged("its index does not match its size");
+  for (size_t& offset : offsets_) offset += body.data() - bytes_.data();
+  return absl::OkStatus();
+}
+
+absl::Status PackedMap::DecodeChunk(size_t chunk, absl::Span<uint8_t> states) const {
+  const absl::string_view code =
+      absl::string_view(bytes_).substr(offsets_[chunk], offsets_[chunk + 1] - offsets_[chunk]);
+  if (!DecodeGaps(code, states)) return Damaged(absl::StrCat("chunk ", chunk, " does not decode"));
+  for (size_t i = 0; i < states.size(); ++i) {
+    // Every kind of site has states 0 and 1.
+    if (states[i] > 1 && FaultName(fabric_, chunk * kChunkSites + i, states[i]).empty()) {
+      return Damaged("it has a state that its fabric cannot have");
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::string> PackedMap::Read(const Window& window) const {
+  const uint64_t sites = SiteCount(fabric_);
+  std::string states;
+  std::vector<uint8_t> decoded;
+  size_t decoded_chunk = offsets_.size();
+  for (uint64_t range = 0; range < window.count; ++range) {
+    uint64_t site = window.first + range * window.stride;
+    for (const uint64_t end = site + window.length; site < end;) {
+      const size_t chunk = site / kChunkSites;
+      const uint64_t base = chunk * kChunkSites;
+      if (std::exchange(decoded_chunk, chunk) != chunk) {
+        decoded.resize(std::min(kChunkSites, sites - base));
+        RETURN_IF_ERROR(DecodeChunk(chunk, absl::MakeSpan(decoded)));
+      }
+      const uint64_t stop = std::min(end, base + kChunkSites);
+      states.append(decoded.begin() + (site - base), decoded.begin() + (stop - base));
+      site = stop;
+    }
+  }
+  return states;
+}
+
+absl::StatusOr<DefectMap> PackedMap::Unpack() const {
+  DefectMap map(fabric_);
+  std::vector<absl::Status> results(CeilDiv(map.states.size(), kChunkSites));
+  ParallelFor(results.size(), 1, [&](size_t i) {
+    results[i] = DecodeChunk(i, absl::MakeSpan(map.states).subspan(i * kChunkSites, kChunkSites));
+  });
+  for (const absl::Status& result : results) RETURN_IF_ERROR(result);
+  return map;
+}
+
+absl::StatusOr<PackedMap> ParseDefectFile(std::string bytes, absl::string_view file,
+                                          const v1::Fabric& fabric) {
+  if (!PackedMap::Recognises(bytes) && FileEnding(file) != ".ndm") {
+    ASSIGN_OR_RETURN(const DefectMap map, ReadDefectCsv(bytes, file, fabric));
+    return PackedMap::Exact(map);
+  }
+  absl::StatusOr<PackedMap> packed = PackedMap::Parse(std::move(bytes));
+  RETURN_IF_ERROR(At(file, packed.status()));
+  if (SameShape(packed->fabric(), fabric)) return packed;
+  return Invalid(file, ": the map is of a ", Describe(packed->fabric()), ", but the chip is a ",
+                 Describe(fabric));
+}
+
+}  // namespace nanoate

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/defects/defect_map.h"
+#include "nanoate/v1/defect_map.pb.h"
+
+namespace nanoate {
+
+// A defect map in the .ndm format, which is also how the database holds it. docs/formats.md has
+// the layout.
+class PackedMap {
+ public:
+  static PackedMap Exact(const DefectMap& map);
+
+  // Whether the bytes are meant as an .ndm file.
+  static bool Recognises(absl::string_view bytes);
+  // Checks the checksum and the structure, and decodes nothing.
+  static absl::StatusOr<PackedMap> Parse(std::string bytes);
+
+  const std::string& bytes() const { return bytes_; }
+  // Without its name.
+  const v1::Fabric& fabric() const { return fabric_; }
+  v1::DefectMapEncoding encoding() const { return encoding_; }
+
+  // `count` ranges of `length` sites, each `stride` sites after the one before.
+  struct Window {
+    uint64_t first = 0;
+    uint64_t length = 0;
+    uint64_t count = 1;
+    uint64_t stride = 0;
+  };
+
+  // The states in a window that lies within the chip. Decodes only the chunks that it touches.
+  absl::StatusOr<std::string> Read(const Window& window) const;
+
+  absl::StatusOr<DefectMap> Unpack() const;
+
+ private:
+  static PackedMap Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding, absl::string_view body);
+  absl::Status IndexChunks(absl::string_view body);
+  // `states` must be the size of the chunk.
+  absl::Status DecodeChunk(size_t chunk, absl::Span<uint8_t> states) const;
+
+  std::string bytes_;
+  v1::Fabric fabric_;
+  v1::DefectMapEncoding encoding_ = v1::DEFECT_MAP_ENCODING_EXACT;
+  std::vector<size_t> offsets_;  // Of each chunk within bytes_, and of the end of the last.
+};
+
+// Reads a CSV or .ndm file that should describe a chip of this fabric.
+absl::StatusOr<PackedMap> ParseDefectFile(std::string bytes, absl::string_view file,
+                                          const v1::Fabric& fabric);
+
+}  // namespace nanoate

@@ -1,0 +1,52 @@
+// What the stores share: pages, compression and time.
+#pragma once
+
+#include <google/protobuf/repeated_ptr_field.h>
+#include <google/protobuf/timestamp.pb.h>
+
+#include <string>
+
+#include "storage/sql.h"
+
+namespace nanoate {
+
+// The part of a list that a request asks for.
+class Page {
+ public:
+  template <typename Request>
+  static absl::StatusOr<Page> Of(const Request& request) {
+    return Parse(request.page_size(), request.page_token());
+  }
+
+  // The query should return rows with a key above this, in rising order of key.
+  int64_t after() const { return after_; }
+
+  // Takes rows of (key, body), and returns the token of the next page.
+  template <typename Message>
+  std::string Fill(Rows rows, google::protobuf::RepeatedPtrField<Message>& entries) const {
+    constexpr size_t kMaxBytes = size_t{2} << 20;
+    size_t bytes = 0;
+    for (int64_t last = 0; rows.Next(); last = rows.Integer(0)) {
+      if (entries.size() == size_ || bytes > kMaxBytes) return absl::StrCat(last);
+      bytes += rows.Bytes(1).size();
+      Rows::Parse(rows.Bytes(1), *entries.Add());
+    }
+    return "";
+  }
+
+ private:
+  Page(int size, int64_t after) : size_(size), after_(after) {}
+  static absl::StatusOr<Page> Parse(int size, const std::string& token);
+
+  int size_;
+  int64_t after_;
+};
+
+// The stored form of a large value: a byte that says how it is packed, then the data.
+std::string Compress(absl::string_view data);
+// Throws SqlError if the value is damaged.
+std::string Decompress(absl::string_view stored);
+
+google::protobuf::Timestamp Now();
+
+}  // namespace nanoate

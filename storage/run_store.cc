@@ -1,0 +1,95 @@
+#include "storage/run_store.h"
+
+#include "storage/records.h"
+
+namespace nanoate::store {
+namespace {
+
+// The SQL below spells these out.
+static_assert(v1::RUN_STATE_QUEUED == 1 && v1::RUN_STATE_RUNNING == 2);
+
+void CountSteps(Sql& sql, v1::Run& run) {
+  if (!Unfinished(run)) return;
+  Rows waiting = sql.Query(
+      "SELECT sequence, reconfiguration FROM steps WHERE run = ? ORDER BY sequence DESC LIMIT 1",
+      run.id());
+  if (!waiting.Next()) return;
+  run.set_steps_done(waiting.Integer(0));
+  run.set_reconfigurations(waiting.Integer(1));
+}
+
+Rows MatchingRuns(Sql& sql, const v1::ListRunsRequest& request, int64_t after) {
+  if (!request.chip().empty()) {
+    return sql.Query(
+        "SELECT id, body FROM runs WHERE chip = ?1 AND ?2 IN (0, state) AND id > ?3 ORDER BY id",
+        request.chip(), request.state(), after);
+  }
+  if (request.state() != v1::RUN_STATE_UNSPECIFIED) {
+    return sql.Query("SELECT id, body FROM runs WHERE state = ? AND id > ? ORDER BY id",
+                     request.state(), after);
+  }
+  return sql.Query("SELECT id, body FROM runs WHERE id > ? ORDER BY id", after);
+}
+
+}  // namespace
+
+void AddRun(Sql& sql, v1::Run& run) {
+  run.set_id(1 + sql.Integer("SELECT max(id) FROM runs"));
+  *run.mutable_create_time() = Now();
+  sql.Execute("INSERT INTO runs (id, chip, state, body) VALUES (?, ?, ?, ?)", run.id(), run.chip(),
+              run.state(), run);
+}
+
+void UpdateRun(Sql& sql, const v1::Run& run) {
+  sql.Execute("UPDATE runs SET state = ?, body = ? WHERE id = ?", run.state(), run, run.id());
+}
+
+absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id) {
+  Rows row = sql.Query("SELECT body FROM runs WHERE id = ?", id);
+  if (!row.Next()) return NotFound("there is no run ", id);
+  auto run = row.Parsed<v1::Run>(0);
+  CountSteps(sql, run);
+  return run;
+}
+
+absl::StatusOr<v1::ListRunsResponse> ListRuns(Sql& sql, const v1::ListRunsRequest& request) {
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request));
+  v1::ListRunsResponse response;
+  response.set_next_page_token(
+      page.Fill(MatchingRuns(sql, request, page.after()), *response.mutable_runs()));
+  for (v1::Run& run : *response.mutable_runs()) CountSteps(sql, run);
+  return response;
+}
+
+std::vector<v1::Run> UnfinishedRuns(Sql& sql, const std::string& chip) {
+  std::vector<v1::Run> runs;
+  Rows rows = sql.Query("SELECT body FROM runs WHERE chip = ? AND +state <= 2 ORDER BY id", chip);
+  while (rows.Next()) CountSteps(sql, runs.emplace_back(rows.Parsed<v1::Run>(0)));
+  return runs;
+}
+
+std::optional<LoggedStep> GetStep(Sql& sql, uint64_t run, uint64_t sequence) {
+  Rows row = sql.Query("SELECT step, observation FROM steps WHERE run = ? AND sequence = ?", run,
+                       sequence);
+  if (!row.Next()) return std::nullopt;
+  LoggedStep logged;
+  Rows::Parse(Decompress(row.Bytes(0)), logged.step);
+  if (!row.IsNull(1)) logged.observation = Decompress(row.Bytes(1));
+  return logged;
+}
+
+bool AddStep(Sql& sql, uint64_t run, const v1::Step& step, absl::string_view packed) {
+  return sql.Execute(
+             "INSERT OR IGNORE INTO steps (run, sequence, reconfiguration, step) "
+             "SELECT id, ?, ?, ? FROM runs WHERE id = ? AND state <= 2",
+             step.sequence(), step.reconfiguration(), Blob{packed}, run) == 1;
+}
+
+bool AddObservation(Sql& sql, uint64_t run, uint64_t sequence, absl::string_view packed) {
+  return sql.Execute(
+             "UPDATE steps SET observation = ?1 WHERE run = ?2 AND sequence = ?3 "
+             "AND observation IS NULL AND (SELECT state FROM runs WHERE id = ?2) <= 2",
+             Blob{packed}, run, sequence) == 1;
+}
+
+}  // namespace nanoate::store

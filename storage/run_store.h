@@ -1,0 +1,38 @@
+// Runs, and the log of their steps.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "nanoate/v1/run.pb.h"
+#include "storage/sql.h"
+
+namespace nanoate::store {
+
+inline bool Unfinished(const v1::Run& run) {
+  return run.state() == v1::RUN_STATE_QUEUED || run.state() == v1::RUN_STATE_RUNNING;
+}
+
+// Gives the run its id and its time of creation.
+void AddRun(Sql& sql, v1::Run& run);
+void UpdateRun(Sql& sql, const v1::Run& run);
+
+// The counts of an unfinished run are taken from its log, so a step need not update the run.
+absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id);
+absl::StatusOr<v1::ListRunsResponse> ListRuns(Sql& sql, const v1::ListRunsRequest& request);
+std::vector<v1::Run> UnfinishedRuns(Sql& sql, const std::string& chip);
+
+struct LoggedStep {
+  v1::Step step;
+  std::optional<std::string> observation;
+};
+
+std::optional<LoggedStep> GetStep(Sql& sql, uint64_t run, uint64_t sequence);
+
+// `packed` is the step or the observation after Compress, which is slow enough to be done outside
+// the transaction. Both return false, and do nothing, if someone else was first or the run has
+// ended.
+bool AddStep(Sql& sql, uint64_t run, const v1::Step& step, absl::string_view packed);
+bool AddObservation(Sql& sql, uint64_t run, uint64_t sequence, absl::string_view packed);
+
+}  // namespace nanoate::store

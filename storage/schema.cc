@@ -1,0 +1,110 @@
+#include "storage/schema.h"
+
+#include <array>
+
+namespace nanoate {
+namespace {
+
+constexpr int64_t kApplicationId = 0x6E415445;  // "nATE"
+
+// A `body` is the serialised message of the public API that the row stands for. The other columns
+// repeat what queries need. Large values come last, or in a table of their own, so that lists do
+// not read them.
+constexpr const char* kVersion1 = R"sql(
+  CREATE TABLE fabrics (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    body BLOB NOT NULL
+  ) STRICT;
+
+  CREATE TABLE chips (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    fabric TEXT NOT NULL REFERENCES fabrics (name),
+    body BLOB NOT NULL
+  ) STRICT;
+
+  CREATE TABLE runs (
+    id INTEGER PRIMARY KEY,
+    chip TEXT NOT NULL REFERENCES chips (name),
+    state INTEGER NOT NULL,
+    body BLOB NOT NULL
+  ) STRICT;
+  CREATE INDEX runs_by_chip ON runs (chip);
+  CREATE INDEX runs_by_state ON runs (state);
+
+  CREATE TABLE steps (
+    run INTEGER NOT NULL REFERENCES runs,
+    sequence INTEGER NOT NULL,
+    reconfiguration INTEGER NOT NULL,
+    step BLOB NOT NULL,
+    observation BLOB,  -- NULL while the step waits
+    PRIMARY KEY (run, sequence)
+  ) STRICT;
+
+  CREATE TABLE defect_maps (
+    chip TEXT NOT NULL REFERENCES chips (name),
+    version INTEGER NOT NULL,
+    body BLOB NOT NULL,
+    ndm BLOB NOT NULL,
+    PRIMARY KEY (chip, version)
+  ) STRICT;
+
+  CREATE TABLE circuits (
+    id INTEGER PRIMARY KEY,
+    hash TEXT NOT NULL UNIQUE,
+    body BLOB NOT NULL,
+    blif BLOB NOT NULL
+  ) STRICT;
+
+  -- What ABC made of a circuit's logic.
+  CREATE TABLE cuts (
+    circuit TEXT NOT NULL REFERENCES circuits (hash),
+    script TEXT NOT NULL,
+    blif BLOB NOT NULL,
+    PRIMARY KEY (circuit, script)
+  ) STRICT;
+
+  CREATE TABLE mappings (
+    id INTEGER PRIMARY KEY,
+    chip TEXT NOT NULL REFERENCES chips (name),
+    circuit TEXT NOT NULL REFERENCES circuits (hash),
+    body BLOB NOT NULL,
+    configuration BLOB NOT NULL
+  ) STRICT;
+  CREATE INDEX mappings_by_chip ON mappings (chip);
+)sql";
+
+absl::StatusOr<size_t> VersionOf(Sql& sql, Migrations migrations) {
+  // One statement, so that all three come from the same moment.
+  Rows row = sql.Query(
+      "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) "
+      "FROM pragma_application_id, pragma_user_version");
+  row.Next();
+  const auto version = static_cast<size_t>(row.Integer(1));
+  const bool blank = row.Integer(0) == 0 && version == 0 && row.Integer(2) == 0;
+  if (row.Integer(0) != kApplicationId && !blank) return Invalid("not a nanoate database");
+  if (version <= migrations.size()) return version;
+  return Invalid("the database has schema version ", version,
+                 ", which is newer than this nanoate's ", migrations.size(), "; upgrade nanoate");
+}
+
+}  // namespace
+
+Migrations Schema() {
+  static constexpr std::array kScripts = {kVersion1};
+  return kScripts;
+}
+
+absl::Status Migrate(Sql& sql, Migrations migrations) {
+  ASSIGN_OR_RETURN(size_t version, VersionOf(sql, migrations));
+  if (version == migrations.size()) return absl::OkStatus();
+  sql.Execute("BEGIN IMMEDIATE");
+  ASSIGN_OR_RETURN(version, VersionOf(sql, migrations));  // Another process may have been first.
+  for (; version < migrations.size(); ++version) sql.Script(migrations[version]);
+  sql.Script(absl::StrCat("PRAGMA application_id = ", kApplicationId,
+                          "; PRAGMA user_version = ", version, "; COMMIT"));
+  return absl::OkStatus();
+}
+
+}  // namespace nanoate

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "absl/types/span.h"
+#include "storage/sql.h"
+
+namespace nanoate {
+
+// Script i takes a database from schema version i to i + 1.
+using Migrations = absl::Span<const char* const>;
+
+// The product's migrations. A released script never changes; a change is a new script at the end.
+Migrations Schema();
+
+// Brings a database to the last version, wholly or not at all. One that is newer, or belongs to
+// another program, is refused before anything is written.
+absl::Status Migrate(Sql& sql, Migrations migrations);
+
+}  // namespace nanoate
