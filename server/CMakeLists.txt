@@ -1,0 +1,11 @@
+nanoate_sources(sources .)
+add_library(nanoate_server ${sources})
+target_link_libraries(nanoate_server PUBLIC nanoate_storage nanoate_grpc gRPC::grpc++_reflection)
+nanoate_own_code(nanoate_server)
+
+add_executable(nanoate-server main.cc)
+target_link_libraries(nanoate-server PRIVATE nanoate_server CLI11::CLI11)
+target_compile_definitions(nanoate-server PRIVATE NANOATE_VERSION="${PROJECT_VERSION}")
+nanoate_own_code(nanoate-server)
+# Reading the arguments needs no speed, and CLI11 is slow to optimise.
+set_source_files_properties(main.cc PROPERTIES COMPILE_OPTIONS -O0)

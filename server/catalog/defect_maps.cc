@@ -1,0 +1,51 @@
+#include "server/catalog/defect_maps.h"
+
+#include "model/base/limits.h"
+#include "model/base/text.h"
+#include "storage/chip_store.h"
+#include "storage/defect_store.h"
+
+namespace nanoate {
+
+absl::StatusOr<v1::DefectMap> ImportDefectMap(Database& database,
+                                              const v1::ImportDefectMapRequest& request) {
+  ASSIGN_OR_RETURN(const v1::Fabric fabric, database.Read([&](Sql& sql) {
+    return store::FabricOf(sql, request.chip(), request.fabric());
+  }));
+  const std::string file = FileLabel(request.file_name());
+  ASSIGN_OR_RETURN(PackedMap packed, ParseDefectFile(request.data(), file, fabric));
+  const absl::StatusOr<DefectMap> map = packed.Unpack();
+  RETURN_IF_ERROR(At(file, map.status()));
+  const store::NewDefectMap entry(*map, std::move(packed));
+  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::DefectMap> {
+    RETURN_IF_ERROR(store::EnsureChip(sql, request.chip(), fabric.name()));
+    return store::AddDefectMap(sql, request.chip(), entry);
+  });
+}
+
+absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
+                                                        const v1::ReadDefectMapRequest& request) {
+  ASSIGN_OR_RETURN(const store::StoredMap stored, database.Read([&](Sql& sql) {
+    return store::LoadDefectMap(sql, request.chip(), request.version());
+  }));
+  const v1::Fabric& fabric = stored.packed.fabric();
+  const PackedMap::Window window{request.first_site(), request.site_count(),
+                                 std::max<uint64_t>(request.row_count(), 1), fabric.mesh().cols()};
+  if (window.count > 1 && !fabric.has_mesh()) return Invalid("only a mesh has rows");
+  if (window.length == 0 || window.length > limits::kSitesPerRead / window.count) {
+    return Invalid("one call reads from 1 to ", Grouped(limits::kSitesPerRead), " sites");
+  }
+  const uint64_t sites = stored.description.sites();
+  if (window.first >= sites ||
+      window.first + (window.count - 1) * window.stride + window.length > sites ||
+      (window.count > 1 && window.first % window.stride + window.length > window.stride)) {
+    return absl::OutOfRangeError(
+        absl::StrCat("the window leaves the chip, which has ", Counted(sites, "site")));
+  }
+  v1::ReadDefectMapResponse response;
+  response.set_version(stored.description.version());
+  ASSIGN_OR_RETURN(*response.mutable_states(), stored.packed.Read(window));
+  return response;
+}
+
+}  // namespace nanoate

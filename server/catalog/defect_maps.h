@@ -1,0 +1,15 @@
+// The calls of DefectMapService that do more than fetch a row.
+#pragma once
+
+#include "nanoate/v1/defect_map.pb.h"
+#include "storage/database.h"
+
+namespace nanoate {
+
+absl::StatusOr<v1::DefectMap> ImportDefectMap(Database& database,
+                                              const v1::ImportDefectMapRequest& request);
+
+absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
+                                                        const v1::ReadDefectMapRequest& request);
+
+}  // namespace nanoate

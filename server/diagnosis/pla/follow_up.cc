@@ -1,0 +1,143 @@
+#include "server/diagnosis/pla/follow_up.h"
+
+#include <map>
+
+namespace nanoate {
+namespace {
+
+constexpr int kMaxPasses = 3;
+constexpr size_t kMaxPatterns = 4096;
+
+// Lists the minimal sets of lines that meet each of some given sets.
+class HittingSets {
+ public:
+  explicit HittingSets(std::vector<LineSet> sets) : sets_(std::move(sets)) {}
+
+  // False if there are too many.
+  bool Find(const LineSet& chosen, LineSet allowed) {
+    if (--effort_ < 0) return false;
+    LineSet needed;
+    for (const LineSet& set : sets_) {
+      if ((set & chosen).size() == 1) needed |= set & chosen;
+    }
+    if (needed != chosen) return true;
+    const auto missed =
+        std::ranges::find_if(sets_, [&](const LineSet& set) { return !set.Meets(chosen); });
+    if (missed == sets_.end()) {
+      found.push_back(chosen);
+      return found.size() <= kMaxPatterns;
+    }
+    bool complete = true;
+    (*missed & allowed).ForEach([&](int line) {
+      allowed -= LineSet::Only(line);
+      complete = complete && Find(chosen | LineSet::Only(line), allowed);
+    });
+    return complete;
+  }
+
+  std::vector<LineSet> found;
+
+ private:
+  std::vector<LineSet> sets_;
+  int effort_ = 100'000;
+};
+
+}  // namespace
+
+bool FollowUp::Plan() {
+  if (!held_.empty()) return true;
+  while (!evidence_.contradictory()) {
+    if (product_ == layout_.products) {
+      if (!std::exchange(learnt_, false) || ++passes_ == kMaxPasses) break;
+      product_ = 0;
+    }
+    probe_ = {.product = static_cast<int>(product_), .or_on = LineSet::First(layout_.outputs)};
+    watched_.clear();
+    const Facts ors = evidence_.Or(product_);
+    dismisses_ = ors.connects.empty();
+    if (dismisses_ ? PlanForInvisible(ors) : PlanForVisible(evidence_.And(product_), ors)) {
+      return true;
+    }
+    ++product_;
+    stage_ = 0;
+  }
+  return false;
+}
+
+void FollowUp::Watch(const LineSet& pattern, const LineSet& outputs) {
+  probe_.patterns.push_back(pattern);
+  watched_.push_back(outputs);
+}
+
+bool FollowUp::PlanForVisible(const Facts& ands, const Facts& ors) {
+  const LineSet inputs = LineSet::First(layout_.inputs);
+  // With these inputs high, and nothing programmed on, the product line is 1.
+  const LineSet enabling = inputs - ands.isolates;
+  const auto lower_each = [&](const LineSet& lines) {
+    lines.ForEach([&](int i) { Watch((enabling | lines) - LineSet::Only(i), ors.connects); });
+  };
+  const LineSet perhaps_open = ands.isolates - ands.connects - ands.open;
+
+  enum Stage { kClosedAndsOpenOrs, kClosedOrs, kOpenAnds, kOneOpenAnd };
+  for (; probe_.patterns.empty() && stage_ < kOneOpenAnd + layout_.inputs; ++stage_) {
+    if (stage_ == kClosedAndsOpenOrs) {
+      lower_each(enabling - ands.closed);
+      const LineSet doubtful = outputs_ - ors.connects - ors.open;
+      if (!doubtful.empty()) Watch(enabling, doubtful);
+    } else if (stage_ == kClosedOrs) {
+      const LineSet doubtful = (outputs_ & ors.connects) - ors.closed - ors.isolates;
+      if (doubtful.empty()) continue;
+      probe_.or_on = {};
+      Watch(enabling, doubtful);
+    } else if (stage_ == kOpenAnds) {
+      if (perhaps_open.size() > 1) lower_each(probe_.and_on = perhaps_open);
+    } else if (perhaps_open.Has(stage_ - kOneOpenAnd)) {
+      lower_each(probe_.and_on = LineSet::Only(stage_ - kOneOpenAnd));
+    }
+  }
+  return !probe_.patterns.empty();
+}
+
+// A product line that has never shown is most likely broken. But it could also have so many closed
+// inputs that it is 1 only where leaks from other lines hide it. If it stays dark on all the
+// highest patterns that silence those leaks, it can never add to them, and acts as a broken line
+// does.
+bool FollowUp::PlanForInvisible(const Facts& ors) {
+  if (stage_++ > 0 || evidence_.dismissed(product_)) return false;
+  const LineSet inputs = LineSet::First(layout_.inputs);
+  std::map<LineSet, LineSet> outputs_by_pattern;
+  for (size_t output = 0; output < layout_.outputs; ++output) {
+    if (ors.open.Has(output)) continue;
+    std::vector<LineSet> silencers;
+    for (size_t p = 0; p < layout_.products; ++p) {
+      if (evidence_.Or(p).closed.Has(output)) silencers.push_back(inputs - evidence_.And(p).open);
+    }
+    HittingSets lows(silencers);
+    if (silencers.empty() || !lows.Find({}, inputs)) {
+      dismisses_ = false;
+      continue;
+    }
+    for (const LineSet& low : lows.found) outputs_by_pattern[inputs - low].Add(output);
+  }
+  if (outputs_by_pattern.size() > kMaxPatterns) return false;
+  for (const auto& [pattern, outputs] : outputs_by_pattern) Watch(pattern, outputs);
+  return !probe_.patterns.empty();
+}
+
+void FollowUp::Observe(absl::string_view seen) {
+  if (!held_.empty()) {
+    probe_.product = static_cast<int>(product_);
+    learnt_ |= evidence_.Learn(probe_, std::exchange(held_, ""), seen);
+    return;
+  }
+  for (size_t i = 0; i < watched_.size(); ++i) {
+    if (!LineSet::Unpack(seen, i, layout_.outputs).Meets(watched_[i])) continue;
+    held_ = std::string(seen);
+    probe_.product = Probe::kBackground;
+    return;
+  }
+  learnt_ |= evidence_.Learn(probe_, seen, seen);
+  if (dismisses_) evidence_.Dismiss(product_);
+}
+
+}  // namespace nanoate

@@ -1,0 +1,163 @@
+#include "server/floor/live_run.h"
+
+#include "server/diagnosis/strategies.h"
+#include "storage/chip_store.h"
+#include "storage/defect_store.h"
+#include "storage/records.h"
+#include "storage/run_store.h"
+
+namespace nanoate {
+namespace {
+
+// The database had moved on: the run was cancelled, or advanced by another process.
+absl::Status Overtaken() { return absl::AbortedError("the run changed meanwhile; try again"); }
+
+}  // namespace
+
+absl::StatusOr<Turn> LiveRun::Advance(const v1::Observation* observation, const Job& job) {
+  const std::scoped_lock lock(mutex_);
+  // The usual case reads nothing; the write itself notices if the database has moved on.
+  if (observation != nullptr && strategy_ != nullptr &&
+      observation->sequence() == step_.sequence()) {
+    const absl::Status status = Accept(*observation);
+    if (status.ok()) return Current();
+    if (status != Overtaken()) return status;
+  }
+  absl::Status status = CatchUp(job);
+  if (status == Overtaken()) status = CatchUp(job);
+  RETURN_IF_ERROR(status);
+  if (observation == nullptr) return Current();
+
+  if (observation->sequence() < run_.steps_done()) {
+    RETURN_IF_ERROR(CheckRepeat(*observation));
+  } else if (!store::Unfinished(run_)) {
+    return Refused("run ", id_,
+                   run_.state() == v1::RUN_STATE_CANCELLED ? " was cancelled" : " has ended");
+  } else if (observation->sequence() > run_.steps_done()) {
+    return Refused("run ", id_, " waits for the answer to step ", run_.steps_done(), ", not ",
+                   observation->sequence());
+  } else {
+    RETURN_IF_ERROR(Accept(*observation));
+  }
+  return Current();
+}
+
+Turn LiveRun::Current() const {
+  return {run_, store::Unfinished(run_) ? std::optional(step_) : std::nullopt};
+}
+
+absl::Status LiveRun::CatchUp(const Job& job) {
+  ASSIGN_OR_RETURN(run_, database_.Read([&](Sql& sql) { return store::GetRun(sql, id_); }));
+  if (!store::Unfinished(run_) || run_.steps_done() != step_.sequence()) strategy_ = nullptr;
+  if (!store::Unfinished(run_) || strategy_ != nullptr) return absl::OkStatus();
+  absl::Status status = Replay(job);
+  if (!status.ok()) strategy_ = nullptr;
+  return status;
+}
+
+absl::Status LiveRun::Replay(const Job& job) {
+  ASSIGN_OR_RETURN(const v1::Fabric fabric,
+                   database_.Read([&](Sql& sql) { return store::GetFabric(sql, run_.fabric()); }));
+  ASSIGN_OR_RETURN(strategy_, MakeTestStrategy(fabric, run_.spec().test()));
+  for (uint64_t sequence = 0;; ++sequence) {
+    RETURN_IF_ERROR(job.Check());
+    std::optional<store::LoggedStep> logged;
+    RETURN_IF_ERROR(database_.Read([&](Sql& sql) {
+      logged = store::GetStep(sql, id_, sequence);
+      return absl::OkStatus();
+    }));
+    if (!logged) return sequence == 0 ? Proceed(nullptr) : Overtaken();
+
+    auto next = strategy_->Next();
+    auto* step = std::get_if<v1::Step>(&next);
+    if (step != nullptr) step->set_sequence(sequence);
+    if (step == nullptr || step->SerializeAsString() != logged->step.SerializeAsString()) {
+      return Fail(absl::StrCat("step ", sequence, " in the log is not the one that this nanoate ",
+                               "plans; begin the run again"));
+    }
+    step_ = std::move(*step);
+    if (!logged->observation) return sequence == run_.steps_done() ? absl::OkStatus() : Overtaken();
+    RETURN_IF_ERROR(strategy_->Observe(step_, *logged->observation));
+  }
+}
+
+absl::Status LiveRun::Accept(const v1::Observation& observation) {
+  if (observation.data().size() != step_.observation_bytes()) {
+    return Invalid("the observation has ", observation.data().size(), " bytes, but step ",
+                   step_.sequence(), " needs ", step_.observation_bytes());
+  }
+  RETURN_IF_ERROR(strategy_->Observe(step_, observation.data()));
+  return Proceed(&observation);
+}
+
+absl::Status LiveRun::Proceed(const v1::Observation* answer) {
+  // The strategy is now ahead of the log, and is kept only if the log follows.
+  std::unique_ptr<Strategy> strategy = std::move(strategy_);
+  auto next = strategy->Next();
+  auto* step = std::get_if<v1::Step>(&next);
+  v1::Run run = run_;
+  run.set_steps_done(answer == nullptr ? 0 : answer->sequence() + 1);
+  const std::string packed_answer = answer == nullptr ? "" : Compress(answer->data());
+  std::string packed_step;
+  std::optional<store::NewDefectMap> map;
+  if (step != nullptr) {
+    step->set_sequence(run.steps_done());
+    packed_step = Compress(step->SerializeAsString());
+    run.set_state(v1::RUN_STATE_RUNNING);
+    run.set_reconfigurations(step->reconfiguration());
+  } else {
+    strategy = nullptr;
+    const Outcome& outcome = std::get<Outcome>(next);
+    map.emplace(*outcome.defects).description.set_run_id(id_);
+    run.set_state(v1::RUN_STATE_DONE);
+    run.set_reconfigurations(answer == nullptr ? 0 : step_.reconfiguration() + 1);
+    *run.mutable_end_time() = Now();
+    run.mutable_test()->mutable_warnings()->Add(outcome.warnings.begin(), outcome.warnings.end());
+  }
+
+  RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
+    if (answer == nullptr) {
+      ASSIGN_OR_RETURN(const v1::Run stored, store::GetRun(sql, id_));
+      if (stored.SerializeAsString() != run_.SerializeAsString()) return Overtaken();
+    } else if (!store::AddObservation(sql, id_, answer->sequence(), packed_answer)) {
+      return Overtaken();
+    }
+    if (step != nullptr && !store::AddStep(sql, id_, *step, packed_step)) return Overtaken();
+    if (map) {
+      const v1::DefectMap added = store::AddDefectMap(sql, run.chip(), *map);
+      run.mutable_test()->set_defect_map_version(added.version());
+      run.mutable_test()->set_parts(added.parts());
+      run.mutable_test()->set_usable(added.usable());
+    }
+    if (run.state() != run_.state()) store::UpdateRun(sql, run);
+    return absl::OkStatus();
+  }));
+  run_ = std::move(run);
+  strategy_ = std::move(strategy);
+  if (step != nullptr) step_ = std::move(*step);
+  return absl::OkStatus();
+}
+
+absl::Status LiveRun::CheckRepeat(const v1::Observation& observation) {
+  return database_.Read([&](Sql& sql) {
+    const auto logged = store::GetStep(sql, id_, observation.sequence());
+    if (logged && logged->observation == observation.data()) return absl::OkStatus();
+    return Refused("step ", observation.sequence(), " of run ", id_,
+                   " has been answered already, with other data");
+  });
+}
+
+absl::Status LiveRun::Fail(const std::string& error) {
+  strategy_ = nullptr;
+  return database_.Write([&](Sql& sql) {
+    ASSIGN_OR_RETURN(run_, store::GetRun(sql, id_));
+    if (!store::Unfinished(run_)) return absl::OkStatus();
+    run_.set_state(v1::RUN_STATE_FAILED);
+    run_.set_error(error);
+    *run_.mutable_end_time() = Now();
+    store::UpdateRun(sql, run_);
+    return absl::OkStatus();
+  });
+}
+
+}  // namespace nanoate

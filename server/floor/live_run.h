@@ -1,0 +1,37 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "server/floor/runs.h"
+#include "server/strategy.h"
+
+namespace nanoate {
+
+// One run's strategy, kept in step with the run's log. Thread-safe.
+class LiveRun {
+ public:
+  LiveRun(Database& database, uint64_t id) : database_(database), id_(id) {}
+
+  absl::StatusOr<Turn> Advance(const v1::Observation* observation, const Job& job);
+
+ private:
+  // Brings run_, and the strategy of an unfinished run, up to what the database holds.
+  absl::Status CatchUp(const Job& job);
+  absl::Status Replay(const Job& job);
+  // Asks the strategy what comes next, and stores that together with the answer that led to it.
+  absl::Status Proceed(const v1::Observation* answer);
+  absl::Status Accept(const v1::Observation& observation);
+  absl::Status CheckRepeat(const v1::Observation& observation);
+  absl::Status Fail(const std::string& error);
+  Turn Current() const;
+
+  Database& database_;
+  const uint64_t id_;
+  std::mutex mutex_;
+  v1::Run run_;
+  std::unique_ptr<Strategy> strategy_;  // Null if it has to be rebuilt.
+  v1::Step step_;                       // The strategy's last.
+};
+
+}  // namespace nanoate

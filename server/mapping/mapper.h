@@ -1,0 +1,14 @@
+#pragma once
+
+#include "model/base/job.h"
+#include "nanoate/v1/mapping.pb.h"
+#include "storage/database.h"
+
+namespace nanoate {
+
+// Maps a stored circuit around a chip's stored defects, proves the configuration equivalent to the
+// circuit, and stores it.
+absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
+                                       const Job& job);
+
+}  // namespace nanoate

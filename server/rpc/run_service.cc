@@ -1,0 +1,82 @@
+#include "nanoate/v1/run.grpc.pb.h"
+#include "server/rpc/call.h"
+#include "storage/run_store.h"
+
+namespace nanoate::rpc {
+namespace {
+
+class RunService final : public v1::RunService::Service {
+ public:
+  explicit RunService(Backend& backend) : database_(backend.database), runs_(backend.runs) {}
+
+  grpc::Status CreateRun(Context*, const v1::CreateRunRequest* in,
+                         v1::CreateRunResponse* out) override {
+    return Reply(out->mutable_run(), [&] { return runs_.Create(*in); });
+  }
+
+  grpc::Status GetRun(Context*, const v1::GetRunRequest* in, v1::GetRunResponse* out) override {
+    return ReplyFrom(database_, out->mutable_run(),
+                     [&](Sql& sql) { return store::GetRun(sql, in->run_id()); });
+  }
+
+  grpc::Status ListRuns(Context*, const v1::ListRunsRequest* in,
+                        v1::ListRunsResponse* out) override {
+    return ReplyFrom(database_, out, [&](Sql& sql) { return store::ListRuns(sql, *in); });
+  }
+
+  grpc::Status CancelRun(Context*, const v1::CancelRunRequest* in,
+                         v1::CancelRunResponse* out) override {
+    return Reply(out->mutable_run(), [&] { return runs_.Cancel(in->run_id()); });
+  }
+
+  grpc::Status GetStep(Context* context, const v1::GetStepRequest* in,
+                       v1::GetStepResponse* out) override {
+    return Handle([&] { return Advance(context, in->run_id(), nullptr, *out); });
+  }
+
+  grpc::Status SubmitObservation(Context* context, const v1::SubmitObservationRequest* in,
+                                 v1::SubmitObservationResponse* out) override {
+    return Handle([&] {
+      if (!in->has_observation()) return Invalid("the request has no observation");
+      return Advance(context, in->run_id(), &in->observation(), *out);
+    });
+  }
+
+  grpc::Status DriveRun(
+      Context* context,
+      grpc::ServerReaderWriter<v1::DriveRunResponse, v1::DriveRunRequest>* stream) override {
+    return Handle([&] {
+      uint64_t id = 0;
+      for (v1::DriveRunRequest in; stream->Read(&in);) {
+        if (id == 0) id = in.run_id();
+        if (in.run_id() != 0 && in.run_id() != id) return Invalid("a stream drives one run only");
+        v1::DriveRunResponse out;
+        RETURN_IF_ERROR(
+            Advance(context, id, in.has_observation() ? &in.observation() : nullptr, out));
+        if (!stream->Write(out) || !out.has_step()) break;
+      }
+      return absl::OkStatus();
+    });
+  }
+
+ private:
+  template <typename Response>
+  absl::Status Advance(Context* context, uint64_t id, const v1::Observation* observation,
+                       Response& out) {
+    ASSIGN_OR_RETURN(Turn turn, runs_.Advance(id, observation, CallJob(context)));
+    *out.mutable_run() = std::move(turn.run);
+    if (turn.step) *out.mutable_step() = std::move(*turn.step);
+    return absl::OkStatus();
+  }
+
+  Database& database_;
+  Runs& runs_;
+};
+
+}  // namespace
+
+void AddRunService(Backend& backend, Services& services) {
+  services.push_back(std::make_unique<RunService>(backend));
+}
+
+}  // namespace nanoate::rpc

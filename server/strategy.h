@@ -1,0 +1,39 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/defects/defect_map.h"
+#include "nanoate/v1/step.pb.h"
+
+namespace nanoate {
+
+// Neither a step nor its observation should be larger; a reconfiguration that is, is cut into
+// windows.
+inline constexpr size_t kWindowBytes = size_t{1} << 20;
+
+// What a run leaves behind.
+struct Outcome {
+  std::optional<DefectMap> defects;  // The next version of the chip's map.
+  std::vector<std::string> warnings;
+};
+
+// Decides what a tester does next. Calls alternate, beginning with Next. A strategy knows nothing
+// of gRPC, SQLite or clocks, and the same observations always lead it to the same steps: a run is
+// resumed by giving them to a new strategy. Not thread-safe; a run owns one.
+class Strategy {
+ public:
+  virtual ~Strategy() = default;
+
+  // The step to apply now, or the outcome when none is needed. The run sets the step's sequence.
+  virtual std::variant<v1::Step, Outcome> Next() = 0;
+
+  // Takes in the answer to `step`, which came from Next. It has `step.observation_bytes()` bytes.
+  // An answer that no tester could give is refused, and changes nothing.
+  virtual absl::Status Observe(const v1::Step& step, absl::string_view seen) = 0;
+};
+
+}  // namespace nanoate
