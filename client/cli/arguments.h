@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "nanoate/v1/mapping.pb.h"
+#include "nanoate/v1/run.pb.h"
+
+namespace nanoate::cli {
+
+// All that a command line can say. main.cc tells which command takes what.
+struct Arguments {
+  std::string server;
+  std::string database;
+  bool json = false;
+
+  std::string chip;
+  std::string fabric;
+  std::string file;  // To read.
+  std::string out;
+  std::string readback;
+  std::string top;
+  std::string state;
+  uint64_t id = 0;
+  uint32_t version = 0;
+
+  std::optional<std::string> sim;
+  std::string sim_faults;
+
+  v1::TestSpec test;
+  v1::MappingSpec mapping;
+};
+
+}  // namespace nanoate::cli

@@ -1,0 +1,99 @@
+#include "client/cli/console.h"
+
+#include <unistd.h>
+
+#include <iostream>
+
+#include "model/base/text.h"
+#include "server/rpc/server.h"
+
+namespace nanoate::cli {
+namespace {
+
+int ExitStatus(absl::StatusCode code) {
+  switch (code) {
+    case absl::StatusCode::kOk:
+      return 0;
+    case absl::StatusCode::kInvalidArgument:
+    case absl::StatusCode::kNotFound:
+    case absl::StatusCode::kAlreadyExists:
+    case absl::StatusCode::kOutOfRange:
+    case absl::StatusCode::kFailedPrecondition:
+      return 2;
+    case absl::StatusCode::kUnavailable:
+      return 3;
+    default:
+      return 1;
+  }
+}
+
+}  // namespace
+
+Console::Console(const Arguments& arguments)
+    : arguments_(arguments), quiet_until_(Clock::now() + std::chrono::seconds(1)) {}
+
+Console::~Console() = default;
+
+absl::StatusOr<Client> Console::Host(const std::string& database, bool durable) {
+  if (server_ == nullptr) {
+    ASSIGN_OR_RETURN(server_, Server::Start({.database = database, .durable = durable}));
+  }
+  return Client(server_->InProcessChannel());
+}
+
+absl::StatusOr<Client> Console::Connect() {
+  if (!arguments_.server.empty()) return Client::Connect(arguments_.server);
+  return Host(arguments_.database.empty() ? "nanoate.db" : arguments_.database, true);
+}
+
+absl::StatusOr<Client> Console::ConnectForTrial() {
+  if (!arguments_.server.empty() || !arguments_.database.empty()) return Connect();
+  ASSIGN_OR_RETURN(ScratchFolder folder, ScratchFolder::Create());
+  return Host(scratch_.emplace(std::move(folder)) / "trial.db", false);
+}
+
+void Console::ClearProgress() const {
+  if (std::exchange(progress_shown_, false)) std::cerr << "\r\033[K";
+}
+
+void Console::Print(const Record& record, absl::string_view story) {
+  const std::scoped_lock lock(mutex_);
+  ClearProgress();
+  printed_ = true;
+  if (arguments_.json) {
+    std::cout << record.ToJson();
+  } else {
+    std::cout << (story.empty() ? record.ToText() : std::string(story));
+  }
+  std::cout.flush();
+}
+
+void Console::Note(absl::string_view text) const {
+  const std::scoped_lock lock(mutex_);
+  ClearProgress();
+  std::cerr << Printable(text) << '\n';
+}
+
+void Console::Report(absl::string_view stage, uint64_t done, uint64_t total) const {
+  const std::scoped_lock lock(mutex_);
+  if (Clock::now() < quiet_until_) return;
+  const bool terminal = isatty(STDERR_FILENO);
+  quiet_until_ = Clock::now() + std::chrono::milliseconds(terminal ? 100 : 2000);
+  ClearProgress();
+  std::cerr << Printable(stage) << (done + total == 0 ? "" : " " + Grouped(done))
+            << (total == 0 ? "" : " of " + Grouped(total)) << (terminal ? " ..." : "\n");
+  progress_shown_ = terminal;
+}
+
+int Console::Finish(const absl::Status& status) {
+  if (status.ok()) return 0;
+  std::string message(status.message());
+  if (absl::IsUnavailable(status)) {
+    message = absl::StrCat("cannot reach the server at ", arguments_.server, ": ", message);
+  }
+  Note(message);
+  if (arguments_.json && !printed_) Print(Record().Add("error", message));
+  return ExitStatus(status.code());
+}
+
+}  // namespace nanoate::cli

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <optional>
+
+#include "client/cli/arguments.h"
+#include "client/cli/record.h"
+#include "client/connection/client.h"
+#include "model/base/file.h"
+#include "model/base/job.h"
+
+namespace nanoate {
+class Server;
+}
+
+namespace nanoate::cli {
+
+// What a command talks to: the service, and the user. As a Job it shows progress on standard error,
+// once the work has taken long enough for that to matter.
+class Console : public Job {
+ public:
+  explicit Console(const Arguments& arguments);
+  ~Console() override;
+
+  // Connects to --server, or else starts the service in this process on --db.
+  absl::StatusOr<Client> Connect();
+  // The same, but with neither option the database is a temporary one.
+  absl::StatusOr<Client> ConnectForTrial();
+
+  // The command's result. `story` replaces the plain text form.
+  void Print(const Record& record, absl::string_view story = "");
+  void Note(absl::string_view text) const;
+  void Report(absl::string_view stage, uint64_t done, uint64_t total) const override;
+
+  // Tells the user of a failure, and returns the exit status.
+  int Finish(const absl::Status& status);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  absl::StatusOr<Client> Host(const std::string& database, bool durable);
+  void ClearProgress() const;
+
+  const Arguments& arguments_;
+  std::optional<ScratchFolder> scratch_;
+  std::unique_ptr<Server> server_;
+  bool printed_ = false;
+  mutable std::mutex mutex_;
+  mutable Clock::time_point quiet_until_;
+  mutable bool progress_shown_ = false;
+};
+
+}  // namespace nanoate::cli

@@ -1,0 +1,32 @@
+// Turning what a command line names into what a command works on.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "client/cli/console.h"
+#include "client/simulator/sim_chip.h"
+
+namespace nanoate::cli {
+
+// A BLIF, PLA or Verilog file.
+absl::StatusOr<Circuit> LoadCircuit(const std::string& path, const std::string& top,
+                                    const Job& job);
+
+// Sends a circuit to the server and returns its id.
+absl::StatusOr<std::string> Upload(const Client& client, const Circuit& circuit);
+
+struct Simulation {
+  std::unique_ptr<SimChip> chip;  // Null without --sim and --sim-faults.
+  std::string resume_key;         // Tells this chip from others, and nothing of its faults.
+};
+
+absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric& fabric);
+
+absl::StatusOr<DefectMap> DownloadDefects(const Client& client, const std::string& chip,
+                                          uint32_t version);
+
+// Refuses an output file whose ending is none of those given, or whose folder is missing.
+absl::Status CheckOutput(const std::string& path, const std::vector<std::string>& endings);
+
+}  // namespace nanoate::cli

@@ -1,0 +1,222 @@
+// The command line: which commands there are, what they take, and their help.
+#include <grpc/support/log.h>
+
+#include <CLI/CLI.hpp>
+
+#include "absl/strings/numbers.h"
+#include "client/cli/commands.h"
+#include "model/base/text.h"
+
+namespace nanoate::cli {
+namespace {
+
+class CommandLine {
+ public:
+  CommandLine() {
+    app_.set_version_flag("--version", "nanoate " NANOATE_VERSION);
+    app_.require_subcommand(1);
+    app_.fallthrough();
+    app_.footer(
+        "Exit status: 0 done, 1 the job could not be done, 2 bad input, 3 no server.\n"
+        "Begin with `nanoate demo`. `nanoate COMMAND --help` says more.");
+    auto* server =
+        Text(&app_, "--server HOST:PORT", arguments_.server, "Use a running nanoate-server");
+    Text(&app_, "--db FILE", arguments_.database,
+         "Run the service in this process, on this database (default nanoate.db)")
+        ->excludes(server);
+    app_.add_flag("--json", arguments_.json, "Print the result as one JSON object");
+
+    auto* demo = Add(&app_, "demo", Demo, "Take an example circuit through the whole job");
+    Text(demo, "--out FILE", arguments_.out, "The picture to write (default nanoate-demo.svg)");
+    AddRecords();
+    AddCircuit();
+    AddTest();
+    AddDefects();
+    AddMap();
+    AddRuns();
+  }
+
+  int Run(int argc, char** argv) {
+    Console console(arguments_);
+    try {
+      app_.parse(argc, argv);
+    } catch (const CLI::ParseError& error) {
+      if (error.get_exit_code() == 0) return app_.exit(error);
+      const std::vector<std::string> unknown = app_.remaining(true);
+      return console.Finish(Invalid(
+          unknown.empty() ? error.what() : "unexpected " + Quote(unknown[0]), "; see --help"));
+    }
+    for (const std::string& name : {arguments_.chip, arguments_.fabric}) {
+      if (!IsUtf8(name)) return console.Finish(Invalid("the name ", Quote(name), " is not UTF-8"));
+    }
+    return console.Finish(chosen_(arguments_, console));
+  }
+
+ private:
+  CLI::App* Add(CLI::App* parent, const std::string& name, Command* command,
+                const std::string& help) {
+    auto* added = parent->add_subcommand(name, help)->footer("");
+    return added->callback([this, command] { chosen_ = command; });
+  }
+
+  CLI::App* Group(const std::string& name, const std::string& help) {
+    return app_.add_subcommand(name, help)->footer("")->require_subcommand(1);
+  }
+
+  // `usage` is "--name VALUE", or "NAME" for an argument that is required.
+  static CLI::Option* Option(CLI::App* command, const std::string& usage, const std::string& help,
+                             const std::function<bool(const std::string&)>& take) {
+    const size_t space = usage.find(' ');
+    auto* option = command->add_option(
+        usage.substr(0, space), [take](const CLI::results_t& words) { return take(words[0]); },
+        help);
+    return space == std::string::npos ? option->required()
+                                      : option->type_name(usage.substr(space + 1));
+  }
+
+  template <typename Target>
+  static CLI::Option* Text(CLI::App* command, const std::string& usage, Target& target,
+                           const std::string& help) {
+    return Option(command, usage, help, [&target](const std::string& word) {
+      target = word;
+      return true;
+    });
+  }
+
+  // Not CLI11's own, which reads 010 as 8 and lets -1 wrap around.
+  template <typename Number>
+  static bool Parse(const std::string& word, Number& number) {
+    if constexpr (std::is_floating_point_v<Number>) {
+      return absl::SimpleAtod(word, &number) && std::isfinite(number);
+    } else {
+      return absl::SimpleAtoi(word, &number);
+    }
+  }
+
+  template <typename Number>
+  static CLI::Option* Value(CLI::App* command, const std::string& usage, Number& target,
+                            const std::string& help) {
+    return Option(command, usage, help,
+                  [&target](const std::string& word) { return Parse(word, target); });
+  }
+
+  void Chip(CLI::App* command) { Text(command, "CHIP", arguments_.chip, "The chip's name"); }
+
+  void Fabric(CLI::App* command) {
+    Text(command, "--fabric NAME", arguments_.fabric, "The chip's fabric; needed for a new chip");
+  }
+
+  void Version(CLI::App* command) {
+    Value(command, "--version N", arguments_.version, "Version of the defect map (default newest)");
+  }
+
+  void CircuitFile(CLI::App* command) {
+    Text(command, "CIRCUIT", arguments_.file, "A BLIF, Espresso PLA or Verilog (.v, .sv) file");
+    Text(command, "--top MODULE", arguments_.top, "The top module of a Verilog file");
+  }
+
+  void Sim(CLI::App* command) {
+    auto* sim = Text(command, "--sim KEY=VALUE,...", arguments_.sim,
+                     "Simulate a random chip. Keys: seed, cluster; open, closed, line (PLA array)");
+    Text(command, "--sim-faults FILE", arguments_.sim_faults,
+         "Simulate a chip with the faults of a CSV file")
+        ->excludes(sim);
+  }
+
+  CLI::Option* ConfigurationOut(CLI::App* command) {
+    return Text(command, "--out FILE", arguments_.out,
+                "Write the configuration (.json, .txtpb, .pb) or a picture (.svg)");
+  }
+
+  void AddRecords() {
+    auto* fabric = Group("fabric", "Describe chip designs");
+    Text(Add(fabric, "add", FabricAdd, "Store a fabric"), "FILE", arguments_.file,
+         "A Fabric message, as JSON or protobuf text");
+    Add(fabric, "list", FabricList, "List the fabrics");
+    Text(Add(fabric, "show", FabricShow, "Show one fabric"), "NAME", arguments_.fabric, "Its name");
+    Add(Group("chip", "See the registered chips"), "list", ChipList, "List the chips");
+  }
+
+  void AddCircuit() {
+    auto* circuit = Group("circuit", "Check and convert circuit files");
+    CircuitFile(Add(circuit, "check", CircuitCheck, "Read a circuit and give its size"));
+    auto* convert = Add(circuit, "convert", CircuitConvert, "Write a circuit as flat BLIF");
+    CircuitFile(convert);
+    Text(convert, "--out FILE", arguments_.out, "The .blif file to write")->required();
+  }
+
+  void AddTest() {
+    auto* test = Add(&app_, "test", Test, "Find a chip's defects and store its defect map");
+    test->footer(
+        "Without --sim or --sim-faults the run waits for a real tester.\n"
+        "Repeating an interrupted command resumes its run.\n\n"
+        "  nanoate test W03-12-7 --fabric pla-small --sim seed=1,open=0.1,closed=0.02,line=0.02");
+    Chip(test);
+    Fabric(test);
+    Text(test, "--strategy NAME", *arguments_.test.mutable_strategy(), "PLA array: scan");
+    Sim(test);
+  }
+
+  void AddDefects() {
+    auto* defects = Group("defects", "Show, export and import defect maps");
+    auto* show = Add(defects, "show", DefectsShow, "Describe a chip's defect map");
+    Chip(show);
+    Version(show);
+    Chip(Add(defects, "list", DefectsList, "List the versions of a chip's defect map"));
+    auto* write = Add(defects, "export", DefectsExport, "Write a defect map to a file");
+    Chip(write);
+    Text(write, "--out FILE", arguments_.out, "Ends in .csv or .ndm")->required();
+    Version(write);
+    auto* read = Add(defects, "import", DefectsImport, "Add a version from a file");
+    Chip(read);
+    Text(read, "FILE", arguments_.file, "A CSV or .ndm file");
+    Fabric(read);
+  }
+
+  void AddMap() {
+    auto* map = Add(&app_, "map", Map, "Fit a circuit around a tested chip's defects");
+    map->footer("  nanoate map W03-12-7 alu.blif --out alu.json");
+    Chip(map);
+    CircuitFile(map);
+    ConfigurationOut(map);
+    Text(map, "--readback FILE", arguments_.readback,
+         "Write as BLIF what the simulated chip computes, with its faults");
+    Version(map);
+    Sim(map);
+
+    auto* mapping = Group("mapping", "See stored mappings");
+    Text(Add(mapping, "list", MappingList, "List the mappings"), "--chip NAME", arguments_.chip,
+         "Only this chip's");
+    auto* write = Add(mapping, "export", MappingExport, "Write a stored mapping to a file");
+    Value(write, "ID", arguments_.id, "The mapping's number");
+    ConfigurationOut(write)->required();
+  }
+
+  void AddRuns() {
+    auto* run = Group("run", "See and cancel runs");
+    auto* list = Add(run, "list", RunList, "List the runs");
+    Text(list, "--chip NAME", arguments_.chip, "Only this chip's");
+    Text(list, "--state STATE", arguments_.state, "queued, running, done, failed or cancelled");
+    Value(Add(run, "show", RunShow, "Show one run"), "ID", arguments_.id, "The run's number");
+    Value(Add(run, "cancel", RunCancel, "End a run"), "ID", arguments_.id, "The run's number");
+  }
+
+  CLI::App app_{"Tests nanoscale crossbar chips, and maps circuits around their defects.",
+                "nanoate"};
+  Arguments arguments_;
+  Command* chosen_ = nullptr;
+};
+
+}  // namespace
+}  // namespace nanoate::cli
+
+int main(int argc, char** argv) {
+  // gRPC's own log only repeats, less clearly, the status that we report.
+  if (std::getenv("GRPC_VERBOSITY") == nullptr) gpr_set_log_function([](gpr_log_func_args*) {});
+  try {
+    return nanoate::cli::CommandLine().Run(argc, argv);
+  } catch (const std::exception& error) {
+    std::cerr << "nanoate: " << error.what() << '\n';
+    return 1;
+  }
+}

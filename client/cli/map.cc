@@ -1,0 +1,50 @@
+#include "client/cli/commands.h"
+#include "client/cli/mapped.h"
+#include "client/connection/calls.h"
+
+namespace nanoate::cli {
+
+absl::Status Map(const Arguments& arguments, Console& console) {
+  RETURN_IF_ERROR(CheckMappingOutputs(arguments));
+  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.file, arguments.top, console));
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
+  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric));
+  v1::MappingSpec spec = arguments.mapping;
+  spec.set_chip(arguments.chip);
+  spec.set_defect_map_version(arguments.version);
+  ASSIGN_OR_RETURN(*spec.mutable_circuit_id(), Upload(client, circuit));
+  ASSIGN_OR_RETURN(const v1::Mapping mapping, call::Map(client, spec, console));
+  return Deliver(client, arguments, mapping, circuit, simulation.chip.get(), MappingRecord(mapping),
+                 console);
+}
+
+absl::Status MappingList(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  v1::ListMappingsRequest request;
+  request.set_chip(arguments.chip);
+  ASSIGN_OR_RETURN(const auto list, client.List<v1::ListMappingsResponse>(request));
+  std::vector<Record> records;
+  for (const v1::Mapping& mapping : list.mappings()) {
+    records.push_back(Record()
+                          .Add("mapping", mapping.id())
+                          .Add("chip", mapping.spec().chip())
+                          .Add("circuit", mapping.circuit_name())
+                          .Add("blocks_used", mapping.blocks_used())
+                          .Add("created", mapping.create_time()));
+  }
+  console.Print(Record().Add("mappings", records));
+  return absl::OkStatus();
+}
+
+absl::Status MappingExport(const Arguments& arguments, Console& console) {
+  RETURN_IF_ERROR(CheckMappingOutputs(arguments));
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  v1::GetMappingRequest request;
+  request.set_mapping_id(arguments.id);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetMappingResponse>(request));
+  return Deliver(client, arguments, response.mapping(), {}, nullptr,
+                 MappingRecord(response.mapping()), console);
+}
+
+}  // namespace nanoate::cli

@@ -1,0 +1,22 @@
+// What the commands that end in a mapping share.
+#pragma once
+
+#include "client/cli/inputs.h"
+
+namespace nanoate::cli {
+
+Record MappingRecord(const v1::Mapping& mapping);
+
+// Refuses --out and --readback now if they could not be honoured after the work.
+absl::Status CheckMappingOutputs(const Arguments& arguments);
+
+// Writes a configuration, or a picture of it, in the format that the path's ending names.
+absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping,
+                                const v1::Configuration& configuration, const std::string& path);
+
+// Writes --out and --readback, and prints the record. With a simulated chip, it is an error if that
+// chip does not compute the circuit.
+absl::Status Deliver(const Client& client, const Arguments& arguments, const v1::Mapping& mapping,
+                     const Circuit& circuit, const SimChip* chip, Record record, Console& console);
+
+}  // namespace nanoate::cli

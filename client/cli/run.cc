@@ -1,0 +1,54 @@
+#include "absl/strings/ascii.h"
+#include "client/cli/commands.h"
+#include "client/cli/running.h"
+#include "client/connection/calls.h"
+#include "model/base/text.h"
+
+namespace nanoate::cli {
+
+absl::Status RunList(const Arguments& arguments, Console& console) {
+  v1::ListRunsRequest request;
+  request.set_chip(arguments.chip);
+  v1::RunState state = v1::RUN_STATE_UNSPECIFIED;
+  if (!arguments.state.empty() &&
+      !v1::RunState_Parse("RUN_STATE_" + absl::AsciiStrToUpper(arguments.state), &state)) {
+    return Invalid("--state ", Quote(arguments.state),
+                   " is not queued, running, done, failed or cancelled");
+  }
+  request.set_state(state);
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const auto list, client.List<v1::ListRunsResponse>(request));
+  std::vector<Record> records;
+  for (const v1::Run& run : list.runs()) {
+    const auto* kind = v1::RunSpec::descriptor()->FindFieldByNumber(run.spec().kind_case());
+    records.push_back(Record()
+                          .Add("run", run.id())
+                          .Add("chip", run.chip())
+                          .Add("kind", kind == nullptr ? "other" : kind->name())
+                          .Add("state", StateName(run.state()))
+                          .Add("steps", run.reconfigurations())
+                          .Add("created", run.create_time()));
+  }
+  console.Print(Record().Add("runs", records));
+  return absl::OkStatus();
+}
+
+absl::Status RunShow(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const v1::Run run, call::GetRun(client, arguments.id));
+  Record record = RunRecord(run).Add("created", run.create_time());
+  if (run.has_end_time()) record.Add("ended", run.end_time());
+  console.Print(record);
+  return absl::OkStatus();
+}
+
+absl::Status RunCancel(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  v1::CancelRunRequest request;
+  request.set_run_id(arguments.id);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::CancelRunResponse>(request));
+  console.Print(RunRecord(response.run()));
+  return absl::OkStatus();
+}
+
+}  // namespace nanoate::cli

@@ -1,0 +1,76 @@
+#include "client/cli/running.h"
+
+#include <thread>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/strip.h"
+#include "client/connection/calls.h"
+#include "client/simulator/tester.h"
+
+namespace nanoate::cli {
+namespace {
+
+absl::StatusOr<v1::Run> Follow(const Client& client, v1::Run run, const Console& console) {
+  for (uint64_t shown = 0; !run.has_end_time();) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+    ASSIGN_OR_RETURN(run, call::GetRun(client, run.id()));
+    if (std::exchange(shown, run.steps_done()) != run.steps_done()) {
+      console.Report("step", run.reconfigurations(), 0);
+    }
+  }
+  return run;
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& arguments,
+                                 const v1::RunSpec& spec, const Simulation& simulation,
+                                 Console& console) {
+  ASSIGN_OR_RETURN(v1::Run run, call::CreateRun(client, arguments.chip, arguments.fabric, spec,
+                                                simulation.resume_key));
+  if (run.steps_done() > 0) {
+    console.Note(absl::StrCat("resuming run ", run.id(), " at step ", run.reconfigurations() + 1));
+  }
+  if (simulation.chip != nullptr) {
+    ASSIGN_OR_RETURN(run, DriveRun(client, run.id(), *simulation.chip, console));
+  } else {
+    console.Note(absl::StrCat("run ", run.id(), " waits for a tester; it stays queued if you leave",
+                              arguments.server.empty()
+                                  ? ". Start nanoate-server on this database so that one can "
+                                    "connect, or add --sim to simulate the chip"
+                                  : ""));
+    ASSIGN_OR_RETURN(run, Follow(client, run, console));
+  }
+  if (run.state() == v1::RUN_STATE_DONE) {
+    for (const std::string& warning : run.test().warnings()) console.Note("warning: " + warning);
+    return run;
+  }
+  const bool failed = run.state() == v1::RUN_STATE_FAILED;
+  console.Print(RunRecord(run));
+  return absl::AbortedError(
+      absl::StrCat("run ", run.id(), failed ? " failed: " + run.error() : " was cancelled"));
+}
+
+std::string StateName(v1::RunState state) {
+  return absl::AsciiStrToLower(absl::StripPrefix(v1::RunState_Name(state), "RUN_STATE_"));
+}
+
+Record RunRecord(const v1::Run& run) {
+  Record record;
+  record.Add("chip", run.chip()).Add("fabric", run.fabric()).Add("run", run.id());
+  record.Add("state", StateName(run.state()));
+  if (run.spec().has_test()) record.Add("strategy", run.spec().test().strategy());
+  record.Add("steps", run.reconfigurations());
+  if (run.has_test()) {
+    const v1::TestOutcome& test = run.test();
+    record.Add("version", test.defect_map_version());
+    record.Add("parts", test.parts()).Add("usable", test.usable());
+    if (!test.warnings().empty()) {
+      record.Add("warnings", std::vector(test.warnings().begin(), test.warnings().end()));
+    }
+  }
+  if (!run.error().empty()) record.Add("error", run.error());
+  return record;
+}
+
+}  // namespace nanoate::cli

@@ -1,0 +1,20 @@
+// What the commands that begin a run share.
+#pragma once
+
+#include "client/cli/inputs.h"
+
+namespace nanoate::cli {
+
+// Creates or resumes a run on `arguments.chip`, and returns it once it is done. With a simulated
+// chip we are the tester; else we follow a real one. A run that fails or is cancelled is an error.
+absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& arguments,
+                                 const v1::RunSpec& spec, const Simulation& simulation,
+                                 Console& console);
+
+// "queued", "running", ...
+std::string StateName(v1::RunState state);
+
+// The run with its outcome, if it has one.
+Record RunRecord(const v1::Run& run);
+
+}  // namespace nanoate::cli

@@ -1,0 +1,111 @@
+#include "client/connection/calls.h"
+
+#include "nanoate/v1/chip.pb.h"
+
+namespace nanoate::call {
+
+absl::Status CreateFabric(const Client& client, const v1::Fabric& fabric) {
+  v1::CreateFabricRequest request;
+  *request.mutable_fabric() = fabric;
+  return client.Call<v1::CreateFabricResponse>(request).status();
+}
+
+absl::StatusOr<v1::Fabric> GetFabric(const Client& client, const std::string& name) {
+  v1::GetFabricRequest request;
+  request.set_name(name);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetFabricResponse>(request));
+  return response.fabric();
+}
+
+absl::StatusOr<v1::Fabric> FabricOf(const Client& client, const std::string& chip,
+                                    const std::string& fabric) {
+  if (!fabric.empty()) return GetFabric(client, fabric);
+  v1::GetChipRequest request;
+  request.set_name(chip);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetChipResponse>(request));
+  return GetFabric(client, response.chip().fabric());
+}
+
+absl::StatusOr<v1::Run> CreateRun(const Client& client, const std::string& chip,
+                                  const std::string& fabric, const v1::RunSpec& spec,
+                                  const std::string& resume_key) {
+  v1::CreateRunRequest request;
+  request.set_chip(chip);
+  request.set_fabric(fabric);
+  *request.mutable_spec() = spec;
+  request.set_resume_key(resume_key);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::CreateRunResponse>(request));
+  return response.run();
+}
+
+absl::StatusOr<v1::Run> GetRun(const Client& client, uint64_t id) {
+  v1::GetRunRequest request;
+  request.set_run_id(id);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetRunResponse>(request));
+  return response.run();
+}
+
+absl::StatusOr<v1::DefectMap> GetDefectMap(const Client& client, const std::string& chip,
+                                           uint32_t version) {
+  v1::GetDefectMapRequest request;
+  request.set_chip(chip);
+  request.set_version(version);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetDefectMapResponse>(request));
+  return response.defect_map();
+}
+
+absl::StatusOr<std::string> ExportDefectMap(const Client& client, const std::string& chip,
+                                            uint32_t version) {
+  v1::ExportDefectMapRequest request;
+  request.set_chip(chip);
+  request.set_version(version);
+  return client.Download<v1::ExportDefectMapResponse>(request);
+}
+
+absl::StatusOr<v1::DefectMap> ImportDefectMap(const Client& client, const std::string& chip,
+                                              const std::string& fabric, const std::string& file,
+                                              std::string data) {
+  v1::ImportDefectMapRequest request;
+  request.set_chip(chip);
+  request.set_fabric(fabric);
+  request.set_file_name(file);
+  request.set_data(std::move(data));
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::ImportDefectMapResponse>(request));
+  return response.defect_map();
+}
+
+absl::StatusOr<v1::Circuit> CreateCircuit(const Client& client, const std::string& file,
+                                          std::string data) {
+  v1::CreateCircuitRequest request;
+  request.set_file_name(file);
+  request.set_data(std::move(data));
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::CreateCircuitResponse>(request));
+  return response.circuit();
+}
+
+absl::StatusOr<v1::Mapping> Map(const Client& client, const v1::MappingSpec& spec, const Job& job) {
+  v1::StreamMappingRequest request;
+  *request.mutable_spec() = spec;
+  const std::unique_ptr<Stream> stream = client.Open(request);
+  v1::Mapping mapping;
+  for (v1::StreamMappingResponse event; stream->Read(event);) {
+    RETURN_IF_ERROR(job.Check());
+    const v1::Progress& progress = event.progress();
+    if (event.has_progress()) job.Report(progress.stage(), progress.done(), progress.total());
+    mapping = event.mapping();
+  }
+  RETURN_IF_ERROR(stream->Finish());
+  return mapping;
+}
+
+absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_t mapping) {
+  v1::ExportConfigurationRequest request;
+  request.set_mapping_id(mapping);
+  ASSIGN_OR_RETURN(const std::string data,
+                   client.Download<v1::ExportConfigurationResponse>(request));
+  v1::Configuration configuration;
+  if (!configuration.ParseFromString(data)) return Internal("the configuration arrived damaged");
+  return configuration;
+}
+
+}  // namespace nanoate::call

@@ -1,0 +1,41 @@
+// Short forms of the calls that most clients make.
+#pragma once
+
+#include "client/connection/client.h"
+#include "model/base/job.h"
+#include "nanoate/v1/configuration.pb.h"
+#include "nanoate/v1/defect_map.pb.h"
+#include "nanoate/v1/mapping.pb.h"
+#include "nanoate/v1/run.pb.h"
+
+namespace nanoate::call {
+
+absl::Status CreateFabric(const Client& client, const v1::Fabric& fabric);
+absl::StatusOr<v1::Fabric> GetFabric(const Client& client, const std::string& name);
+
+// The fabric named, or, where `fabric` is empty, that of a registered chip.
+absl::StatusOr<v1::Fabric> FabricOf(const Client& client, const std::string& chip,
+                                    const std::string& fabric = "");
+
+absl::StatusOr<v1::Run> CreateRun(const Client& client, const std::string& chip,
+                                  const std::string& fabric, const v1::RunSpec& spec,
+                                  const std::string& resume_key = "");
+absl::StatusOr<v1::Run> GetRun(const Client& client, uint64_t id);
+
+absl::StatusOr<v1::DefectMap> GetDefectMap(const Client& client, const std::string& chip,
+                                           uint32_t version = 0);
+// The .ndm file.
+absl::StatusOr<std::string> ExportDefectMap(const Client& client, const std::string& chip,
+                                            uint32_t version = 0);
+absl::StatusOr<v1::DefectMap> ImportDefectMap(const Client& client, const std::string& chip,
+                                              const std::string& fabric, const std::string& file,
+                                              std::string data);
+
+absl::StatusOr<v1::Circuit> CreateCircuit(const Client& client, const std::string& file,
+                                          std::string data);
+
+// Passes the server's progress on to `job`.
+absl::StatusOr<v1::Mapping> Map(const Client& client, const v1::MappingSpec& spec, const Job& job);
+absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_t mapping);
+
+}  // namespace nanoate::call

@@ -1,0 +1,144 @@
+#include "client/connection/client.h"
+
+#include <grpcpp/generic/generic_stub.h>
+#include <grpcpp/grpcpp.h>
+#include <grpcpp/impl/codegen/proto_utils.h>
+
+#include "model/base/address.h"
+
+namespace nanoate {
+namespace {
+
+using google::protobuf::Message;
+using google::protobuf::MethodDescriptor;
+using Stub = grpc::TemplatedGenericStub<Message, Message>;
+
+// Null if the message is the request of no RPC.
+const MethodDescriptor* MethodOf(const Message& request) {
+  const google::protobuf::FileDescriptor& file = *request.GetDescriptor()->file();
+  for (int s = 0; s < file.service_count(); ++s) {
+    for (int m = 0; m < file.service(s)->method_count(); ++m) {
+      const MethodDescriptor* method = file.service(s)->method(m);
+      if (method->input_type() == request.GetDescriptor()) return method;
+    }
+  }
+  return nullptr;
+}
+
+std::string PathOf(const MethodDescriptor* method) {
+  if (method == nullptr) return "/unknown";
+  return absl::StrCat("/", method->service()->full_name(), "/", method->name());
+}
+
+}  // namespace
+
+// One call, which waits for each of its operations in turn.
+class Client::Exchange : public Stream {
+ public:
+  explicit Exchange(const Client& client) : stub_(client.channel_) {
+    if (client.timeout_.count() > 0) {
+      context_.set_deadline(std::chrono::system_clock::now() + client.timeout_);
+    }
+  }
+
+  ~Exchange() override {
+    if (stream_ != nullptr && !finished_) {
+      context_.TryCancel();
+      Exchange::Finish().IgnoreError();
+    }
+    queue_.Shutdown();
+    Wait();
+  }
+
+  absl::Status Unary(const MethodDescriptor* method, const Message& request, Message& response) {
+    const auto call = stub_.PrepareUnaryCall(&context_, PathOf(method), request, &queue_);
+    call->StartCall();
+    call->Finish(&response, &status_, this);
+    Wait();
+    return Result();
+  }
+
+  void Begin(const MethodDescriptor* method, const Message& request) {
+    stream_ = stub_.PrepareCall(&context_, PathOf(method), &queue_);
+    stream_->StartCall(this);
+    writing_ = Wait();
+    Write(request);
+    if (method == nullptr || !method->client_streaming()) EndWrites();
+  }
+
+  bool Write(const Message& request) override {
+    if (!writing_) return false;
+    stream_->Write(request, this);
+    return writing_ = Wait();
+  }
+
+  bool Read(Message& response) override {
+    stream_->Read(&response, this);
+    return Wait();
+  }
+
+  absl::Status Finish() override {
+    EndWrites();
+    if (!std::exchange(finished_, true)) {
+      stream_->Finish(&status_, this);
+      Wait();
+    }
+    return Result();
+  }
+
+ private:
+  bool Wait() {
+    void* tag = nullptr;
+    bool ok = false;
+    return queue_.Next(&tag, &ok) && ok;
+  }
+
+  void EndWrites() {
+    if (!std::exchange(writing_, false)) return;
+    stream_->WritesDone(this);
+    Wait();
+  }
+
+  absl::Status Result() const {
+    return {static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()};
+  }
+
+  Stub stub_;
+  grpc::CompletionQueue queue_;
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::ClientAsyncReaderWriter<Message, Message>> stream_;
+  grpc::Status status_;
+  bool writing_ = false;
+  bool finished_ = false;
+};
+
+absl::StatusOr<Client> Client::Connect(const std::string& address) {
+  RETURN_IF_ERROR(ParseAddress(address).status());
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY,
+                   0);  // A tester's server is never behind a web proxy.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);  // Each client has its own connection.
+  return Client(grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
+}
+
+Client Client::WithTimeout(std::chrono::milliseconds timeout) const {
+  Client client = *this;
+  client.timeout_ = timeout;
+  return client;
+}
+
+absl::Status Client::Call(const Message& request, Message& response) const {
+  const MethodDescriptor* method = MethodOf(request);
+  if (method == nullptr || method->output_type() != response.GetDescriptor()) {
+    return Internal("no RPC answers ", request.GetTypeName(), " with ", response.GetTypeName());
+  }
+  return Exchange(*this).Unary(method, request, response);
+}
+
+std::unique_ptr<Stream> Client::Open(const Message& request) const {
+  auto exchange = std::make_unique<Exchange>(*this);
+  exchange->Begin(MethodOf(request), request);
+  return exchange;
+}
+
+}  // namespace nanoate

@@ -1,0 +1,21 @@
+#include "client/simulator/sim_chip.h"
+
+#include "client/simulator/pla_chip.h"
+#include "model/defects/defect_csv.h"
+
+namespace nanoate {
+
+absl::StatusOr<std::unique_ptr<SimChip>> RandomChip(const v1::Fabric& fabric, const SimSpec& spec) {
+  if (!fabric.has_pla()) return Invalid("only a PLA array can be simulated");
+  return std::make_unique<PlaChip>(RandomPlaFaults(fabric, spec));
+}
+
+absl::StatusOr<std::unique_ptr<SimChip>> ChipWithFaults(const v1::Fabric& fabric,
+                                                        absl::string_view csv,
+                                                        absl::string_view file) {
+  if (!fabric.has_pla()) return Invalid("only a PLA array can be simulated");
+  ASSIGN_OR_RETURN(DefectMap faults, ReadDefectCsv(csv, file, fabric));
+  return std::make_unique<PlaChip>(std::move(faults));
+}
+
+}  // namespace nanoate

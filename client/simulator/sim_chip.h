@@ -1,0 +1,49 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "client/simulator/sim_spec.h"
+#include "model/circuit/circuit.h"
+#include "model/defects/defect_map.h"
+#include "nanoate/v1/configuration.pb.h"
+
+namespace nanoate {
+
+// A defect map, held against the truth.
+struct Grade {
+  uint64_t good = 0;       // Parts without a fault.
+  uint64_t recovered = 0;  // Of those, the ones declared usable.
+  uint64_t escapes = 0;    // Parts declared fit for a use that their faults spoil.
+
+  double recovery() const { return good == 0 ? 1 : static_cast<double>(recovered) / good; }
+  Grade& operator+=(const Grade& other) {
+    good += other.good;
+    recovered += other.recovered;
+    escapes += other.escapes;
+    return *this;
+  }
+};
+
+// A chip with faults that only it knows.
+class SimChip {
+ public:
+  virtual ~SimChip() = default;
+
+  // What a tester would observe.
+  virtual absl::StatusOr<std::string> Apply(const v1::Step& step) = 0;
+
+  // The logic that the chip computes, faults and all, once it is configured.
+  virtual absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const = 0;
+
+  virtual Grade Judge(const DefectMap& map) const = 0;
+};
+
+absl::StatusOr<std::unique_ptr<SimChip>> RandomChip(const v1::Fabric& fabric, const SimSpec& spec);
+
+// A chip with the faults that a CSV file lists.
+absl::StatusOr<std::unique_ptr<SimChip>> ChipWithFaults(const v1::Fabric& fabric,
+                                                        absl::string_view csv,
+                                                        absl::string_view file);
+
+}  // namespace nanoate
