@@ -1,0 +1,137 @@
+#include "client/simulator/pla_chip.h"
+#include "model/base/random.h"
+#include "model/defects/defect_csv.h"
+#include "model/pla/block.h"
+#include "tests/support/matchers.h"
+#include "tests/support/service.h"
+
+namespace nanoate {
+namespace {
+
+constexpr char kUsual[] = "open=0.1,closed=0.02,line=0.02";
+
+// The most or the least that a block's outputs can be, going by a map.
+LineSet Bound(const BlockDefects& block, const BlockProgram& program, const LineSet& inputs,
+              bool most) {
+  LineSet high;
+  for (size_t p = 0; p < block.layout().products; ++p) {
+    const Crosspoints ands = block.And(p);
+    const Crosspoints ors = block.Or(p);
+    const LineSet& on = program.and_plane[p];
+    if (!(most ? ands.SureToConduct(on) : ands.MayConduct(on)).Within(inputs)) continue;
+    high |= most ? ors.MayConduct(program.or_plane[p]) : ors.SureToConduct(program.or_plane[p]);
+  }
+  return high;
+}
+
+// For one product line at most has a say in any 1, it is enough to try each line on its own against
+// the background, under every program of that line and every pattern.
+bool Predicts(const BlockDefects& claim, const BlockDefects& truth) {
+  const PlaLayout& layout = truth.layout();
+  const auto lines = [&](char bits) { return LineSet::Unpack({&bits, 1}, 0, layout.inputs); };
+  for (size_t p = 0; p < layout.products; ++p) {
+    for (int trial = 0; trial < 2 << (2 * layout.inputs); ++trial) {
+      BlockProgram program(layout.products);
+      std::ranges::fill(program.and_plane, LineSet::First(layout.inputs));
+      program.or_plane[p] = LineSet::First(trial % 2 * layout.outputs);
+      program.and_plane[p] = lines(static_cast<char>(trial >> 1));
+      const LineSet inputs = lines(static_cast<char>(trial >> (1 + layout.inputs)));
+      const LineSet real = Bound(truth, program, inputs, true);
+      if (!Bound(claim, program, inputs, false).Within(real)) return false;
+      if (!real.Within(Bound(claim, program, inputs, true))) return false;
+    }
+  }
+  return true;
+}
+
+TEST(Scan, PredictsEveryPossibleSmallBlock) {
+  // Two inputs, three products and one output: all 3^9 blocks. A broken line acts as open
+  // crosspoints.
+  const v1::Fabric fabric = PlaFabric(19683, 2, 3, 1);
+  const PlaLayout layout(fabric.pla());
+  DefectMap truth(fabric);
+  for (size_t block = 0; block < 19683; ++block) {
+    for (size_t site = 0, rest = block; site < 9; ++site, rest /= 3) {
+      truth.states[block * layout.sites() + site] = rest % 3;
+    }
+  }
+  PlaChip chip(truth);
+  const DefectMap map = *PlayTest(fabric, chip).outcome.defects;
+  EXPECT_EQ(chip.Judge(map).escapes, 0);
+  for (size_t block = 0; block < 19683; ++block) {
+    ASSERT_TRUE(Predicts(BlockDefects(map, block), BlockDefects(truth, block))) << block;
+  }
+}
+
+TEST(Scan, LetsNothingEscapeOverManySeeds) {
+  for (uint64_t seed = 0; seed < 150; ++seed) {
+    Random random(seed);
+    const int inputs = 1 + random.Below(9);
+    const int products = 1 + random.Below(9);
+    const v1::Fabric fabric = PlaFabric(60, inputs, products, 1 + random.Below(4));
+    const SimSpec spec{
+        seed, 0, {{"open", random.Unit() * 0.4}, {"closed", random.Unit() * 0.4}, {"line", 0.05}}};
+    const DefectMap truth = RandomPlaFaults(fabric, spec);
+    PlaChip chip(truth);
+    const Outcome outcome = PlayTest(fabric, chip).outcome;
+    ASSERT_EQ(chip.Judge(*outcome.defects).escapes, 0) << seed;
+    ASSERT_TRUE(outcome.warnings.empty()) << seed;
+    for (size_t block = 0; block < 60 && inputs <= 3; ++block) {
+      ASSERT_TRUE(Predicts(BlockDefects(*outcome.defects, block), BlockDefects(truth, block)))
+          << seed;
+    }
+  }
+}
+
+TEST(Scan, FindsExactlyTheFaultsEvenBehindClosedCrosspoints) {
+  const std::string faults =
+      "block,fault,product,input,output\n"
+      "0,open,0,1,\n0,closed,0,,0\n0,closed,1,2,\n0,open,2,1,\n0,broken,3,,\n"
+      "1,open,1,,1\n1,broken,,2,\n1,broken,,,0\n";
+  const v1::Fabric fabric = PlaFabric(2, 4, 4, 3);
+  std::string found;
+  WriteDefectCsv(*PlayTest(fabric, *Must(ChipWithFaults(fabric, faults, "f"))).outcome.defects,
+                 [&](absl::string_view piece) { absl::StrAppend(&found, piece); });
+  EXPECT_EQ(found, faults);
+}
+
+TEST(Scan, RecoversNearlyAllInStepsThatDoNotFollowTheSize) {
+  std::vector<uint64_t> steps;
+  for (const v1::Fabric& fabric :
+       {PlaFabric(1200, 7, 7, 3), PlaFabric(120'000, 7, 7, 3), PlaFabric(20, 56, 110, 12)}) {
+    const auto chip = Sim(fabric, kUsual);
+    const Played played = PlayTest(fabric, *chip);
+    const Grade grade = chip->Judge(*played.outcome.defects);
+    EXPECT_EQ(grade.escapes, 0);
+    EXPECT_GT(grade.recovery(), 0.99);
+    steps.push_back(played.reconfigurations);
+  }
+  EXPECT_LT(steps[1], 3 * steps[0]);
+}
+
+TEST(Scan, TrustsNothingFromATesterThatReadsNoise) {
+  struct Noisy : PlaChip {
+    using PlaChip::PlaChip;
+    absl::StatusOr<std::string> Apply(const v1::Step& step) override {
+      std::string seen(step.observation_bytes(), '\0');
+      for (char& byte : seen) byte = static_cast<char>(random.Next());
+      return seen;
+    }
+    Random random{1};
+  };
+  const v1::Fabric fabric = PlaFabric(50, 7, 7, 3);
+  Noisy chip{DefectMap(fabric)};
+  const Outcome outcome = PlayTest(fabric, chip).outcome;
+  EXPECT_EQ(CountDefects(*outcome.defects).usable, 0);
+  EXPECT_THAT(outcome.warnings, testing::ElementsAre(HasSubstr("50 blocks")));
+}
+
+TEST(Simulator, CountsEscapesInAWrongMap) {
+  const v1::Fabric fabric = PlaFabric(1, 2, 2, 1);
+  const auto chip =
+      Must(ChipWithFaults(fabric, "block,fault,product,input\n0,open,0,0\n0,closed,1,1", "f"));
+  EXPECT_EQ(chip->Judge(DefectMap(fabric)).escapes, 2);
+}
+
+}  // namespace
+}  // namespace nanoate
