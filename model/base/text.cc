@@ -72,6 +72,8 @@ absl::StatusOr<std::string> DecodeText(absl::string_view bytes, absl::string_vie
     return InvalidAt(file, 1 + std::count(bytes.begin(), bytes.begin() + nul, '\n'),
                      "this is not a text file");
   }
+  if (!absl::StrContains(bytes, '\r') && !absl::StrContains(bytes, '\xA0'))
+    return std::string(bytes);
   return absl::StrReplaceAll(bytes,
                              {{"\r\r\n", "\n"}, {"\r\n", "\n"}, {"\r", "\n"}, {"\xC2\xA0", " "}});
 }

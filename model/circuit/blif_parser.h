@@ -1,6 +1,7 @@
 // The first half of ReadBlif: a file's models as written, before they are flattened.
 #pragma once
 
+#include <deque>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
@@ -31,7 +32,7 @@ struct Model {
   std::vector<OnLine<Signal>> inputs;
   std::vector<OnLine<Signal>> outputs;
   std::vector<Signal> clocks;
-  std::vector<OnLine<Gate>> gates;
+  std::deque<OnLine<Gate>> gates;
   std::vector<OnLine<Latch>> latches;
   std::vector<OnLine<Instance>> instances;
 };

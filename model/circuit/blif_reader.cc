@@ -31,6 +31,7 @@ class Flattener {
       return InvalidAt(file_, top.line, "the file is cut short: no .outputs and no .end");
     }
 
+    builder_.Reserve(top.names.size(), top.gates.size());
     std::vector<Signal> signals;
     for (const auto& name : top.names) signals.push_back(builder_.Named(name.value, name.line));
     for (const auto& port : top.inputs) RETURN_IF_ERROR(builder_.AddInput(port.value, port.line));

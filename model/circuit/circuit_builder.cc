@@ -7,17 +7,21 @@
 
 namespace nanoate {
 
+void CircuitBuilder::Reserve(size_t signals, size_t gates) {
+  circuit_.names.reserve(signals);
+  info_.reserve(signals);
+  circuit_.gates.reserve(gates);
+}
+
 Signal CircuitBuilder::Named(absl::string_view name, size_t line) {
-  const auto [entry, is_new] = by_name_.try_emplace(name, circuit_.names.size());
-  if (is_new) {
-    circuit_.names.emplace_back(name);
-    info_.push_back({.first_line = line});
-  }
-  return entry->second;
+  circuit_.names.emplace_back(name);
+  info_.push_back({.first_line = line});
+  return info_.size() - 1;
 }
 
 Signal CircuitBuilder::Fresh(std::string hint, size_t line) {
-  while (by_name_.contains(hint)) absl::StrAppend(&hint, "_", info_.size());
+  if (taken_.empty()) taken_.insert(circuit_.names.begin(), circuit_.names.end());
+  while (!taken_.insert(hint).second) absl::StrAppend(&hint, "_", info_.size());
   return Named(hint, line);
 }
 
@@ -62,8 +66,8 @@ absl::Status CircuitBuilder::SortGates() {
   enum Mark : uint8_t { kNew, kOpen, kSorted };
   std::vector<Gate>& gates = circuit_.gates;
   std::vector<Mark> marks(gates.size(), kNew);
-  std::vector<Gate> sorted;
-  sorted.reserve(gates.size());
+  std::vector<size_t> places(gates.size());
+  size_t sorted = 0;
   std::vector<std::pair<int, size_t>> path;  // A gate, and its next input.
   for (size_t root = 0; root < gates.size(); ++root) {
     if (marks[root] == kNew) path.emplace_back(root, 0);
@@ -72,7 +76,7 @@ absl::Status CircuitBuilder::SortGates() {
       marks[gate] = kOpen;
       if (next == gates[gate].inputs.size()) {
         marks[gate] = kSorted;
-        sorted.push_back(std::move(gates[gate]));
+        places[gate] = sorted++;
         path.pop_back();
         continue;
       }
@@ -94,7 +98,12 @@ absl::Status CircuitBuilder::SortGates() {
                        Quote(circuit_.names[input]));
     }
   }
-  gates = std::move(sorted);
+  for (size_t i = 0; i < gates.size(); ++i) {
+    while (places[i] != i) {
+      std::swap(gates[i], gates[places[i]]);
+      std::swap(places[i], places[places[i]]);
+    }
+  }
   return absl::OkStatus();
 }
 

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
+#include "absl/container/flat_hash_set.h"
 #include "model/base/status.h"
 #include "model/circuit/circuit.h"
 
@@ -15,7 +15,9 @@ class CircuitBuilder {
  public:
   explicit CircuitBuilder(absl::string_view file) : file_(file) {}
 
-  // The signal of this name; made if it is new.
+  void Reserve(size_t signals, size_t gates);
+
+  // A new signal, whose name the caller knows to be new.
   Signal Named(absl::string_view name, size_t line);
   // A new signal, named after `hint`. Call it only after the last Named.
   Signal Fresh(std::string hint, size_t line);
@@ -45,7 +47,7 @@ class CircuitBuilder {
 
   std::string file_;
   Circuit circuit_;
-  absl::flat_hash_map<std::string, Signal> by_name_;
+  absl::flat_hash_set<std::string> taken_;  // Filled only once Fresh needs it.
   std::vector<SignalInfo> info_;
   std::vector<Signal> possible_clocks_;
 };

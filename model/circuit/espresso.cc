@@ -194,13 +194,14 @@ class Reader {
   absl::StatusOr<Circuit> Build() && {
     std::vector<Signal> inputs;
     std::vector<Signal> outputs;
+    absl::flat_hash_set<std::string> names;
     for (const Ports* ports : {&inputs_, &outputs_}) {
       for (size_t i = 0; i < ports->count; ++i) {
-        const Signal signal = builder_.Named(ports->Name(i), ports->line);
-        if (signal < inputs.size() + outputs.size()) {
+        if (!names.insert(ports->Name(i)).second) {
           return InvalidAt(file_, ports->line, "two ports are named ", Quote(ports->Name(i)));
         }
-        (ports == &inputs_ ? inputs : outputs).push_back(signal);
+        (ports == &inputs_ ? inputs : outputs)
+            .push_back(builder_.Named(ports->Name(i), ports->line));
       }
     }
     for (const Signal input : inputs) RETURN_IF_ERROR(builder_.AddInput(input, inputs_.line));

@@ -32,7 +32,8 @@ class Cli : public testing::Test {
          std::filesystem::directory_iterator(SharedPath("circuits/" + folder))) {
       std::string original = entry.path();
       desk_.Ok("map c --readback back.blif" + kSim, {original});
-      if (std::set<std::string>{"amd", "dekoder", "mish", "bw"}.contains(FileStem(original))) {
+      if (std::set<std::string>{"amd", "dekoder", "mish", "bw", "s27"}.contains(
+              FileStem(original))) {
         desk_.Ok("circuit convert --out flat.blif", {original});  // ABC cannot read these.
         original = "flat.blif";
       }
