@@ -15,10 +15,10 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${demo_circuit})
 file(READ ${demo_circuit} demo_text)
 file(CONFIGURE OUTPUT generated/demo_circuit.inc CONTENT "R\"blif(@demo_text@)blif\"\n" @ONLY)
 
-nanoate_sources(cli_sources cli pictures)
+nanoate_sources(cli_sources cli pictures studies)
 add_library(nanoate_cli ${cli_sources})
 target_include_directories(nanoate_cli PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
-target_link_libraries(nanoate_cli PUBLIC nanoate_simulator nanoate_server)
+target_link_libraries(nanoate_cli PUBLIC nanoate_simulator nanoate_server PRIVATE PNG::PNG)
 nanoate_own_code(nanoate_cli)
 
 add_executable(nanoate cli/main.cc)

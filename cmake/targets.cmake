@@ -10,18 +10,37 @@ function(nanoate_own_code target)
   # GCC 12 reports overlaps inside std::string that cannot happen (GCC bug 105651).
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 
+  # Nearly all of clang-tidy's time goes on the libraries' headers, so it gets the files of a folder
+  # as one unit. File-local names must therefore differ within a folder.
   get_target_property(sources ${target} SOURCES)
-  set(stamps)
+  set(units)
   foreach(source IN LISTS sources)
-    # The object file is rebuilt whenever a header changes, so it stands in for them all.
-    set(object ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/${target}.dir/${source}.o)
-    add_custom_command(OUTPUT ${object}.tidy
-      COMMAND clang-tidy --quiet -p ${PROJECT_BINARY_DIR} --extra-arg=-Wno-unknown-warning-option
-        --extra-arg=-fno-caret-diagnostics ${CMAKE_CURRENT_SOURCE_DIR}/${source}
-      COMMAND ${CMAKE_COMMAND} -E touch ${object}.tidy
-      DEPENDS ${object} ${PROJECT_SOURCE_DIR}/.clang-tidy
-      COMMENT "clang-tidy ${source}" VERBATIM)
-    list(APPEND stamps ${object}.tidy)
+    get_filename_component(unit ./${source} DIRECTORY)
+    file(STRINGS ${source} includes_itself REGEX "foreach_target")
+    if(includes_itself)
+      set(unit ${source})
+    endif()
+    string(MAKE_C_IDENTIFIER ${unit} unit)
+    list(APPEND units ${unit})
+    list(APPEND sources_of_${unit} ${source})
+  endforeach()
+  list(REMOVE_DUPLICATES units)
+
+  set(stamps)
+  foreach(unit IN LISTS units)
+    # An object file is rebuilt whenever a header changes, so it stands in for them all.
+    list(TRANSFORM sources_of_${unit} REPLACE "(.+)"
+      "${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/${target}.dir/\\1.o" OUTPUT_VARIABLE objects)
+    list(TRANSFORM sources_of_${unit} PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/ OUTPUT_VARIABLE others)
+    list(POP_FRONT others first)
+    list(TRANSFORM others PREPEND --extra-arg=-include)
+    set(stamp ${CMAKE_CURRENT_BINARY_DIR}/${target}${unit}.tidy)
+    add_custom_command(OUTPUT ${stamp}
+      COMMAND clang-tidy --quiet -p ${PROJECT_BINARY_DIR} --extra-arg=-w ${others} ${first}
+      COMMAND ${CMAKE_COMMAND} -E touch ${stamp}
+      DEPENDS ${objects} ${PROJECT_SOURCE_DIR}/.clang-tidy
+      COMMENT "clang-tidy ${target}${unit}" VERBATIM)
+    list(APPEND stamps ${stamp})
   endforeach()
   add_custom_target(${target}_tidy DEPENDS ${stamps})
   add_dependencies(tidy ${target}_tidy)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <string>
 #include <variant>
@@ -18,6 +19,8 @@ inline constexpr size_t kWindowBytes = size_t{1} << 20;
 // What a run leaves behind.
 struct Outcome {
   std::optional<DefectMap> defects;  // The next version of the chip's map.
+  // By name. Each is made only when it is stored, so that one is in memory at a time.
+  std::vector<std::pair<std::string, std::function<DefectMap()>>> partial_maps;
   std::vector<std::string> warnings;
 };
 

@@ -1,5 +1,6 @@
 #include "storage/defect_store.h"
 
+#include "absl/strings/str_join.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
 #include "storage/chip_store.h"
@@ -25,6 +26,11 @@ NewDefectMap::NewDefectMap(const DefectMap& map, PackedMap as_packed)
   description.mutable_faults()->insert(counts.faults.begin(), counts.faults.end());
 }
 
+void NewDefectMap::AddPartial(const std::string& name, const DefectMap& map) {
+  description.add_partial_maps(name);
+  partial_maps.push_back(PackedMap::Exact(map));
+}
+
 v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap& map) {
   v1::DefectMap description = map.description;
   description.set_chip(chip);
@@ -32,6 +38,10 @@ v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap
   *description.mutable_create_time() = Now();
   sql.Execute("INSERT INTO defect_maps (chip, version, body, ndm) VALUES (?, ?, ?, ?)", chip,
               description.version(), description, Blob{map.packed.bytes()});
+  for (int i = 0; i < description.partial_maps_size(); ++i) {
+    sql.Execute("INSERT INTO partial_maps VALUES (?, ?, ?, ?)", chip, description.version(),
+                description.partial_maps(i), Blob{map.partial_maps[i].bytes()});
+  }
   return description;
 }
 
@@ -58,15 +68,37 @@ absl::StatusOr<v1::ListDefectMapsResponse> ListDefectMaps(
   return response;
 }
 
-absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint32_t version) {
+absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint32_t version,
+                                        const std::string& partial) {
   ASSIGN_OR_RETURN(v1::DefectMap description, GetDefectMap(sql, chip, version));
-  Rows row = sql.Query("SELECT ndm FROM defect_maps WHERE chip = ? AND version = ?", chip,
-                       description.version());
-  row.Next();
+  version = description.version();
+  Rows row =
+      partial.empty()
+          ? sql.Query("SELECT ndm FROM defect_maps WHERE chip = ? AND version = ?", chip, version)
+          : sql.Query("SELECT ndm FROM partial_maps WHERE chip = ? AND version = ? AND name = ?",
+                      chip, version, partial);
+  if (!row.Next()) {
+    const std::string names = absl::StrJoin(description.partial_maps(), ", ");
+    return NotFound("version ", version, " has no partial map ", Quote(partial), "; it has ",
+                    names.empty() ? "none" : names);
+  }
   absl::StatusOr<PackedMap> packed = PackedMap::Parse(std::string(row.Bytes(0)));
   if (packed.ok()) return StoredMap{std::move(description), *std::move(packed)};
   return absl::DataLossError(absl::StrCat("defect map ", description.version(), " of chip ",
                                           Quote(chip), ": ", packed.status().message()));
+}
+
+uint32_t NewestExactVersion(Sql& sql, const std::string& chip) {
+  Rows rows = sql.Query("SELECT body FROM defect_maps WHERE chip = ? ORDER BY version DESC", chip);
+  while (rows.Next()) {
+    const auto map = rows.Parsed<v1::DefectMap>(0);
+    if (map.encoding() == v1::DEFECT_MAP_ENCODING_EXACT) return map.version();
+  }
+  return 0;
+}
+
+void DeleteDefectMap(Sql& sql, const std::string& chip, uint32_t version) {
+  sql.Execute("DELETE FROM defect_maps WHERE chip = ? AND version = ?", chip, version);
 }
 
 }  // namespace nanoate::store

@@ -13,7 +13,10 @@ struct NewDefectMap {
   // `map` is what `as_packed` unpacks to.
   NewDefectMap(const DefectMap& map, PackedMap as_packed);
 
+  void AddPartial(const std::string& name, const DefectMap& map);
+
   PackedMap packed;
+  std::vector<PackedMap> partial_maps;  // In the order of the description's names.
   v1::DefectMap description;
 };
 
@@ -29,6 +32,12 @@ struct StoredMap {
   PackedMap packed;
 };
 
-absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint32_t version);
+// With `partial`, `packed` is that partial map of the version.
+absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint32_t version,
+                                        const std::string& partial = "");
+
+// 0 if there is none.
+uint32_t NewestExactVersion(Sql& sql, const std::string& chip);
+void DeleteDefectMap(Sql& sql, const std::string& chip, uint32_t version);
 
 }  // namespace nanoate::store

@@ -10,6 +10,7 @@
 #include "model/base/parallel.h"
 #include "model/defects/defect_csv.h"
 #include "model/fabric.h"
+#include "storage/bloom_code.h"
 #include "storage/gap_code.h"
 #include "storage/varint.h"
 
@@ -56,6 +57,12 @@ PackedMap PackedMap::Exact(const DefectMap& map) {
   return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_EXACT, body);
 }
 
+absl::StatusOr<PackedMap> PackedMap::Bloom(const DefectMap& map, double false_rate,
+                                           const Job& job) {
+  ASSIGN_OR_RETURN(const std::string body, EncodeBloom(map, false_rate, job));
+  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_BLOOM, body);
+}
+
 bool PackedMap::Recognises(absl::string_view bytes) { return absl::StartsWith(bytes, kMagic); }
 
 absl::StatusOr<PackedMap> PackedMap::Parse(std::string bytes) {
@@ -83,6 +90,13 @@ absl::StatusOr<PackedMap> PackedMap::Parse(std::string bytes) {
   map.fabric_.set_name("packed");
   RETURN_IF_ERROR(CheckFabric(map.fabric_));
   map.fabric_.clear_name();
+  if (encoding == v1::DEFECT_MAP_ENCODING_BLOOM) {
+    if (!IsBloomCode(rest)) return Damaged("its filter cannot be read");
+    map.encoding_ = v1::DEFECT_MAP_ENCODING_BLOOM;
+    map.offsets_ = {map.bytes_.size() - kChecksumBytes - rest.size(),
+                    map.bytes_.size() - kChecksumBytes};
+    return map;
+  }
   if (encoding != v1::DEFECT_MAP_ENCODING_EXACT) return Damaged("its encoding is unknown");
   RETURN_IF_ERROR(map.IndexChunks(rest));
   return map;
@@ -100,7 +114,15 @@ absl::Status PackedMap::IndexChunks(absl::string_view body) {
   return absl::OkStatus();
 }
 
+absl::string_view PackedMap::Body() const {
+  return absl::string_view(bytes_).substr(offsets_.front(), offsets_.back() - offsets_.front());
+}
+
 absl::Status PackedMap::DecodeChunk(size_t chunk, absl::Span<uint8_t> states) const {
+  if (encoding_ == v1::DEFECT_MAP_ENCODING_BLOOM) {
+    DecodeBloom(Body(), fabric_, chunk * kChunkSites, states);
+    return absl::OkStatus();
+  }
   const absl::string_view code =
       absl::string_view(bytes_).substr(offsets_[chunk], offsets_[chunk + 1] - offsets_[chunk]);
   if (!DecodeGaps(code, states)) return Damaged(absl::StrCat("chunk ", chunk, " does not decode"));
@@ -117,9 +139,15 @@ absl::StatusOr<std::string> PackedMap::Read(const Window& window) const {
   const uint64_t sites = SiteCount(fabric_);
   std::string states;
   std::vector<uint8_t> decoded;
-  size_t decoded_chunk = offsets_.size();
+  size_t decoded_chunk = SIZE_MAX;
   for (uint64_t range = 0; range < window.count; ++range) {
     uint64_t site = window.first + range * window.stride;
+    if (encoding_ == v1::DEFECT_MAP_ENCODING_BLOOM) {
+      decoded.resize(window.length);
+      DecodeBloom(Body(), fabric_, site, absl::MakeSpan(decoded));
+      states.append(decoded.begin(), decoded.end());
+      continue;
+    }
     for (const uint64_t end = site + window.length; site < end;) {
       const size_t chunk = site / kChunkSites;
       const uint64_t base = chunk * kChunkSites;

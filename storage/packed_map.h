@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "model/base/job.h"
 #include "model/base/status.h"
 #include "model/defects/defect_map.h"
 #include "nanoate/v1/defect_map.pb.h"
@@ -14,6 +15,8 @@ namespace nanoate {
 class PackedMap {
  public:
   static PackedMap Exact(const DefectMap& map);
+  // A Bloom filter that calls at most the share `false_rate` of this map's good sites defective.
+  static absl::StatusOr<PackedMap> Bloom(const DefectMap& map, double false_rate, const Job& job);
 
   // Whether the bytes are meant as an .ndm file.
   static bool Recognises(absl::string_view bytes);
@@ -41,13 +44,15 @@ class PackedMap {
  private:
   static PackedMap Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding, absl::string_view body);
   absl::Status IndexChunks(absl::string_view body);
+  absl::string_view Body() const;
   // `states` must be the size of the chunk.
   absl::Status DecodeChunk(size_t chunk, absl::Span<uint8_t> states) const;
 
   std::string bytes_;
   v1::Fabric fabric_;
   v1::DefectMapEncoding encoding_ = v1::DEFECT_MAP_ENCODING_EXACT;
-  std::vector<size_t> offsets_;  // Of each chunk within bytes_, and of the end of the last.
+  // Of each chunk within bytes_, and of the end of the last. A Bloom filter is one chunk.
+  std::vector<size_t> offsets_;
 };
 
 // Reads a CSV or .ndm file that should describe a chip of this fabric.

@@ -50,6 +50,15 @@ constexpr const char* kVersion1 = R"sql(
     PRIMARY KEY (chip, version)
   ) STRICT;
 
+  CREATE TABLE partial_maps (
+    chip TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    ndm BLOB NOT NULL,
+    PRIMARY KEY (chip, version, name),
+    FOREIGN KEY (chip, version) REFERENCES defect_maps ON DELETE CASCADE
+  ) STRICT;
+
   CREATE TABLE circuits (
     id INTEGER PRIMARY KEY,
     hash TEXT NOT NULL UNIQUE,

@@ -24,6 +24,14 @@ struct Arguments {
   std::string state;
   uint64_t id = 0;
   uint32_t version = 0;
+  std::string partial;
+  std::string window;
+  double bloom = 0;
+  bool drop_exact = false;
+  bool estimate = false;
+  std::string study;
+  uint32_t samples = 0;
+  std::string circuits;
 
   std::optional<std::string> sim;
   std::string sim_faults;

@@ -13,8 +13,9 @@ Command FabricAdd, FabricList, FabricShow;
 Command ChipList;
 Command CircuitCheck, CircuitConvert;
 Command Test;
-Command DefectsShow, DefectsList, DefectsExport, DefectsImport;
+Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress, DefectsQuery;
 Command Map, MappingList, MappingExport;
 Command RunList, RunShow, RunCancel;
+Command Study;
 
 }  // namespace nanoate::cli

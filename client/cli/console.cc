@@ -46,8 +46,7 @@ absl::StatusOr<Client> Console::Connect() {
   return Host(arguments_.database.empty() ? "nanoate.db" : arguments_.database, true);
 }
 
-absl::StatusOr<Client> Console::ConnectForTrial() {
-  if (!arguments_.server.empty() || !arguments_.database.empty()) return Connect();
+absl::StatusOr<Client> Console::HostTemporary() {
   ASSIGN_OR_RETURN(ScratchFolder folder, ScratchFolder::Create());
   return Host(scratch_.emplace(std::move(folder)) / "trial.db", false);
 }

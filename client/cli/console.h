@@ -26,8 +26,8 @@ class Console : public Job {
 
   // Connects to --server, or else starts the service in this process on --db.
   absl::StatusOr<Client> Connect();
-  // The same, but with neither option the database is a temporary one.
-  absl::StatusOr<Client> ConnectForTrial();
+  // Starts the service in this process, on a database that is gone afterwards.
+  absl::StatusOr<Client> HostTemporary();
 
   // The command's result. `story` replaces the plain text form.
   void Print(const Record& record, absl::string_view story = "");

@@ -27,7 +27,8 @@ absl::Status Demo(const Arguments& given, Console& console) {
   if (arguments.out.empty()) arguments.out = "nanoate-demo.svg";
   RETURN_IF_ERROR(CheckOutput(arguments.out, {".svg"}));
 
-  ASSIGN_OR_RETURN(const Client client, console.ConnectForTrial());
+  const bool keep = !arguments.server.empty() || !arguments.database.empty();
+  ASSIGN_OR_RETURN(const Client client, keep ? console.Connect() : console.HostTemporary());
   ASSIGN_OR_RETURN(const v1::Fabric fabric, ParseFabric(kFabric, "demo"));
   arguments.fabric = fabric.name();
   RETURN_IF_ERROR(call::CreateFabric(client, fabric));

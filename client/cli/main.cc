@@ -3,8 +3,11 @@
 
 #include <CLI/CLI.hpp>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
 #include "client/cli/commands.h"
+#include "client/studies/studies.h"
 #include "model/base/text.h"
 
 namespace nanoate::cli {
@@ -34,6 +37,7 @@ class CommandLine {
     AddDefects();
     AddMap();
     AddRuns();
+    AddStudy();
   }
 
   int Run(int argc, char** argv) {
@@ -116,8 +120,10 @@ class CommandLine {
   }
 
   void Sim(CLI::App* command) {
-    auto* sim = Text(command, "--sim KEY=VALUE,...", arguments_.sim,
-                     "Simulate a random chip. Keys: seed, cluster; open, closed, line (PLA array)");
+    auto* sim =
+        Text(command, "--sim KEY=VALUE,...", arguments_.sim,
+             "Simulate a random chip. Keys: seed, cluster, and the rates\n"
+             "open, closed, line (PLA array); block, crosspoint, wire (mesh); component (pool)");
     Text(command, "--sim-faults FILE", arguments_.sim_faults,
          "Simulate a chip with the faults of a CSV file")
         ->excludes(sim);
@@ -153,8 +159,71 @@ class CommandLine {
         "  nanoate test W03-12-7 --fabric pla-small --sim seed=1,open=0.1,closed=0.02,line=0.02");
     Chip(test);
     Fabric(test);
-    Text(test, "--strategy NAME", *arguments_.test.mutable_strategy(), "PLA array: scan");
+    Text(test, "--strategy NAME", *arguments_.test.mutable_strategy(),
+         "PLA array: scan. Mesh: adaptive (default), comparator, test-group");
     Sim(test);
+    AddComparatorOptions(test);
+  }
+
+  // Passes a number to `set`.
+  template <typename Number, typename Set>
+  static CLI::Option* Setting(CLI::App* command, const std::string& usage, const std::string& help,
+                              const Set& set) {
+    return Option(command, usage, help, [set](const std::string& word) {
+      Number number{};
+      return Parse(word, number) && (set(number), true);
+    });
+  }
+
+  void AddComparatorOptions(CLI::App* test) {
+    const auto options = [this] { return arguments_.test.mutable_comparator(); };
+    const auto words = [](const std::string& list) -> std::vector<std::string> {
+      return absl::StrSplit(absl::AsciiStrToLower(list), absl::ByAnyChar(", "), absl::SkipEmpty());
+    };
+    const auto take_faults = [=](const std::string& list) {
+      for (const std::string& word : words(list)) options()->add_faults(Printable(word));
+      return true;
+    };
+    const auto take_scope = [=](const std::string& word) {
+      const std::string name = absl::AsciiStrToUpper(word == "customized" ? "customised" : word);
+      v1::ComparatorScope scope{};
+      return v1::ComparatorScope_Parse("COMPARATOR_SCOPE_" + name, &scope) &&
+             (options()->set_scope(scope), true);
+    };
+    const auto take_crosspoints = [=](const std::string& list) {
+      return std::ranges::all_of(words(list), [&](const std::string& word) {
+        const std::pair<std::string, std::string> wires =
+            absl::StrSplit(word, absl::MaxSplits(':', 1));
+        uint32_t h = 0;
+        uint32_t v = 0;
+        if (!Parse(wires.first, h) || !Parse(wires.second, v)) return false;
+        v1::Crosspoint* crosspoint = options()->add_crosspoints();
+        crosspoint->set_h(h);
+        crosspoint->set_v(v);
+        return true;
+      });
+    };
+    const auto times = [=] { return options()->mutable_times(); };
+    for (CLI::Option* option : {
+             Option(test, "--faults KIND,...", "Kinds of fault to look for (default all)",
+                    take_faults),
+             Option(test, "--scope SCOPE", "full (default), reduced or customised", take_scope),
+             Option(test, "--crosspoints H:V,...", "Those needed (default the standard gates')",
+                    take_crosspoints),
+             test->add_flag_callback(
+                 "--recover", [=] { options()->set_recovery(true); },
+                 "Also look for AND-only and OR-only blocks"),
+             test->add_flag("--estimate", arguments_.estimate,
+                            "Only say how long the test would take"),
+             Setting<double>(test, "--t-p SECONDS", "Time to program a crosspoint",
+                             [=](double t) { times()->set_program(t); }),
+             Setting<double>(test, "--t-s SECONDS", "Time to set up the drives",
+                             [=](double t) { times()->set_setup(t); }),
+             Setting<double>(test, "--t-test SECONDS", "Time to apply and read a pattern",
+                             [=](double t) { times()->set_test(t); }),
+         }) {
+      option->group("With --strategy comparator");
+    }
   }
 
   void AddDefects() {
@@ -165,8 +234,23 @@ class CommandLine {
     Chip(Add(defects, "list", DefectsList, "List the versions of a chip's defect map"));
     auto* write = Add(defects, "export", DefectsExport, "Write a defect map to a file");
     Chip(write);
-    Text(write, "--out FILE", arguments_.out, "Ends in .csv or .ndm")->required();
+    Text(write, "--out FILE", arguments_.out, "Ends in .csv, .ndm or .png")->required();
     Version(write);
+    auto* query = Add(defects, "query", DefectsQuery, "List the defects at a point or in a window");
+    Chip(query);
+    Text(query, "WINDOW", arguments_.window,
+         "Mesh: ROW,COL[,ROWS,COLS]. Else FIRST[,COUNT] of the blocks or components");
+    Version(query);
+    for (auto* command : {write, query}) {
+      Text(command, "--partial NAME", arguments_.partial, "One of the version's partial maps");
+    }
+    auto* compress =
+        Add(defects, "compress", DefectsCompress, "Add a version that is a Bloom filter");
+    Chip(compress);
+    Value(compress, "--bloom RATE", arguments_.bloom, "Most good sites to give up, such as 0.01")
+        ->required();
+    compress->add_flag("--drop-exact", arguments_.drop_exact, "Delete the exact map");
+    Version(compress);
     auto* read = Add(defects, "import", DefectsImport, "Add a version from a file");
     Chip(read);
     Text(read, "FILE", arguments_.file, "A CSV or .ndm file");
@@ -199,6 +283,19 @@ class CommandLine {
     Text(list, "--state STATE", arguments_.state, "queued, running, done, failed or cancelled");
     Value(Add(run, "show", RunShow, "Show one run"), "ID", arguments_.id, "The run's number");
     Value(Add(run, "cancel", RunCancel, "End a run"), "ID", arguments_.id, "The run's number");
+  }
+
+  void AddStudy() {
+    auto* study =
+        Add(&app_, "study", Study, "Repeat a paper's experiment, with our default beside it");
+    study->footer(StudyList());
+    Text(study, "NAME", arguments_.study, "One of the studies below");
+    Text(study, "--out FOLDER", arguments_.out, "Where to write the table, the CSV and the plots")
+        ->required();
+    Text(study, "--circuits FOLDER", arguments_.circuits,
+         "Has the benchmark circuits, in mcnc/ and mcnc-large/ (default $NANOATE_SHARED/circuits)");
+    Value(study, "--samples N", arguments_.samples,
+          "Chips for each point (default: the study's own)");
   }
 
   CLI::App app_{"Tests nanoscale crossbar chips, and maps circuits around their defects.",

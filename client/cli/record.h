@@ -18,9 +18,7 @@ class Record {
   template <typename T>
   Record& Add(absl::string_view key, const T& value) {
     Field& field = fields_.emplace_back(Field{std::string(key)});
-    if constexpr (std::is_same_v<T, bool> || std::is_floating_point_v<T>) {
-      field.value = value;
-    } else if constexpr (std::is_integral_v<T>) {
+    if constexpr (std::is_integral_v<T> && !std::is_same_v<T, bool>) {
       field.value = static_cast<int64_t>(value);
     } else if constexpr (std::is_same_v<T, Record>) {
       field.value = Nested{{value}};

@@ -65,12 +65,17 @@ Record RunRecord(const v1::Run& run) {
     const v1::TestOutcome& test = run.test();
     record.Add("version", test.defect_map_version());
     record.Add("parts", test.parts()).Add("usable", test.usable());
-    if (!test.warnings().empty()) {
-      record.Add("warnings", std::vector(test.warnings().begin(), test.warnings().end()));
-    }
   }
   if (!run.error().empty()) record.Add("error", run.error());
   return record;
+}
+
+Record FaultCounts(const v1::DefectMap& map) {
+  Record faults;
+  for (const auto& [name, count] : std::map(map.faults().begin(), map.faults().end())) {
+    faults.Add(name, count);
+  }
+  return faults;
 }
 
 }  // namespace nanoate::cli

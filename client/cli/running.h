@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/cli/inputs.h"
+#include "nanoate/v1/defect_map.pb.h"
 
 namespace nanoate::cli {
 
@@ -16,5 +17,8 @@ std::string StateName(v1::RunState state);
 
 // The run with its outcome, if it has one.
 Record RunRecord(const v1::Run& run);
+
+// The number of sites with each fault.
+Record FaultCounts(const v1::DefectMap& map);
 
 }  // namespace nanoate::cli

@@ -4,20 +4,45 @@
 
 namespace nanoate::cli {
 
+namespace {
+
+absl::Status Estimate(const Client& client, const v1::Fabric& fabric, const v1::TestSpec& spec,
+                      Console& console) {
+  v1::EstimateTestRequest request;
+  request.set_fabric(fabric.name());
+  *request.mutable_spec() = spec;
+  ASSIGN_OR_RETURN(const auto estimate, client.Call<v1::EstimateTestResponse>(request));
+  console.Print(Record()
+                    .Add("strategy", spec.strategy())
+                    .Add("steps", estimate.reconfigurations())
+                    .Add("estimated_seconds", estimate.seconds()));
+  return absl::OkStatus();
+}
+
+}  // namespace
+
 absl::Status Test(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
+  if (arguments.estimate) return Estimate(client, fabric, arguments.test, console);
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric));
   v1::RunSpec spec;
   *spec.mutable_test() = arguments.test;
   ASSIGN_OR_RETURN(const v1::Run run, CarryOut(client, arguments, spec, simulation, console));
   Record record = RunRecord(run);
+  ASSIGN_OR_RETURN(const v1::DefectMap stored,
+                   call::GetDefectMap(client, run.chip(), run.test().defect_map_version()));
+  record.Add("faults", FaultCounts(stored));
   if (simulation.chip != nullptr) {
     ASSIGN_OR_RETURN(const DefectMap map,
                      DownloadDefects(client, run.chip(), run.test().defect_map_version()));
     const Grade grade = simulation.chip->Judge(map);
     record.Add("recovery", grade.recovery()).Add("escapes", grade.escapes);
+    if (fabric.has_mesh()) {
+      record.Add("nanoblock_recovery", grade.nanoblock_recovery());
+      record.Add("switchblock_recovery", grade.switchblock_recovery());
+    }
   }
   console.Print(record);
   return absl::OkStatus();

@@ -55,8 +55,9 @@ absl::StatusOr<v1::DefectMap> GetDefectMap(const Client& client, const std::stri
 }
 
 absl::StatusOr<std::string> ExportDefectMap(const Client& client, const std::string& chip,
-                                            uint32_t version) {
+                                            uint32_t version, const std::string& partial) {
   v1::ExportDefectMapRequest request;
+  request.set_partial_map(partial);
   request.set_chip(chip);
   request.set_version(version);
   return client.Download<v1::ExportDefectMapResponse>(request);

@@ -26,7 +26,7 @@ absl::StatusOr<v1::DefectMap> GetDefectMap(const Client& client, const std::stri
                                            uint32_t version = 0);
 // The .ndm file.
 absl::StatusOr<std::string> ExportDefectMap(const Client& client, const std::string& chip,
-                                            uint32_t version = 0);
+                                            uint32_t version = 0, const std::string& partial = "");
 absl::StatusOr<v1::DefectMap> ImportDefectMap(const Client& client, const std::string& chip,
                                               const std::string& fabric, const std::string& file,
                                               std::string data);

@@ -16,12 +16,21 @@ struct Grade {
   uint64_t recovered = 0;  // Of those, the ones declared usable.
   uint64_t escapes = 0;    // Parts declared fit for a use that their faults spoil.
 
-  double recovery() const { return good == 0 ? 1 : static_cast<double>(recovered) / good; }
-  Grade& operator+=(const Grade& other) {
-    good += other.good;
-    recovered += other.recovered;
-    escapes += other.escapes;
-    return *this;
+  // Of a mesh: the switchblocks among those.
+  uint64_t good_switchblocks = 0;
+  uint64_t recovered_switchblocks = 0;
+  uint64_t switchblock_escapes = 0;
+
+  double recovery() const { return Share(recovered, good); }
+  double switchblock_recovery() const { return Share(recovered_switchblocks, good_switchblocks); }
+  double nanoblock_recovery() const {
+    return Share(recovered - recovered_switchblocks, good - good_switchblocks);
+  }
+  Grade& operator+=(const Grade& other);
+
+ private:
+  static double Share(uint64_t part, uint64_t whole) {
+    return whole == 0 ? 1 : static_cast<double>(part) / whole;
   }
 };
 

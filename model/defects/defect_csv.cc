@@ -3,6 +3,7 @@
 #include "absl/strings/ascii.h"
 #include "model/base/csv.h"
 #include "model/base/text.h"
+#include "model/mesh/fault_csv.h"
 #include "model/pla/layout.h"
 
 namespace nanoate {
@@ -51,6 +52,22 @@ absl::Status ReadPlaRow(const CsvRow& row, DefectMap& map) {
   return absl::OkStatus();
 }
 
+// A block with any fault of its own, or with two verdicts that differ, is unusable.
+void Mark(const MeshFaultRow& row, DefectMap& map) {
+  uint8_t& state = map.states[row.row * map.fabric.mesh().cols() + row.col];
+  state = state == kGood || state == row.state ? row.state : kUnusableBlock;
+}
+
+absl::Status ReadPoolRow(const CsvRow& row, DefectMap& map) {
+  ASSIGN_OR_RETURN(const int64_t component, row.Index(0, map.states.size()));
+  const std::string fault = absl::AsciiStrToLower(row.Text(1));
+  if (fault != "defective" && fault != "unusable") {
+    return Invalid("fault ", Quote(row.Text(1)), " is not defective or unusable");
+  }
+  map.states[component] = kUnusableComponent;
+  return absl::OkStatus();
+}
+
 // The cells "product,input,output" of a site within a block.
 std::string PlaPlace(const PlaLayout& layout, size_t site) {
   if (site >= layout.OutputSite(0)) return absl::StrCat(",,", site - layout.OutputSite(0));
@@ -67,20 +84,42 @@ std::string PlaPlace(const PlaLayout& layout, size_t site) {
 absl::StatusOr<DefectMap> ReadDefectCsv(absl::string_view bytes, absl::string_view file,
                                         const v1::Fabric& fabric) {
   DefectMap map(fabric);
-  RETURN_IF_ERROR(ReadCsv(bytes, file, {{"block", "fault", "product", "input", "output"}, 2},
-                          [&](const CsvRow& row) { return ReadPlaRow(row, map); }));
+  if (fabric.has_mesh()) {
+    RETURN_IF_ERROR(ReadMeshFaults(bytes, file, fabric.mesh(),
+                                   [&](const MeshFaultRow& row) { Mark(row, map); }));
+  } else if (fabric.has_pla()) {
+    RETURN_IF_ERROR(ReadCsv(bytes, file, {{"block", "fault", "product", "input", "output"}, 2},
+                            [&](const CsvRow& row) { return ReadPlaRow(row, map); }));
+  } else {
+    RETURN_IF_ERROR(ReadCsv(bytes, file, {{"component", "fault"}, 2},
+                            [&](const CsvRow& row) { return ReadPoolRow(row, map); }));
+  }
   return map;
+}
+
+absl::string_view DefectCsvHeader(const v1::Fabric& fabric) {
+  if (fabric.has_mesh()) return "row,col,fault,h,v";
+  return fabric.has_pla() ? "block,fault,product,input,output" : "component,fault";
+}
+
+std::string DefectCsvRow(const v1::Fabric& fabric, uint64_t site, uint8_t state) {
+  const absl::string_view fault = FaultName(fabric, site, state);
+  if (fabric.has_mesh()) {
+    return absl::StrCat(site / fabric.mesh().cols(), ",", site % fabric.mesh().cols(), ",", fault,
+                        ",,");
+  }
+  if (fabric.has_pool()) return absl::StrCat(site, ",", fault);
+  const PlaLayout layout(fabric.pla());
+  return absl::StrCat(site / layout.sites(), ",", fault, ",",
+                      PlaPlace(layout, site % layout.sites()));
 }
 
 void WriteDefectCsv(const DefectMap& map, const std::function<void(absl::string_view)>& write) {
   constexpr size_t kPieceBytes = 1 << 16;
-  const PlaLayout layout(map.fabric.pla());
-  std::string piece = "block,fault,product,input,output\n";
+  std::string piece = absl::StrCat(DefectCsvHeader(map.fabric), "\n");
   for (size_t site = 0; site < map.states.size(); ++site) {
     if (map.states[site] == kGood) continue;
-    const absl::string_view fault = FaultName(map.fabric, site, map.states[site]);
-    absl::StrAppend(&piece, site / layout.sites(), ",", fault, ",",
-                    PlaPlace(layout, site % layout.sites()), "\n");
+    absl::StrAppend(&piece, DefectCsvRow(map.fabric, site, map.states[site]), "\n");
     if (piece.size() > kPieceBytes) write(std::exchange(piece, ""));
   }
   write(piece);

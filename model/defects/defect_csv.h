@@ -11,6 +11,10 @@ namespace nanoate {
 absl::StatusOr<DefectMap> ReadDefectCsv(absl::string_view bytes, absl::string_view file,
                                         const v1::Fabric& fabric);
 
+// Both without a line end.
+absl::string_view DefectCsvHeader(const v1::Fabric& fabric);
+std::string DefectCsvRow(const v1::Fabric& fabric, uint64_t site, uint8_t state);
+
 // Hands the file to `write` in pieces.
 void WriteDefectCsv(const DefectMap& map, const std::function<void(absl::string_view)>& write);
 

@@ -75,7 +75,8 @@ class LineSet {
   friend LineSet operator|(LineSet a, const LineSet& b) { return a |= b; }
   friend LineSet operator&(LineSet a, const LineSet& b) { return a &= b; }
   friend LineSet operator-(LineSet a, const LineSet& b) { return a -= b; }
-  auto operator<=>(const LineSet&) const = default;
+  bool operator==(const LineSet&) const = default;
+  bool operator<(const LineSet& other) const { return words_ < other.words_; }
 
  private:
   static constexpr size_t kWords = 4;

@@ -2,6 +2,7 @@
 
 #include "model/base/limits.h"
 #include "model/base/text.h"
+#include "storage/bloom_code.h"
 #include "storage/chip_store.h"
 #include "storage/defect_store.h"
 
@@ -26,7 +27,7 @@ absl::StatusOr<v1::DefectMap> ImportDefectMap(Database& database,
 absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
                                                         const v1::ReadDefectMapRequest& request) {
   ASSIGN_OR_RETURN(const store::StoredMap stored, database.Read([&](Sql& sql) {
-    return store::LoadDefectMap(sql, request.chip(), request.version());
+    return store::LoadDefectMap(sql, request.chip(), request.version(), request.partial_map());
   }));
   const v1::Fabric& fabric = stored.packed.fabric();
   const PackedMap::Window window{request.first_site(), request.site_count(),
@@ -46,6 +47,32 @@ absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
   response.set_version(stored.description.version());
   ASSIGN_OR_RETURN(*response.mutable_states(), stored.packed.Read(window));
   return response;
+}
+
+absl::StatusOr<v1::CompressDefectMapResponse> CompressDefectMap(
+    Database& database, const v1::CompressDefectMapRequest& request, const Job& job) {
+  const std::string& chip = request.chip();
+  ASSIGN_OR_RETURN(const store::StoredMap stored, database.Read([&](Sql& sql) {
+    const uint32_t version = request.version();
+    return store::LoadDefectMap(sql, chip,
+                                version != 0 ? version : store::NewestExactVersion(sql, chip));
+  }));
+  if (stored.packed.encoding() != v1::DEFECT_MAP_ENCODING_EXACT) {
+    return Refused("version ", stored.description.version(), " of chip ", Quote(chip),
+                   " is a Bloom filter already; only an exact map can be compressed");
+  }
+  ASSIGN_OR_RETURN(const DefectMap exact, stored.packed.Unpack());
+  ASSIGN_OR_RETURN(PackedMap filter, PackedMap::Bloom(exact, request.false_rate(), job));
+  ASSIGN_OR_RETURN(const DefectMap blurred, filter.Unpack());
+  store::NewDefectMap entry(blurred, std::move(filter));
+  entry.description.set_false_rate(FalseRate(exact, blurred));
+  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::CompressDefectMapResponse> {
+    v1::CompressDefectMapResponse response;
+    *response.mutable_exact() = stored.description;
+    *response.mutable_defect_map() = store::AddDefectMap(sql, chip, entry);
+    if (request.drop_exact()) store::DeleteDefectMap(sql, chip, stored.description.version());
+    return response;
+  });
 }
 
 }  // namespace nanoate

@@ -1,6 +1,7 @@
 // The calls of DefectMapService that do more than fetch a row.
 #pragma once
 
+#include "model/base/job.h"
 #include "nanoate/v1/defect_map.pb.h"
 #include "storage/database.h"
 
@@ -11,5 +12,8 @@ absl::StatusOr<v1::DefectMap> ImportDefectMap(Database& database,
 
 absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
                                                         const v1::ReadDefectMapRequest& request);
+
+absl::StatusOr<v1::CompressDefectMapResponse> CompressDefectMap(
+    Database& database, const v1::CompressDefectMapRequest& request, const Job& job);
 
 }  // namespace nanoate

@@ -3,6 +3,8 @@
 #include "absl/strings/str_join.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
+#include "server/diagnosis/mesh/comparator_plan.h"
+#include "server/diagnosis/mesh/mesh_strategies.h"
 #include "server/diagnosis/pla/scan.h"
 
 namespace nanoate {
@@ -17,6 +19,9 @@ struct Entry {
 // The first of each kind is its default.
 constexpr Entry kStrategies[] = {
     {v1::Fabric::kPla, "scan", MakeScan},
+    {v1::Fabric::kMesh, "adaptive", MakeAdaptiveMeshTest},
+    {v1::Fabric::kMesh, "comparator", MakeComparatorTest},
+    {v1::Fabric::kMesh, "test-group", MakeTestGroupTest},
 };
 
 absl::StatusOr<const Entry*> Find(const v1::Fabric& fabric, const std::string& name) {
@@ -35,6 +40,9 @@ absl::StatusOr<const Entry*> Find(const v1::Fabric& fabric, const std::string& n
 absl::Status CompleteTestSpec(const v1::Fabric& fabric, v1::TestSpec& spec) {
   ASSIGN_OR_RETURN(const Entry* entry, Find(fabric, spec.strategy()));
   spec.set_strategy(entry->name);
+  if (spec.strategy() == "comparator")
+    return CheckComparatorOptions(fabric.mesh(), spec.comparator());
+  if (spec.has_comparator()) return Invalid("these options are for the comparator strategy only");
   return absl::OkStatus();
 }
 
@@ -42,6 +50,13 @@ absl::StatusOr<std::unique_ptr<Strategy>> MakeTestStrategy(const v1::Fabric& fab
                                                            const v1::TestSpec& spec) {
   ASSIGN_OR_RETURN(const Entry* entry, Find(fabric, spec.strategy()));
   return entry->make(fabric, spec);
+}
+
+absl::StatusOr<v1::EstimateTestResponse> EstimateTest(const v1::Fabric& fabric, v1::TestSpec spec) {
+  RETURN_IF_ERROR(CompleteTestSpec(fabric, spec));
+  if (spec.strategy() != "comparator")
+    return Invalid("only the comparator strategy has a time model");
+  return EstimateComparatorTest(fabric.mesh(), spec.comparator());
 }
 
 }  // namespace nanoate

@@ -14,4 +14,6 @@ absl::Status CompleteTestSpec(const v1::Fabric& fabric, v1::TestSpec& spec);
 absl::StatusOr<std::unique_ptr<Strategy>> MakeTestStrategy(const v1::Fabric& fabric,
                                                            const v1::TestSpec& spec);
 
+absl::StatusOr<v1::EstimateTestResponse> EstimateTest(const v1::Fabric& fabric, v1::TestSpec spec);
+
 }  // namespace nanoate

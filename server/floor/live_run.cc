@@ -106,9 +106,10 @@ absl::Status LiveRun::Proceed(const v1::Observation* answer) {
     run.set_state(v1::RUN_STATE_RUNNING);
     run.set_reconfigurations(step->reconfiguration());
   } else {
+    auto& outcome = std::get<Outcome>(next);
+    map.emplace(*std::exchange(outcome.defects, std::nullopt)).description.set_run_id(id_);
+    for (const auto& [name, make] : outcome.partial_maps) map->AddPartial(name, make());
     strategy = nullptr;
-    const Outcome& outcome = std::get<Outcome>(next);
-    map.emplace(*outcome.defects).description.set_run_id(id_);
     run.set_state(v1::RUN_STATE_DONE);
     run.set_reconfigurations(answer == nullptr ? 0 : step_.reconfiguration() + 1);
     *run.mutable_end_time() = Now();

@@ -90,7 +90,8 @@ class DefectMapService final : public v1::DefectMapService::Service {
   grpc::Status ExportDefectMap(Context*, const v1::ExportDefectMapRequest* in,
                                grpc::ServerWriter<v1::ExportDefectMapResponse>* out) override {
     return SendPieces(database_, out, [&](Sql& sql) -> absl::StatusOr<std::string> {
-      ASSIGN_OR_RETURN(const auto stored, store::LoadDefectMap(sql, in->chip(), in->version()));
+      ASSIGN_OR_RETURN(const auto stored,
+                       store::LoadDefectMap(sql, in->chip(), in->version(), in->partial_map()));
       return stored.packed.bytes();
     });
   }
@@ -99,6 +100,11 @@ class DefectMapService final : public v1::DefectMapService::Service {
                                v1::ImportDefectMapResponse* out) override {
     return Reply(out->mutable_defect_map(),
                  [&] { return nanoate::ImportDefectMap(database_, *in); });
+  }
+
+  grpc::Status CompressDefectMap(Context* context, const v1::CompressDefectMapRequest* in,
+                                 v1::CompressDefectMapResponse* out) override {
+    return Reply(out, [&] { return nanoate::CompressDefectMap(database_, *in, CallJob(context)); });
   }
 
  private:

@@ -1,5 +1,7 @@
 #include "nanoate/v1/run.grpc.pb.h"
+#include "server/diagnosis/strategies.h"
 #include "server/rpc/call.h"
+#include "storage/chip_store.h"
 #include "storage/run_store.h"
 
 namespace nanoate::rpc {
@@ -56,6 +58,14 @@ class RunService final : public v1::RunService::Service {
         if (!stream->Write(out) || !out.has_step()) break;
       }
       return absl::OkStatus();
+    });
+  }
+
+  grpc::Status EstimateTest(Context*, const v1::EstimateTestRequest* in,
+                            v1::EstimateTestResponse* out) override {
+    return ReplyFrom(database_, out, [&](Sql& sql) -> absl::StatusOr<v1::EstimateTestResponse> {
+      ASSIGN_OR_RETURN(const v1::Fabric fabric, store::GetFabric(sql, in->fabric()));
+      return nanoate::EstimateTest(fabric, in->spec());
     });
   }
 

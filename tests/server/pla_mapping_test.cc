@@ -124,6 +124,18 @@ TEST(PlaMapping, MapsRandomCircuitsOnBlocksOfAnyShape) {
   }
 }
 
+TEST(PlaMapping, MapsFromABloomFilter) {
+  const Service service;
+  const v1::Fabric fabric = PlaFabric(120, 7, 7, 3);
+  const Circuit circuit = RandomCircuit(3, 8, 60, 12);
+  for (int seed = 0; seed < 6; ++seed) {
+    const auto chip = Sim(fabric, absl::StrCat("open=0.1,closed=0.06,line=0.03,seed=", seed));
+    service.Run("c", fabric, *chip);
+    Must(RPC(service, CompressDefectMap, "chip: 'c' false_rate: 0.15"));
+    EXPECT_TRUE(service.Computes(*chip, Must(service.Map("c", circuit)).id(), circuit)) << seed;
+  }
+}
+
 TEST(PlaMapping, SaysWhatIsShort) {
   const Service service;
   const Circuit adder = LoadExample("adder4.blif");

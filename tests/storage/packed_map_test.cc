@@ -63,6 +63,26 @@ TEST(PackedMap, ReadsWindowsAcrossChunks) {
   }
 }
 
+TEST(PackedMap, ABloomFilterMissesNothingAndMeetsItsRate) {
+  for (const v1::Fabric& fabric :
+       {MeshFabric(300, 300, 5), MeshFabric(3, 3, 5), PoolFabric(5000, 10, 1)}) {
+    for (const double rate : {0.0001, 0.01, 0.5}) {
+      const DefectMap exact = RandomMap(fabric, 0.1);
+      const PackedMap filter =
+          Must(PackedMap::Parse(Must(PackedMap::Bloom(exact, rate, Job())).bytes()));
+      const DefectMap blurred = Must(filter.Unpack());
+      double added = 0;
+      for (size_t i = 0; i < exact.states.size(); ++i) {
+        ASSERT_TRUE(exact.states[i] == kGood || blurred.states[i] != kGood);
+        added += exact.states[i] == kGood && blurred.states[i] != kGood;
+      }
+      EXPECT_LE(added, rate * std::ranges::count(exact.states, kGood));
+      EXPECT_EQ(Must(filter.Read({2, 5})), std::string(&blurred.states[2], &blurred.states[7]));
+    }
+  }
+  EXPECT_TRUE(IsInvalid(PackedMap::Bloom(DefectMap(MeshFabric(3, 3, 5)), 0, Job()), "false rate"));
+}
+
 TEST(PackedMap, RefusesAnyDamage) {
   const std::string bytes = PackedMap::Exact(RandomMap(MeshFabric(20, 20, 5), 0.1)).bytes();
   for (size_t i = 0; i < bytes.size(); ++i) {

@@ -9,7 +9,7 @@
 namespace nanoate {
 namespace {
 
-constexpr size_t kBlocksPerTask = 128;
+constexpr size_t kScannedPerTask = 128;
 
 class Scan : public Strategy {
  public:
@@ -88,7 +88,7 @@ class Scan : public Strategy {
       }
     } else {
       const size_t bytes = ReadingBytes(sweep_);
-      ParallelFor(count, kBlocksPerTask, [&](size_t i) {
+      ParallelFor(count, kScannedPerTask, [&](size_t i) {
         Evidence(first + i).Learn(sweep_, seen.substr(i * bytes, bytes), Background(first + i));
       });
     }
@@ -147,7 +147,7 @@ class Scan : public Strategy {
           "the answers of ", Counted(contradictory.size(), "block"), " (the first is block ",
           contradictory[0], ") contradict each other; all their crosspoints are unknown"));
     }
-    ParallelFor(blocks_, kBlocksPerTask, [&](size_t block) { Evidence(block).Conclude(); });
+    ParallelFor(blocks_, kScannedPerTask, [&](size_t block) { Evidence(block).Conclude(); });
     outcome.defects = std::move(map_);
     return outcome;
   }

@@ -86,8 +86,9 @@ class Packer {
         if (terms_ + network_.functions[f].size() > limits_.terms) continue;
         std::vector<Literal> joined = Joined(f);
         const size_t lines = joined.size();
-        const auto twins = std::ranges::unique(joined, {}, SignalOf);
-        if (lines > limits_.literals || lines - twins.size() > limits_.signals) continue;
+        const auto twins = [](Literal a, Literal b) { return SignalOf(a) == SignalOf(b); };
+        joined.erase(std::unique(joined.begin(), joined.end(), twins), joined.end());
+        if (lines > limits_.literals || joined.size() > limits_.signals) continue;
         const auto added = static_cast<int>(lines - literals_.size());
         const int score = static_cast<int>(items_[f].literals.size()) - 2 * added;
         if (best < 0 || score > best_score) std::tie(best, best_score) = std::pair(f, score);

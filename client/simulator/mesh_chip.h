@@ -1,0 +1,22 @@
+#pragma once
+
+#include "client/simulator/mesh_faults.h"
+#include "client/simulator/sim_chip.h"
+
+namespace nanoate {
+
+// A mesh, simulated at wire level.
+class MeshChip : public SimChip {
+ public:
+  MeshChip(v1::Mesh mesh, MeshFaults faults) : mesh_(std::move(mesh)), faults_(std::move(faults)) {}
+
+  absl::StatusOr<std::string> Apply(const v1::Step& step) override;
+  absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const override;
+  Grade Judge(const DefectMap& map) const override;
+
+ private:
+  v1::Mesh mesh_;
+  MeshFaults faults_;
+};
+
+}  // namespace nanoate

@@ -1,0 +1,36 @@
+#include "client/studies/studies.h"
+
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "model/base/text.h"
+
+namespace nanoate {
+namespace {
+
+constexpr StudyEntry kStudies[] = {
+    {"coverage", StudyCoverage, 1, "Which mesh configurations catch which faults"},
+    {"comparator", StudyComparator, 5, "Kundaikar's figures 16 to 20: steps, utilisation and time"},
+    {"mesh-recovery", StudyMeshRecovery, 5, "Recovery and escapes of the three mesh strategies"},
+    {"mesh-escapes", StudyMeshEscapes, 6, "A search for escapes in 10^8 mesh blocks"},
+    {"map-sizes", StudyMapSizes, 3, "Exact maps and Bloom filters against the entropy"},
+};
+
+}  // namespace
+
+absl::StatusOr<const StudyEntry*> FindStudy(const std::string& name) {
+  std::vector<absl::string_view> names;
+  for (const StudyEntry& study : kStudies) {
+    if (name == study.name) return &study;
+    names.emplace_back(study.name);
+  }
+  return Invalid("there is no study ", Quote(name), "; choose from: ", absl::StrJoin(names, ", "));
+}
+
+std::string StudyList() {
+  std::string list = "Studies:";
+  for (const StudyEntry& study : kStudies)
+    absl::StrAppendFormat(&list, "\n  %-16s%s", study.name, study.summary);
+  return list;
+}
+
+}  // namespace nanoate

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "model/base/status.h"
+#include "model/mesh/fault.h"
+#include "nanoate/v1/fabric.pb.h"
+
+namespace nanoate {
+
+// A row of a mesh's defect file: a fault, or a test's verdict on the block.
+struct MeshFaultRow {
+  size_t row = 0;
+  size_t col = 0;
+  uint8_t state = 0;  // For a defect map; unusable where there is a fault.
+  std::optional<Fault> fault;
+};
+
+absl::Status ReadMeshFaults(absl::string_view bytes, absl::string_view file, const v1::Mesh& mesh,
+                            const std::function<void(const MeshFaultRow&)>& visit);
+
+}  // namespace nanoate

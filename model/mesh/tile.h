@@ -1,0 +1,71 @@
+#pragma once
+
+#include <optional>
+#include <variant>
+#include <vector>
+
+#include "model/mesh/nanoblock.h"
+#include "model/mesh/switchblock.h"
+#include "nanoate/v1/fabric.pb.h"
+
+namespace nanoate {
+
+// The program of one block of a mesh, ready to be evaluated.
+struct MeshBlock {
+  static absl::StatusOr<MeshBlock> Unpack(const v1::MeshProgram& packed, int k);
+
+  Outputs Evaluate(Wires west, Wires north, absl::Span<const Fault> faults = {}) const;
+
+  int k = 0;
+  bool is_nanoblock = false;
+  NanoProgram nanoblock;
+  Routing routing;
+  Wires west_used = 0;  // The inputs that can have any effect.
+  Wires north_used = 0;
+};
+
+// The tile of a MeshStep, repeated without end in every direction.
+class Tile {
+ public:
+  static absl::StatusOr<Tile> Unpack(const v1::MeshStep& step, int k);
+
+  int rows() const { return rows_; }
+  int cols() const { return cols_; }
+  size_t Position(int64_t row, int64_t col) const {
+    return (row % rows_ + rows_) % rows_ * cols_ + (col % cols_ + cols_) % cols_;
+  }
+  const MeshBlock& block(size_t position) const { return blocks_[entries_[position]]; }
+
+  // How many rows and columns back a block's inputs can matter. Nothing if a signal can run on for
+  // ever.
+  std::optional<int> reach() const { return reach_; }
+  // What a block delivers when there are no faults and no edges. Only if there is a reach.
+  Outputs nominal(size_t position) const { return nominal_[position]; }
+
+ private:
+  void FindNominal();
+
+  int rows_ = 0;
+  int cols_ = 0;
+  std::vector<MeshBlock> blocks_;
+  std::vector<uint32_t> entries_;
+  std::optional<int> reach_;
+  std::vector<Outputs> nominal_;
+};
+
+// Where the three parts of a mesh step's observation begin; see step.proto.
+struct MeshObservationLayout {
+  MeshObservationLayout(const v1::Mesh& mesh, size_t first_row, size_t row_count)
+      : row_bytes(WordBytes(CeilDiv(mesh.cols(), 2))),
+        east(row_count * row_bytes),
+        south(east + row_count * WordBytes(mesh.wires())),
+        end(south +
+            (first_row + row_count == mesh.rows() ? mesh.cols() * WordBytes(mesh.wires()) : 0)) {}
+
+  size_t row_bytes;
+  size_t east;
+  size_t south;
+  size_t end;
+};
+
+}  // namespace nanoate

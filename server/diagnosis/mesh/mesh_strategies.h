@@ -1,0 +1,20 @@
+#pragma once
+
+#include <memory>
+
+#include "nanoate/v1/run.pb.h"
+#include "server/strategy.h"
+
+namespace nanoate {
+
+// Ours. Calls a block good only on proof, whatever faults it and its neighbours have. At most
+// 20k + 16 reconfigurations.
+std::unique_ptr<Strategy> MakeAdaptiveMeshTest(const v1::Fabric& fabric, const v1::TestSpec& spec);
+
+// Kundaikar's, as published: 2k + 10 reconfigurations in full.
+std::unique_ptr<Strategy> MakeComparatorTest(const v1::Fabric& fabric, const v1::TestSpec& spec);
+
+// Wang and Chakrabarty's, as published: 4k + 6 configurations in 14k + 22 reconfigurations.
+std::unique_ptr<Strategy> MakeTestGroupTest(const v1::Fabric& fabric, const v1::TestSpec& spec);
+
+}  // namespace nanoate

@@ -1,0 +1,155 @@
+#include "server/diagnosis/mesh/mesh_test.h"
+
+#include "model/base/parallel.h"
+#include "server/diagnosis/mesh/tally.h"
+
+namespace nanoate {
+namespace {
+
+enum MarginBit : uint8_t { kWrong = 1, kRightOn0 = 2, kRightOn1 = 4 };
+
+// Calls `visit(index, row, col)` for each nanoblock in the margin.
+template <typename Visit>
+void ForMargin(const v1::Mesh& mesh, const Visit& visit) {
+  size_t index = 0;
+  for (size_t row = 0; row < mesh.rows() + BlockPlane::kMargin; ++row) {
+    const size_t first = row < mesh.rows() ? mesh.cols() : 0;
+    for (size_t col = first + (row + first) % 2; col < mesh.cols() + BlockPlane::kMargin;
+         col += 2) {
+      visit(index++, row, col);
+    }
+  }
+}
+
+}  // namespace
+
+MeshTest::MeshTest(const v1::Fabric& fabric)
+    : fabric_(fabric),
+      k_(static_cast<int>(mesh().wires())),
+      all_(AllWires(k_)),
+      readings_{NoNanoblocks(), {NoNanoblocks(), NoNanoblocks()}},
+      east_edge_(mesh().rows()),
+      south_edge_(mesh().cols()),
+      margin_(mesh().rows() + mesh().cols() + BlockPlane::kMargin) {}
+
+std::variant<v1::Step, Outcome> MeshTest::Next() {
+  if (trial_ == 0 && next_row_ == 0) {
+    while (!passes_.empty() && passes_.front().needed && !passes_.front().needed())
+      passes_.pop_front();
+    if (passes_.empty()) return Conclude();
+  }
+  if (next_row_ == 0) BeginTrial();
+  const size_t bytes_per_row = MeshObservationLayout(mesh(), 0, 1).south;
+  const size_t rows = std::min(mesh().rows() - next_row_, kWindowBytes / bytes_per_row);
+  v1::Step step;
+  step.set_reconfiguration(reconfiguration_);
+  step.set_observation_bytes(MeshObservationLayout(mesh(), next_row_, rows).end);
+  *step.mutable_mesh() = step_;
+  step.mutable_mesh()->set_first_row(next_row_);
+  step.mutable_mesh()->set_row_count(rows);
+  return step;
+}
+
+void MeshTest::BeginTrial() {
+  const Bands& bands = passes_.front().bands;
+  const auto& programs = passes_.front().trials[trial_].programs;
+  step_.Clear();
+  for (size_t place = 0; std::cmp_less(place, bands.period); ++place) {
+    v1::MeshProgram& packed = *step_.add_programs();
+    const bool idle = place >= programs.size();
+    if (place % 2 == 0) {
+      *packed.mutable_nanoblock() = (idle ? NanoProgram() : std::get<0>(programs[place])).Pack(k_);
+    } else {
+      *packed.mutable_switchblock() =
+          (idle ? SwitchProgram(k_) : std::get<1>(programs[place])).Pack();
+    }
+  }
+  step_.set_tile_rows(bands.period);
+  step_.set_tile_cols(bands.period);
+  for (int row = 0; row < bands.period; ++row) {
+    for (int col = 0; col < bands.period; ++col) step_.add_tile(bands.PlaceOf(row, col));
+  }
+  tile_ = *Tile::Unpack(step_, k_);
+  for (int i = 0; i < bands.period; ++i) {
+    PackWord(tile_.nominal(tile_.Position(i, -1)).east, k_, *step_.mutable_west_inputs());
+    PackWord(tile_.nominal(tile_.Position(-1, i)).south, k_, *step_.mutable_north_inputs());
+  }
+}
+
+absl::Status MeshTest::Observe(const v1::Step& step, absl::string_view seen) {
+  const size_t rows = step.mesh().row_count();
+  const MeshObservationLayout layout(mesh(), next_row_, rows);
+  const bool expected = passes_.front().trials[trial_].expected;
+  const auto bytes = [](uint64_t* words) { return reinterpret_cast<uint8_t*>(words); };
+  ParallelRanges(rows, CeilDiv(1 << 18, layout.row_bytes), [&](size_t begin, size_t end) {
+    Tally({reinterpret_cast<const uint8_t*>(&seen[begin * layout.row_bytes]), layout.row_bytes,
+           end - begin, bytes(readings_.wrong.Row(next_row_ + begin)),
+           bytes(readings_.right[expected].Row(next_row_ + begin)),
+           static_cast<size_t>(bytes(readings_.wrong.Row(1)) - bytes(readings_.wrong.Row(0)))},
+          expected);
+  });
+  for (size_t i = 0; i < rows; ++i)
+    east_edge_[next_row_++] = UnpackWord(seen.substr(layout.east), i, k_);
+  if (next_row_ < mesh().rows()) return absl::OkStatus();
+
+  for (size_t i = 0; i < mesh().cols(); ++i)
+    south_edge_[i] = UnpackWord(seen.substr(layout.south), i, k_);
+  ReadMargin(expected);
+  next_row_ = 0;
+  ++reconfiguration_;
+  if (++trial_ < passes_.front().trials.size()) return absl::OkStatus();
+
+  ForMargin(mesh(), [&](size_t index, size_t row, size_t col) {
+    const uint8_t bits = std::exchange(margin_[index], 0);
+    readings_.wrong.Set(row, col, bits & kWrong);
+    readings_.right[0].Set(row, col, bits & kRightOn0);
+    readings_.right[1].Set(row, col, bits & kRightOn1);
+  });
+  passes_.front().conclude(readings_);
+  passes_.pop_front();
+  trial_ = 0;
+  for (BlockPlane* plane : {&readings_.wrong, &readings_.right[0], &readings_.right[1]})
+    plane->Clear();
+  return absl::OkStatus();
+}
+
+// What a block on the edge or beyond it delivers outwards.
+Outputs MeshTest::Beyond(int64_t row, int64_t col) const {
+  if (row >= 0 && col >= 0 && std::cmp_less(row, mesh().rows()) &&
+      std::cmp_less(col, mesh().cols())) {
+    return {east_edge_[row], south_edge_[col]};
+  }
+  const size_t position = tile_.Position(row, col);
+  const MeshBlock& block = tile_.block(position);
+  if (block.is_nanoblock) return tile_.nominal(position);
+  return block.routing.Route(block.west_used == 0 ? 0 : Beyond(row, col - 1).east,
+                             block.north_used == 0 ? 0 : Beyond(row - 1, col).south);
+}
+
+void MeshTest::ReadMargin(bool expected) {
+  ForMargin(mesh(), [&](size_t index, int64_t row, int64_t col) {
+    const MeshBlock& block = tile_.block(tile_.Position(row, col));
+    const v1::Reader reader = block.nanoblock.reader;
+    if (reader == v1::READER_UNSPECIFIED) return;
+    const Wires west = block.west_used == 0 ? 0 : Beyond(row, col - 1).east & block.west_used;
+    const Wires north = block.north_used == 0 ? 0 : Beyond(row - 1, col).south & block.north_used;
+    const bool reading = reader == v1::READER_AND  ? west == block.west_used
+                         : reader == v1::READER_OR ? north != 0
+                                                   : west != north;
+    margin_[index] |= reading != expected ? kWrong : expected ? kRightOn1 : kRightOn0;
+  });
+}
+
+DefectMap MeshTest::MapOf(const BlockPlane& nanoblocks, const BlockPlane& switchblocks) const {
+  DefectMap map(fabric_);
+  Mark(~nanoblocks, kUnusableBlock, map);
+  Mark(~switchblocks, kUnusableBlock, map);
+  return map;
+}
+
+void MeshTest::Mark(const BlockPlane& blocks, uint8_t state, DefectMap& map) const {
+  const size_t cols = mesh().cols();
+  blocks.ForEach([&](size_t row, size_t col) { map.states[row * cols + col] = state; });
+}
+
+}  // namespace nanoate
