@@ -10,3 +10,5 @@ target_compile_definitions(nanoate-server PRIVATE NANOATE_VERSION="${PROJECT_VER
 nanoate_own_code(nanoate-server)
 # Reading the arguments needs no speed, and CLI11 is slow to optimise.
 set_source_files_properties(main.cc PROPERTIES COMPILE_OPTIONS -O0)
+# Its loops over words are worth vectorising.
+set_source_files_properties(diagnosis/mesh/block_plane.cc PROPERTIES COMPILE_OPTIONS -O3)

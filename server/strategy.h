@@ -8,7 +8,7 @@
 
 #include "model/base/status.h"
 #include "model/defects/defect_map.h"
-#include "nanoate/v1/step.pb.h"
+#include "nanoate/v1/run.pb.h"
 
 namespace nanoate {
 
@@ -22,6 +22,7 @@ struct Outcome {
   // By name. Each is made only when it is stored, so that one is in memory at a time.
   std::vector<std::pair<std::string, std::function<DefectMap()>>> partial_maps;
   std::vector<std::string> warnings;
+  v1::Run report;  // Is merged into the run; has what the strategy knows of the outcome.
 };
 
 // Decides what a tester does next. Calls alternate, beginning with Next. A strategy knows nothing

@@ -173,6 +173,13 @@ absl::StatusOr<DefectMap> PackedMap::Unpack() const {
   return map;
 }
 
+absl::StatusOr<MeshWindow> ReadWindow(const PackedMap& map, const MeshArea& area) {
+  const uint64_t cols = map.fabric().mesh().cols();
+  ASSIGN_OR_RETURN(std::string states,
+                   map.Read({area.top * cols + area.left, area.cols, area.rows, cols}));
+  return MeshWindow{area, std::move(states)};
+}
+
 absl::StatusOr<PackedMap> ParseDefectFile(std::string bytes, absl::string_view file,
                                           const v1::Fabric& fabric) {
   if (!PackedMap::Recognises(bytes) && FileEnding(file) != ".ndm") {

@@ -6,6 +6,7 @@
 #include "model/base/job.h"
 #include "model/base/status.h"
 #include "model/defects/defect_map.h"
+#include "model/mesh/window.h"
 #include "nanoate/v1/defect_map.pb.h"
 
 namespace nanoate {
@@ -54,6 +55,9 @@ class PackedMap {
   // Of each chunk within bytes_, and of the end of the last. A Bloom filter is one chunk.
   std::vector<size_t> offsets_;
 };
+
+// The part of a mesh's map that lies in a rectangle within it.
+absl::StatusOr<MeshWindow> ReadWindow(const PackedMap& map, const MeshArea& area);
 
 // Reads a CSV or .ndm file that should describe a chip of this fabric.
 absl::StatusOr<PackedMap> ParseDefectFile(std::string bytes, absl::string_view file,

@@ -12,7 +12,8 @@ nanoate_own_code(nanoate_test_support)
 
 nanoate_sources(test_sources model storage server end_to_end)
 add_executable(nanoate_tests ${test_sources})
-target_link_libraries(nanoate_tests PRIVATE nanoate_test_support GTest::gmock GTest::gtest_main rapidcheck)
+target_link_libraries(nanoate_tests PRIVATE nanoate_test_support GTest::gmock GTest::gtest_main
+  rapidcheck hwy::hwy)
 nanoate_own_code(nanoate_tests)
 # The work is done in the libraries; the tests themselves had better compile quickly.
 target_compile_options(nanoate_tests PRIVATE -O0)

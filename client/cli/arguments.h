@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "nanoate/v1/analysis.pb.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "nanoate/v1/run.pb.h"
 
@@ -38,6 +39,7 @@ struct Arguments {
 
   v1::TestSpec test;
   v1::MappingSpec mapping;
+  v1::EstimateOutputRowRequest output_row;
 };
 
 }  // namespace nanoate::cli

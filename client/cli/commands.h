@@ -17,5 +17,6 @@ Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress,
 Command Map, MappingList, MappingExport;
 Command RunList, RunShow, RunCancel;
 Command Study;
+Command EstimateOutputRow;
 
 }  // namespace nanoate::cli

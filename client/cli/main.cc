@@ -37,6 +37,7 @@ class CommandLine {
     AddDefects();
     AddMap();
     AddRuns();
+    AddEstimates();
     AddStudy();
   }
 
@@ -160,9 +161,11 @@ class CommandLine {
     Chip(test);
     Fabric(test);
     Text(test, "--strategy NAME", *arguments_.test.mutable_strategy(),
-         "PLA array: scan. Mesh: adaptive (default), comparator, test-group");
+         "PLA array: scan. Mesh: adaptive (default), comparator, test-group.\n"
+         "Pool: adaptive (default), tilings, two-phase");
     Sim(test);
     AddComparatorOptions(test);
+    AddPoolOptions(test);
   }
 
   // Passes a number to `set`.
@@ -226,6 +229,42 @@ class CommandLine {
     }
   }
 
+  void AddPoolOptions(CLI::App* test) {
+    const auto options = [this] { return arguments_.test.mutable_pool(); };
+    const auto take_sections = [=](const std::string& word) {
+      const std::pair<std::string, std::string> sides =
+          absl::StrSplit(absl::AsciiStrToLower(word), absl::MaxSplits('x', 1));
+      uint32_t rows = 0;
+      uint32_t cols = 0;
+      if (!Parse(sides.first, rows) || !Parse(sides.second, cols)) return false;
+      options()->mutable_waves()->set_rows(rows);
+      options()->mutable_waves()->set_cols(cols);
+      return true;
+    };
+    for (CLI::Option* option : {
+             Setting<double>(test, "--yield SHARE",
+                             "Stop at this share of the good components (default 0.99)",
+                             [=](double y) { options()->set_yield(y); }),
+             Setting<uint32_t>(test, "--max-tilings N", "Stop after so many tilings (default 1000)",
+                               [=](auto n) { options()->set_max_tilings(n); }),
+             Setting<double>(test, "--defect-rate RATE",
+                             "For tilings and two-phase (default: estimated)",
+                             [=](double p) { options()->set_defect_rate(p); }),
+             Setting<uint32_t>(test, "--n1 N",
+                               "two-phase: rounds of probability assignment (default 6)",
+                               [=](auto n) { options()->set_assignment_rounds(n); }),
+             Setting<uint32_t>(test, "--n2 N", "two-phase: rounds of defect location (default 4)",
+                               [=](auto n) { options()->set_location_rounds(n); }),
+             Option(test, "--waves ROWSxCOLS",
+                    "The sections' layout; tested ones then test their neighbours", take_sections),
+             Setting<uint32_t>(test, "--testers N",
+                               "External testers that begin the waves (default 1)",
+                               [=](auto n) { options()->mutable_waves()->set_testers(n); }),
+         }) {
+      option->group("For a pool");
+    }
+  }
+
   void AddDefects() {
     auto* defects = Group("defects", "Show, export and import defect maps");
     auto* show = Add(defects, "show", DefectsShow, "Describe a chip's defect map");
@@ -265,6 +304,8 @@ class CommandLine {
     ConfigurationOut(map);
     Text(map, "--readback FILE", arguments_.readback,
          "Write as BLIF what the simulated chip computes, with its faults");
+    Text(map, "--method NAME", *arguments_.mapping.mutable_method(),
+         "Mesh: negotiated (default), or Kundaikar's rows and rows-pos");
     Version(map);
     Sim(map);
 
@@ -283,6 +324,22 @@ class CommandLine {
     Text(list, "--state STATE", arguments_.state, "queued, running, done, failed or cancelled");
     Value(Add(run, "show", RunShow, "Show one run"), "ID", arguments_.id, "The run's number");
     Value(Add(run, "cancel", RunCancel, "End a run"), "ID", arguments_.id, "The run's number");
+  }
+
+  void AddEstimates() {
+    auto* estimate = Group("estimate", "Plan with the papers' formulas");
+    auto* row = Add(estimate, "output-row", EstimateOutputRow,
+                    "Where a row-by-row mapping's output leaves a mesh");
+    auto& asked = arguments_.output_row;
+    Setting<uint32_t>(row, "--size N", "Blocks from the west edge to the east", [&](auto n) {
+      asked.set_size(n);
+    })->required();
+    Setting<uint32_t>(row, "--input-blocks N", "Gates of the first level", [&](auto n) {
+      asked.set_input_blocks(n);
+    })->required();
+    Setting<double>(row, "--defect-rate RATE", "Chance that a block is faulty", [&](auto p) {
+      asked.set_defect_rate(p);
+    })->required();
   }
 
   void AddStudy() {

@@ -3,11 +3,13 @@
 #include <google/protobuf/text_format.h>
 
 #include "client/connection/calls.h"
+#include "client/pictures/mesh_picture.h"
 #include "client/pictures/pla_picture.h"
 #include "model/base/message_file.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/blif.h"
 #include "model/circuit/interface.h"
+#include "storage/packed_map.h"
 
 namespace nanoate::cli {
 
@@ -20,6 +22,17 @@ Record MappingRecord(const v1::Mapping& mapping) {
     record.Add("functions", pla.functions()).Add("terms", pla.terms());
     record.Add("defective_blocks_used", pla.defective_blocks_used());
     record.Add("closed_crosspoints_used", pla.closed_crosspoints_used());
+  }
+  if (mapping.has_mesh()) {
+    const v1::MeshMeasures& mesh = mapping.mesh();
+    record.Add("method", mapping.spec().method())
+        .Add("gates", mesh.gates())
+        .Add("depth", mesh.depth());
+    record.Add("gates_on_damaged_blocks", mesh.gates_on_damaged_blocks());
+    record.Add("nanoblocks_used", mesh.nanoblocks_used()).Add("area", mesh.area());
+    record.Add("output_row", mesh.output_row()).Add("utilisation", mesh.utilisation());
+    record.Add("logic_density", mesh.logic_density());
+    record.Add("effective_logic_density", mesh.effective_logic_density());
   }
   return record;
 }
@@ -47,8 +60,18 @@ absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping
     google::protobuf::TextFormat::PrintToString(configuration, &text);
     return WriteFile(path, text);
   }
-  ASSIGN_OR_RETURN(const DefectMap defects, DownloadDefects(client, configuration.chip(),
-                                                            mapping.spec().defect_map_version()));
+  absl::StatusOr<std::string> bytes =
+      call::ExportDefectMap(client, configuration.chip(), mapping.spec().defect_map_version());
+  // That version may have been dropped for a Bloom filter.
+  if (absl::IsNotFound(bytes.status())) bytes = call::ExportDefectMap(client, configuration.chip());
+  RETURN_IF_ERROR(bytes.status());
+  ASSIGN_OR_RETURN(const PackedMap packed, PackedMap::Parse(*std::move(bytes)));
+  if (configuration.has_mesh()) {
+    ASSIGN_OR_RETURN(const MeshWindow window, ReadWindow(packed, AreaOf(configuration)));
+    ASSIGN_OR_RETURN(const std::string picture, DrawMesh(configuration, window));
+    return WriteFile(path, picture);
+  }
+  ASSIGN_OR_RETURN(const DefectMap defects, packed.Unpack());
   return WriteFile(path, DrawPla(configuration, defects));
 }
 

@@ -38,7 +38,7 @@ absl::Status RunShow(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const v1::Run run, call::GetRun(client, arguments.id));
   Record record = RunRecord(run).Add("created", run.create_time());
   if (run.has_end_time()) record.Add("ended", run.end_time());
-  const auto& warnings = run.test().warnings();
+  const auto& warnings = run.warnings();
   if (!warnings.empty()) record.Add("warnings", std::vector(warnings.begin(), warnings.end()));
   console.Print(record);
   return absl::OkStatus();

@@ -42,7 +42,7 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
     ASSIGN_OR_RETURN(run, Follow(client, run, console));
   }
   if (run.state() == v1::RUN_STATE_DONE) {
-    for (const std::string& warning : run.test().warnings()) console.Note("warning: " + warning);
+    for (const std::string& warning : run.warnings()) console.Note("warning: " + warning);
     return run;
   }
   const bool failed = run.state() == v1::RUN_STATE_FAILED;
@@ -65,6 +65,11 @@ Record RunRecord(const v1::Run& run) {
     const v1::TestOutcome& test = run.test();
     record.Add("version", test.defect_map_version());
     record.Add("parts", test.parts()).Add("usable", test.usable());
+    if (test.has_waves()) {
+      record.Add("waves", test.waves().waves()).Add("external_tilings", test.waves().external());
+      record.Add("total_tilings", test.waves().total())
+          .Add("one_by_one_tilings", test.waves().one_by_one());
+    }
   }
   if (!run.error().empty()) record.Add("error", run.error());
   return record;

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "model/base/parallel.h"
+#include "model/mesh/netlist.h"
 #include "model/mesh/tile.h"
 
 namespace nanoate {
@@ -143,8 +144,10 @@ absl::StatusOr<std::string> MeshChip::Apply(const v1::Step& whole) {
   return seen;
 }
 
-absl::StatusOr<Circuit> MeshChip::Readback(const v1::Configuration& /*configuration*/) const {
-  return Invalid("only a PLA array takes circuits");
+absl::StatusOr<Circuit> MeshChip::Readback(const v1::Configuration& configuration) const {
+  return MeshNetlist(configuration, [&](size_t row, size_t col) {
+    return BlockCondition{.faults = faults_.At(row, col)};
+  });
 }
 
 Grade MeshChip::Judge(const DefectMap& map) const {

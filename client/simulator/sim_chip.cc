@@ -2,6 +2,7 @@
 
 #include "client/simulator/mesh_chip.h"
 #include "client/simulator/pla_chip.h"
+#include "client/simulator/pool_chip.h"
 #include "model/defects/defect_csv.h"
 
 namespace nanoate {
@@ -20,7 +21,7 @@ absl::StatusOr<std::unique_ptr<SimChip>> RandomChip(const v1::Fabric& fabric, co
   if (fabric.has_mesh()) {
     return std::make_unique<MeshChip>(fabric.mesh(), MeshFaults::Random(fabric.mesh(), spec));
   }
-  if (!fabric.has_pla()) return Invalid("only a PLA array can be simulated");
+  if (fabric.has_pool()) return std::make_unique<PoolChip>(RandomPoolFaults(fabric, spec));
   return std::make_unique<PlaChip>(RandomPlaFaults(fabric, spec));
 }
 
@@ -31,8 +32,9 @@ absl::StatusOr<std::unique_ptr<SimChip>> ChipWithFaults(const v1::Fabric& fabric
     ASSIGN_OR_RETURN(MeshFaults faults, MeshFaults::Read(fabric.mesh(), csv, file));
     return std::make_unique<MeshChip>(fabric.mesh(), std::move(faults));
   }
-  if (!fabric.has_pla()) return Invalid("only a PLA array can be simulated");
+
   ASSIGN_OR_RETURN(DefectMap faults, ReadDefectCsv(csv, file, fabric));
+  if (fabric.has_pool()) return std::make_unique<PoolChip>(std::move(faults));
   return std::make_unique<PlaChip>(std::move(faults));
 }
 

@@ -61,7 +61,7 @@ class Recorder : public SimChip {
 using Detected = std::vector<std::vector<bool>>;
 using Steps = std::vector<size_t>;
 
-absl::StatusOr<Detected> Record(Lab& lab, const std::string& strategy, size_t place) {
+absl::StatusOr<Detected> Recorded(Lab& lab, const std::string& strategy, size_t place) {
   ASSIGN_OR_RETURN(const v1::Fabric fabric, lab.Mesh(8, 8, kWires));
   ASSIGN_OR_RETURN(Lab::Specimen specimen, lab.Make(fabric, {}));
   auto recorder = std::make_unique<Recorder>(std::move(specimen.chip), place);
@@ -104,11 +104,11 @@ absl::StatusOr<Figures> StudyCoverage(Lab& lab) {
                 note};
   Figure whole{"strategies", "Whole strategies", "Fault", y_label, note};
 
-  ASSIGN_OR_RETURN(const Detected comparator, Record(lab, "comparator", 0));
+  ASSIGN_OR_RETURN(const Detected comparator, Recorded(lab, "comparator", 0));
   for (size_t c = 0; c < 6; ++c) {
     AddCoverage(absl::StrCat("C", c + 1), comparator, Range(2 * c, c < 5 ? 2 : 2 * kWires), his);
   }
-  ASSIGN_OR_RETURN(const Detected groups, Record(lab, "test-group", 2));
+  ASSIGN_OR_RETURN(const Detected groups, Recorded(lab, "test-group", 2));
   // Where the first allocation of TG_E and of TG_S begins.
   constexpr size_t kEast = 3 * (2 * kWires + 2);
   constexpr size_t kSouth = kEast + 4 * (kWires + 2);
@@ -121,7 +121,7 @@ absl::StatusOr<Figures> StudyCoverage(Lab& lab) {
   AddCoverage("4", groups, Range(2, kWires), theirs);
   AddCoverage("5", groups, fifth, theirs);
 
-  ASSIGN_OR_RETURN(const Detected adaptive, Record(lab, "adaptive", 0));
+  ASSIGN_OR_RETURN(const Detected adaptive, Recorded(lab, "adaptive", 0));
   AddCoverage("adaptive", adaptive, Range(0, adaptive.size()), whole);
   AddCoverage("comparator", comparator, Range(0, comparator.size()), whole);
   AddCoverage("test-group", groups, Range(0, groups.size()), whole);

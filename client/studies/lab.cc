@@ -2,6 +2,8 @@
 
 #include "client/cli/inputs.h"
 #include "client/simulator/tester.h"
+#include "model/circuit/abc.h"
+#include "model/circuit/interface.h"
 #include "model/fabric.h"
 
 namespace nanoate {
@@ -11,6 +13,23 @@ absl::StatusOr<v1::Fabric> Lab::Mesh(int rows, int cols, int wires) {
   fabric.mutable_mesh()->set_rows(rows);
   fabric.mutable_mesh()->set_cols(cols);
   fabric.mutable_mesh()->set_wires(wires);
+  return Add(fabric);
+}
+
+absl::StatusOr<v1::Fabric> Lab::Pla(int blocks, int inputs, int products, int outputs) {
+  v1::Fabric fabric;
+  fabric.mutable_pla()->set_blocks(blocks);
+  fabric.mutable_pla()->set_inputs(inputs);
+  fabric.mutable_pla()->set_products(products);
+  fabric.mutable_pla()->set_outputs(outputs);
+  return Add(fabric);
+}
+
+absl::StatusOr<v1::Fabric> Lab::Pool(int components, int circuit_size, int count_limit) {
+  v1::Fabric fabric;
+  fabric.mutable_pool()->set_components(components);
+  fabric.mutable_pool()->set_circuit_size(circuit_size);
+  fabric.mutable_pool()->set_count_limit(count_limit);
   return Add(fabric);
 }
 
@@ -41,6 +60,26 @@ absl::StatusOr<Lab::Tested> Lab::Test(const v1::Fabric& fabric, const SimSpec& s
   ASSIGN_OR_RETURN(DefectMap map, cli::DownloadDefects(client_, specimen.name, 0));
   const Grade grade = specimen.chip->Judge(map);
   return Tested{std::move(specimen), std::move(run), std::move(map), grade};
+}
+
+absl::StatusOr<std::optional<v1::Mapping>> Lab::Map(const Specimen& specimen,
+                                                    const Circuit& circuit, v1::MappingSpec spec) {
+  spec.set_chip(specimen.name);
+  ASSIGN_OR_RETURN(*spec.mutable_circuit_id(), cli::Upload(client_, circuit));
+  const absl::StatusOr<v1::Mapping> mapping = call::Map(client_, spec, Job());
+  if (absl::IsResourceExhausted(mapping.status())) return std::nullopt;
+  RETURN_IF_ERROR(mapping.status());
+  RETURN_IF_ERROR(CheckReadback(specimen, mapping->id(), circuit));
+  return *mapping;
+}
+
+absl::Status Lab::CheckReadback(const Specimen& specimen, uint64_t mapping,
+                                const Circuit& circuit) {
+  ASSIGN_OR_RETURN(const v1::Configuration configuration, call::GetConfiguration(client_, mapping));
+  ASSIGN_OR_RETURN(const Circuit computed, specimen.chip->Readback(configuration));
+  ASSIGN_OR_RETURN(const bool equivalent, Equivalent(LogicOf(circuit), computed, job_));
+  return equivalent ? absl::OkStatus()
+                    : Internal(specimen.name, " does not compute ", circuit.name);
 }
 
 absl::StatusOr<Circuit> Lab::Benchmark(const std::string& relative) const {

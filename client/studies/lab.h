@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "client/connection/calls.h"
@@ -19,8 +20,10 @@ class Lab {
   // Chips for each point.
   int samples() const { return samples_; }
 
-  // Both store the fabric.
+  // Each stores the fabric.
   absl::StatusOr<v1::Fabric> Mesh(int rows, int cols, int wires);
+  absl::StatusOr<v1::Fabric> Pla(int blocks, int inputs, int products, int outputs);
+  absl::StatusOr<v1::Fabric> Pool(int components, int circuit_size, int count_limit);
   absl::StatusOr<v1::Fabric> Add(v1::Fabric fabric);
 
   struct Specimen {
@@ -43,6 +46,11 @@ class Lab {
 
   absl::StatusOr<Tested> Test(const v1::Fabric& fabric, const SimSpec& sim,
                               const v1::TestSpec& spec = {});
+
+  // Nothing if the circuit does not fit. It is an error if the chip then computes something else.
+  absl::StatusOr<std::optional<v1::Mapping>> Map(const Specimen& specimen, const Circuit& circuit,
+                                                 v1::MappingSpec spec = {});
+  absl::Status CheckReadback(const Specimen& specimen, uint64_t mapping, const Circuit& circuit);
 
   // A file of the folder of benchmark circuits.
   absl::StatusOr<Circuit> Benchmark(const std::string& relative) const;

@@ -13,6 +13,10 @@ constexpr StudyEntry kStudies[] = {
     {"mesh-recovery", StudyMeshRecovery, 5, "Recovery and escapes of the three mesh strategies"},
     {"mesh-escapes", StudyMeshEscapes, 6, "A search for escapes in 10^8 mesh blocks"},
     {"map-sizes", StudyMapSizes, 3, "Exact maps and Bloom filters against the entropy"},
+    {"output-row", StudyOutputRow, 10, "Kundaikar's mapping figures 8 to 11"},
+    {"mesh-mapping", StudyMeshMapping, 20,
+     "Success and area of both mesh mappers against the defect rate"},
+    {"group-testing", StudyGroupTesting, 5, "Mishra and Goldstein's Table 1 and figure 3"},
 };
 
 }  // namespace

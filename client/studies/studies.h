@@ -20,6 +20,7 @@ absl::StatusOr<const StudyEntry*> FindStudy(const std::string& name);
 // A line for each study.
 std::string StudyList();
 
-StudyFunction StudyCoverage, StudyComparator, StudyMeshRecovery, StudyMeshEscapes, StudyMapSizes;
+StudyFunction StudyCoverage, StudyComparator, StudyMeshRecovery, StudyMeshEscapes, StudyMapSizes,
+    StudyOutputRow, StudyMeshMapping, StudyGroupTesting;
 
 }  // namespace nanoate

@@ -19,7 +19,9 @@ inline constexpr uint32_t kPlaLines = 256;  // Input lines, and output lines.
 inline constexpr uint32_t kPlaProducts = 4096;
 inline constexpr uint64_t kMeshSide = uint64_t{1} << 20;
 inline constexpr uint32_t kMeshWires = 16;
-inline constexpr uint64_t kPoolComponents = uint64_t{1} << 24;
+inline constexpr uint64_t kPoolComponents = uint64_t{1} << 22;
+// Components times tilings: what the server has to remember of one test.
+inline constexpr uint64_t kPoolMemberships = uint64_t{1} << 30;
 inline constexpr uint32_t kPoolCircuitSize = 4096;
 inline constexpr uint32_t kPoolCountLimit = 254;
 

@@ -14,6 +14,7 @@ namespace nanoate {
 namespace {
 
 constexpr Tool kAbc{"berkeley-abc", "NANOATE_ABC"};
+constexpr char kNoResult[] = "ABC wrote no result: ";
 
 // Rewrites a gate as plain ANDs under an OR if its cover could be a tautology or names a signal
 // twice. ABC's factoring asserts that neither happens, and users' files do both.
@@ -82,7 +83,7 @@ absl::StatusOr<Circuit> Synthesise(const Circuit& logic, absl::string_view scrip
                                                               "; write_blif out.blif"),
                                                  folder, job));
   const absl::StatusOr<std::string> text = ReadFile(folder / "out.blif");
-  if (!text.ok()) return Internal("ABC wrote no result: ", Quote(log));
+  if (!text.ok()) return Internal(kNoResult, Quote(log));
   absl::StatusOr<Circuit> result = ReadBlif(*text, "ABC's result");
   if (!result.ok()) return Internal(result.status().message());
   if (logic.inputs.empty()) {
@@ -95,6 +96,15 @@ absl::StatusOr<Circuit> Synthesise(const Circuit& logic, absl::string_view scrip
     return Internal("ABC changed the circuit's ports");
   }
   return result;
+}
+
+absl::StatusOr<Circuit> Collapse(const Circuit& logic, size_t max_terms, const Job& job) {
+  absl::StatusOr<Circuit> result =
+      Synthesise(logic, absl::StrCat("collapse -B 200000; sop -d -C ", max_terms), job);
+  // ABC writes nothing once a command has given up.
+  if (!absl::StartsWith(result.status().message(), kNoResult)) return result;
+  return Exhausted("the circuit does not fit: in two levels, an output has more than ",
+                   Counted(max_terms, "term"));
 }
 
 absl::StatusOr<bool> Equivalent(const Circuit& a, const Circuit& b, const Job& job) {

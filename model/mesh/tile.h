@@ -31,8 +31,10 @@ class Tile {
 
   int rows() const { return rows_; }
   int cols() const { return cols_; }
+  // Also for the two rows and columns before the first.
   size_t Position(int64_t row, int64_t col) const {
-    return (row % rows_ + rows_) % rows_ * cols_ + (col % cols_ + cols_) % cols_;
+    return static_cast<uint32_t>(row + rows_) % rows_ * cols_ +
+           static_cast<uint32_t>(col + cols_) % cols_;
   }
   const MeshBlock& block(size_t position) const { return blocks_[entries_[position]]; }
 

@@ -6,6 +6,7 @@
 #include "server/diagnosis/mesh/comparator_plan.h"
 #include "server/diagnosis/mesh/mesh_strategies.h"
 #include "server/diagnosis/pla/scan.h"
+#include "server/diagnosis/pool/pool_test.h"
 
 namespace nanoate {
 namespace {
@@ -22,6 +23,9 @@ constexpr Entry kStrategies[] = {
     {v1::Fabric::kMesh, "adaptive", MakeAdaptiveMeshTest},
     {v1::Fabric::kMesh, "comparator", MakeComparatorTest},
     {v1::Fabric::kMesh, "test-group", MakeTestGroupTest},
+    {v1::Fabric::kPool, "adaptive", MakePoolTest<MakeAdaptiveSection>},
+    {v1::Fabric::kPool, "tilings", MakePoolTest<MakeTilingsSection>},
+    {v1::Fabric::kPool, "two-phase", MakePoolTest<MakeTwoPhaseSection>},
 };
 
 absl::StatusOr<const Entry*> Find(const v1::Fabric& fabric, const std::string& name) {
@@ -40,6 +44,9 @@ absl::StatusOr<const Entry*> Find(const v1::Fabric& fabric, const std::string& n
 absl::Status CompleteTestSpec(const v1::Fabric& fabric, v1::TestSpec& spec) {
   ASSIGN_OR_RETURN(const Entry* entry, Find(fabric, spec.strategy()));
   spec.set_strategy(entry->name);
+  if (spec.has_pool() && !fabric.has_pool()) return Invalid("these options are for a pool only");
+  if (fabric.has_pool())
+    RETURN_IF_ERROR(CompletePoolOptions(fabric.pool(), spec.strategy(), *spec.mutable_pool()));
   if (spec.strategy() == "comparator")
     return CheckComparatorOptions(fabric.mesh(), spec.comparator());
   if (spec.has_comparator()) return Invalid("these options are for the comparator strategy only");

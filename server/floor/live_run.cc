@@ -113,7 +113,8 @@ absl::Status LiveRun::Proceed(const v1::Observation* answer) {
     run.set_state(v1::RUN_STATE_DONE);
     run.set_reconfigurations(answer == nullptr ? 0 : step_.reconfiguration() + 1);
     *run.mutable_end_time() = Now();
-    run.mutable_test()->mutable_warnings()->Add(outcome.warnings.begin(), outcome.warnings.end());
+    run.MergeFrom(outcome.report);
+    run.mutable_warnings()->Add(outcome.warnings.begin(), outcome.warnings.end());
   }
 
   RETURN_IF_ERROR(database_.Write([&](Sql& sql) {

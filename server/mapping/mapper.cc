@@ -3,7 +3,9 @@
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/interface.h"
+#include "model/mesh/netlist.h"
 #include "model/pla/netlist.h"
+#include "server/mapping/mesh/mesh_mapper.h"
 #include "server/mapping/pla/pla_mapper.h"
 #include "storage/chip_store.h"
 #include "storage/circuit_store.h"
@@ -12,14 +14,27 @@
 namespace nanoate {
 namespace {
 
-// Works from the configuration and the defect map alone, and trusts nothing that the mapper kept.
-absl::Status Prove(const v1::Configuration& configuration, const DefectMap& defects,
-                   const Circuit& logic, const Job& job) {
-  job.Report("proving", 0, 0);
-  const absl::StatusOr<Circuit> computed = PlaNetlist(configuration, defects);
-  if (!computed.ok()) return Internal("the mapping is not legal: ", computed.status().message());
-  ASSIGN_OR_RETURN(const bool equivalent, Equivalent(logic, *computed, job));
-  return equivalent ? absl::OkStatus() : Internal("the mapping does not compute the circuit");
+// Each of these returns the logic that the chip will compute, going by the configuration and the
+// defect map alone: nothing that the mapper kept is trusted.
+absl::StatusOr<Circuit> Legal(absl::StatusOr<Circuit> logic) {
+  return logic.ok() ? logic : Internal("the mapping is not legal: ", logic.status().message());
+}
+
+absl::StatusOr<Circuit> OnPla(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
+                              v1::Configuration& configuration, v1::Mapping& mapping) {
+  if (!mapping.spec().method().empty()) return Invalid("only a mesh has a choice of method");
+  ASSIGN_OR_RETURN(const DefectMap defects, packed.Unpack());
+  RETURN_IF_ERROR(MapOntoPla(synthesis, defects, job, configuration, mapping));
+  return Legal(PlaNetlist(configuration, defects));
+}
+
+absl::StatusOr<Circuit> OnMesh(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
+                               v1::Configuration& configuration, v1::Mapping& mapping) {
+  RETURN_IF_ERROR(MapOntoMesh(synthesis, packed, job, configuration, mapping));
+  ASSIGN_OR_RETURN(const MeshWindow known, ReadWindow(packed, AreaOf(configuration)));
+  return Legal(MeshNetlist(configuration, [&](size_t row, size_t col) {
+    return BlockCondition{.state = known.State(row, col)};
+  }));
 }
 
 }  // namespace
@@ -35,10 +50,10 @@ absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec
     return Refused(stored.status().message());
   };
   ASSIGN_OR_RETURN(const store::StoredMap stored, database.Read(load));
-  if (!configuration.fabric().has_pla()) {
+  if (configuration.fabric().has_pool()) {
     return Invalid("chip ", Quote(spec.chip()), " is a pool, which takes no circuits");
   }
-  ASSIGN_OR_RETURN(const DefectMap defects, stored.packed.Unpack());
+
   ASSIGN_OR_RETURN(const Circuit circuit, store::LoadCircuit(database, spec.circuit_id()));
   *configuration.mutable_interface() = InterfaceOf(circuit);
   const Circuit logic = LogicOf(circuit);
@@ -48,8 +63,12 @@ absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec
   mapping.mutable_spec()->set_defect_map_version(stored.description.version());
   mapping.set_circuit_name(circuit.name);
   const Synthesis synthesis(database, spec.circuit_id(), logic, job);
-  RETURN_IF_ERROR(MapOntoPla(synthesis, defects, job, configuration, mapping));
-  RETURN_IF_ERROR(Prove(configuration, defects, logic, job));
+  ASSIGN_OR_RETURN(const Circuit computed,
+                   (configuration.fabric().has_pla() ? OnPla : OnMesh)(
+                       synthesis, stored.packed, job, configuration, mapping));
+  job.Report("proving", 0, 0);
+  ASSIGN_OR_RETURN(const bool equivalent, Equivalent(logic, computed, job));
+  if (!equivalent) return Internal("the mapping does not compute the circuit");
   RETURN_IF_ERROR(job.Check());
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::Mapping> {
     return store::AddMapping(sql, mapping, configuration);

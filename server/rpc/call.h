@@ -24,6 +24,7 @@ struct Backend {
 void AddCatalogServices(Backend& backend, Services& services);
 void AddRunService(Backend& backend, Services& services);
 void AddMappingService(Backend& backend, Services& services);
+void AddAnalysisService(Services& services);
 
 // A job that ends with its call.
 class CallJob : public Job {

@@ -45,6 +45,7 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   rpc::AddCatalogServices(*parts.backend, parts.services);
   rpc::AddRunService(*parts.backend, parts.services);
   rpc::AddMappingService(*parts.backend, parts.services);
+  rpc::AddAnalysisService(parts.services);
 
   grpc::ServerBuilder builder;
   for (const auto& service : parts.services) builder.RegisterService(service.get());

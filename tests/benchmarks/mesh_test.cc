@@ -53,12 +53,12 @@ MEASUREMENT(MeshObservation, false) {
   counters["over_copying"] = ours / copy;
 }
 
-struct Cost {
+struct MeshCost {
   double seconds;
   double server_megabytes;
 };
 
-Cost TestThroughAServer(int side) {
+MeshCost TestThroughAServer(int side) {
   Desk desk;
   ServerProcess server(desk);
   const double seconds =
@@ -68,8 +68,8 @@ Cost TestThroughAServer(int side) {
 }
 
 MEASUREMENT(MeshOfAHundredMillion, false) {
-  const Cost tenth = TestThroughAServer(3162);
-  const Cost whole = TestThroughAServer(10'000);
+  const MeshCost tenth = TestThroughAServer(3162);
+  const MeshCost whole = TestThroughAServer(10'000);
   counters["seconds"] = whole.seconds;
   counters["server_bytes_a_block"] = whole.server_megabytes / 100;
   counters["over_a_tenth"] = whole.seconds / tenth.seconds;

@@ -90,14 +90,13 @@ class AdaptiveMeshTest : public MeshTest {
           {{program, path, (east ? AndAnalyser : OrAnalyser)(k_, all_)}, expected});
     }
     pass.needed = [this] { return Unproven().Any() || (all_switchblocks_ - switchblocks_).Any(); };
-    pass.conclude = [this, east, bands](const Readings& readings) {
+    pass.conclude = [this, east, bands](Readings& readings) {
       const int down = east ? 0 : 1;
       const int right = 1 - down;
-      BlockPlane readers = BlockPlane::At(mesh(), bands, 2);
       // An analyser has no other inputs, so if it gave both answers its switchblock is not stuck.
-      (readers &= readings.right[0]) &= readings.right[1];
-      switchblocks_ |= readers.Neighbour(down, right);
-      nanoblocks_ |= (readers -= readings.wrong).Neighbour(2 * down, 2 * right);
+      BlockPlane& readers = readings.right[0].KeepOnly(bands, 2) &= readings.right[1];
+      switchblocks_.AddNeighbours(readers, down, right);
+      nanoblocks_.AddNeighbours(readers -= readings.wrong, 2 * down, 2 * right);
     };
     Add(std::move(pass));
   }
@@ -123,21 +122,26 @@ class AdaptiveMeshTest : public MeshTest {
       gate == kAnd ? add(Without(all_, Wire(i)), all_, false) : add(0, Wire(i), true);
     });
     pass.needed = [this, as_pair] {
-      return (as_pair ? alone_[kAnd] & alone_[kOr] : Unproven()).Any();
+      return (as_pair ? Candidates() & alone_[kAnd] & alone_[kOr] : Unproven()).Any();
     };
-    pass.conclude = [this, gate, as_pair, bands](const Readings& readings) {
-      BlockPlane passed = (BlockPlane::At(mesh(), bands, 4) - readings.wrong).Neighbour(1, 1);
-      const BlockPlane unproven = Unproven();
-      (passed &= unproven) -= unproven.Neighbour(-1, -1);
-      (as_pair ? in_pair_ : alone_)[gate] |= passed;
+    pass.conclude = [this, gate, as_pair, bands](Readings& readings) {
+      (as_pair ? in_pair_ : alone_)[gate].AddNeighbours(
+          readings.right[0].KeepOnly(bands, 4) -= readings.wrong, 1, 1);
     };
     Add(std::move(pass));
   }
 
   BlockPlane Unproven() const { return all_nanoblocks_ - nanoblocks_; }
 
+  // The unproven blocks whose generator is proven, or is the tester.
+  BlockPlane Candidates() const {
+    const BlockPlane unproven = Unproven();
+    return unproven - unproven.Neighbour(-1, -1);
+  }
+
   Outcome Conclude() override {
     DefectMap map = MapOf(nanoblocks_, switchblocks_);
+    for (BlockPlane& passed : alone_) passed &= Candidates();
     Mark(alone_[kOr], kOrOnly, map);
     Mark(alone_[kAnd], kAndOnly, map);
     Mark(alone_[kAnd] & alone_[kOr] & in_pair_[kAnd] & in_pair_[kOr], kGatesOnly, map);
@@ -146,7 +150,7 @@ class AdaptiveMeshTest : public MeshTest {
 
   const BlockPlane all_nanoblocks_ = BlockPlane::OnChip(mesh(), BlockPlane::kNanoblocks);
   const BlockPlane all_switchblocks_ = BlockPlane::OnChip(mesh(), BlockPlane::kSwitchblocks);
-  // What is proven.
+  // What is proven; for the gates, what has passed.
   BlockPlane nanoblocks_ = NoNanoblocks();
   BlockPlane switchblocks_ = NoSwitchblocks();
   BlockPlane alone_[2] = {NoNanoblocks(), NoNanoblocks()};

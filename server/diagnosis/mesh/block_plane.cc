@@ -16,18 +16,25 @@ BlockPlane BlockPlane::OnChip(const v1::Mesh& mesh, Kind kind) {
 }
 
 BlockPlane BlockPlane::At(const v1::Mesh& mesh, const Bands& bands, int place) {
-  BlockPlane plane(mesh, kNanoblocks);
+  return std::move((~BlockPlane(mesh, kNanoblocks)).KeepOnly(bands, place));
+}
+
+BlockPlane& BlockPlane::KeepOnly(const Bands& bands, int place) {
   const size_t period = bands.period;
-  for (size_t row = 0; row < plane.rows_ + kMargin; ++row) {
-    if (row >= period) {
-      std::copy_n(plane.Row(row - period), plane.stride_, plane.Row(row));
-      continue;
+  std::vector<uint64_t> mask(stride_);
+  for (size_t first = 0; first < period; ++first) {
+    for (size_t w = 0; w < stride_; ++w) {
+      mask[w] = w < period ? 0 : mask[w - period];
+      for (size_t bit = 0; w < period && bit < 64; ++bit) {
+        mask[w] |= uint64_t{bands.PlaceOf(first, 128 * w + 2 * bit + FirstColumn(first)) == place}
+                   << bit;
+      }
     }
-    for (size_t col = plane.FirstColumn(row); col < plane.cols_ + kMargin; col += 2) {
-      plane.Set(row, col, bands.PlaceOf(row, col) == place);
+    for (size_t row = first; row < rows_ + kMargin; row += period) {
+      std::transform(mask.begin(), mask.end(), Row(row), Row(row), std::bit_and());
     }
   }
-  return plane;
+  return *this;
 }
 
 void BlockPlane::Set(size_t row, size_t col, bool bit) {
@@ -44,24 +51,31 @@ void BlockPlane::Clear() { std::ranges::fill(words_, 0); }
 
 BlockPlane BlockPlane::Neighbour(int down, int right, bool outside) const {
   BlockPlane result(rows_, cols_, static_cast<Kind>((kind_ + down + right) & 1));
+  result.AddNeighbours(*this, down, right, outside);
+  return result;
+}
+
+void BlockPlane::AddNeighbours(const BlockPlane& other, int down, int right, bool outside) {
   const uint64_t fill = outside ? ~uint64_t{0} : 0;
+  const size_t last = stride_ - 1;
   for (size_t row = 0; row < rows_ + kMargin; ++row) {
-    uint64_t* const to = result.Row(row);
+    uint64_t* const to = Row(row);
     if (row + down >= rows_ + kMargin) {  // Also above row 0, by wrapping around.
-      std::fill_n(to, stride_, fill);
+      for (size_t w = 0; w <= last; ++w) to[w] |= fill;
       continue;
     }
-    const uint64_t* const from = Row(row + down);
-    const int shift = (static_cast<int>(result.FirstColumn(row)) + right) >> 1;
-    if (shift == 0) std::copy_n(from, stride_, to);
-    for (size_t w = 0; shift > 0 && w < stride_; ++w) {
-      to[w] = from[w] >> 1 | (w + 1 < stride_ ? from[w + 1] : fill) << 63;
-    }
-    for (size_t w = 0; shift < 0 && w < stride_; ++w) {
-      to[w] = from[w] << 1 | (w > 0 ? from[w - 1] : fill) >> 63;
+    const uint64_t* const from = other.Row(row + down);
+    const int shift = (static_cast<int>(FirstColumn(row)) + right) >> 1;
+    if (shift == 0) {
+      for (size_t w = 0; w <= last; ++w) to[w] |= from[w];
+    } else if (shift > 0) {
+      for (size_t w = 0; w < last; ++w) to[w] |= from[w] >> 1 | from[w + 1] << 63;
+      to[last] |= from[last] >> 1 | fill << 63;
+    } else {
+      to[0] |= from[0] << 1 | fill >> 63;
+      for (size_t w = 1; w <= last; ++w) to[w] |= from[w] << 1 | from[w - 1] >> 63;
     }
   }
-  return result;
 }
 
 void BlockPlane::ForRows(const std::function<void(size_t)>& work) const {

@@ -46,6 +46,10 @@ class BlockPlane {
   // For each block, the bit of the one `down` rows below it and `right` columns to its right, each
   // from -2 to 2; `outside` where there is none.
   BlockPlane Neighbour(int down, int right, bool outside = false) const;
+  // In place, which on a large mesh is far cheaper than new planes: `*this |= other.Neighbour(...)`
+  // and `*this &= At(...)`.
+  void AddNeighbours(const BlockPlane& other, int down, int right, bool outside = false);
+  BlockPlane& KeepOnly(const Bands& bands, int place);
 
   // Calls `visit(row, col)` for each block on the chip whose bit is 1, on all cores.
   template <typename Visit>

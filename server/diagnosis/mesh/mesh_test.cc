@@ -1,6 +1,5 @@
 #include "server/diagnosis/mesh/mesh_test.h"
 
-#include "model/base/parallel.h"
 #include "server/diagnosis/mesh/tally.h"
 
 namespace nanoate {
@@ -81,13 +80,11 @@ absl::Status MeshTest::Observe(const v1::Step& step, absl::string_view seen) {
   const MeshObservationLayout layout(mesh(), next_row_, rows);
   const bool expected = passes_.front().trials[trial_].expected;
   const auto bytes = [](uint64_t* words) { return reinterpret_cast<uint8_t*>(words); };
-  ParallelRanges(rows, CeilDiv(1 << 18, layout.row_bytes), [&](size_t begin, size_t end) {
-    Tally({reinterpret_cast<const uint8_t*>(&seen[begin * layout.row_bytes]), layout.row_bytes,
-           end - begin, bytes(readings_.wrong.Row(next_row_ + begin)),
-           bytes(readings_.right[expected].Row(next_row_ + begin)),
-           static_cast<size_t>(bytes(readings_.wrong.Row(1)) - bytes(readings_.wrong.Row(0)))},
-          expected);
-  });
+  // A window takes microseconds, which is less than it takes to wake another thread.
+  Tally({reinterpret_cast<const uint8_t*>(seen.data()), layout.row_bytes, rows,
+         bytes(readings_.wrong.Row(next_row_)), bytes(readings_.right[expected].Row(next_row_)),
+         static_cast<size_t>(bytes(readings_.wrong.Row(1)) - bytes(readings_.wrong.Row(0)))},
+        expected);
   for (size_t i = 0; i < rows; ++i)
     east_edge_[next_row_++] = UnpackWord(seen.substr(layout.east), i, k_);
   if (next_row_ < mesh().rows()) return absl::OkStatus();

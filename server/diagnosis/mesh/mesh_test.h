@@ -35,8 +35,8 @@ class MeshTest : public Strategy {
   struct Pass {
     Bands bands;
     std::vector<Trial> trials;
-    std::function<void(const Readings&)> conclude;
-    std::function<bool()> needed;  // Asked when its turn comes; null for always.
+    std::function<void(Readings&)> conclude;  // May use the readings up.
+    std::function<bool()> needed;             // Asked when its turn comes; null for always.
   };
 
   explicit MeshTest(const v1::Fabric& fabric);

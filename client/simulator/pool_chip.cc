@@ -1,0 +1,55 @@
+#include "client/simulator/pool_chip.h"
+
+#include "model/base/random.h"
+
+namespace nanoate {
+
+DefectMap RandomPoolFaults(const v1::Fabric& fabric, const SimSpec& spec) {
+  constexpr size_t kComponentsPerPatch = 32;
+  DefectMap faults(fabric);
+  Random random(spec.seed);
+  double rate = 0;
+  for (size_t i = 0; i < faults.states.size(); ++i) {
+    if (i % kComponentsPerPatch == 0)
+      rate = spec.Rate("component") * spec.PatchFactor(i / kComponentsPerPatch);
+    faults.states[i] = random.Chance(rate) ? kUnusableComponent : kGood;
+  }
+  return faults;
+}
+
+absl::StatusOr<std::string> PoolChip::Apply(const v1::Step& step) {
+  const v1::Pool& pool = faults_.fabric.pool();
+  std::vector<bool> wired(faults_.states.size());
+  std::string seen;
+  for (const v1::PoolCircuit& circuit : step.pool().circuits()) {
+    if (std::cmp_greater(circuit.components_size(), pool.circuit_size()))
+      return Invalid("a test circuit is too large");
+    uint32_t defective = 0;
+    for (const uint32_t component : circuit.components()) {
+      if (component >= wired.size() || wired[component]) {
+        return Invalid("component ", component,
+                       " is not on the chip, or is in two circuits of one tiling");
+      }
+      wired[component] = true;
+      defective += faults_.states[component] != kGood;
+    }
+    seen += static_cast<char>(std::min(defective, pool.count_limit() + 1));
+  }
+  return seen;
+}
+
+absl::StatusOr<Circuit> PoolChip::Readback(const v1::Configuration& /*configuration*/) const {
+  return Invalid("a pool takes no circuits");
+}
+
+Grade PoolChip::Judge(const DefectMap& map) const {
+  Grade grade;
+  for (size_t i = 0; i < map.states.size(); ++i) {
+    const bool good = faults_.states[i] == kGood;
+    grade.good += good;
+    (good ? grade.recovered : grade.escapes) += map.states[i] == kGood;
+  }
+  return grade;
+}
+
+}  // namespace nanoate

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <functional>
+
+#include "model/base/status.h"
+#include "model/circuit/circuit.h"
+#include "model/mesh/fault.h"
+#include "nanoate/v1/configuration.pb.h"
+
+namespace nanoate {
+
+// A block as its simulator knows it, or as a defect map does.
+struct BlockCondition {
+  absl::Span<const Fault> faults;
+  uint8_t state = 0;
+};
+
+// The logic that a configured mesh computes, found by settling each block's wires. Fails if the
+// configuration is not legal, or if a sink depends on anything that a block's state does not prove.
+absl::StatusOr<Circuit> MeshNetlist(
+    const v1::Configuration& configuration,
+    const std::function<BlockCondition(size_t, size_t)>& condition_at);
+
+}  // namespace nanoate

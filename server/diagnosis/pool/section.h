@@ -1,0 +1,33 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "nanoate/v1/fabric.pb.h"
+#include "nanoate/v1/run.pb.h"
+#include "server/diagnosis/pool/counting_proof.h"
+
+namespace nanoate {
+
+// Chooses the tilings for one section of a pool, whose components it numbers from 0.
+class SectionPlanner {
+ public:
+  virtual ~SectionPlanner() = default;
+
+  // `proof` has all earlier tilings with their counts. An empty tiling ends the section's test.
+  virtual Tiling Next(const CountingProof& proof) = 0;
+
+  // Something that the user should know; empty if all went as asked.
+  std::string warning;
+};
+
+// `section` is the pool with only that section's components. The options have their defaults.
+using MakeSection = std::unique_ptr<SectionPlanner>(const v1::Pool& section,
+                                                    const v1::PoolOptions& options);
+
+MakeSection MakeAdaptiveSection, MakeTilingsSection, MakeTwoPhaseSection;
+
+// The defect rate that best explains counts of circuits whose members were chosen blindly.
+double EstimateDefectRate(absl::Span<const Tiling> tilings, int count_limit);
+
+}  // namespace nanoate

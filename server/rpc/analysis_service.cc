@@ -1,0 +1,22 @@
+#include "nanoate/v1/analysis.grpc.pb.h"
+#include "server/mapping/mesh/row_by_row.h"
+#include "server/rpc/call.h"
+
+namespace nanoate::rpc {
+namespace {
+
+class AnalysisService final : public v1::AnalysisService::Service {
+ public:
+  grpc::Status EstimateOutputRow(Context*, const v1::EstimateOutputRowRequest* in,
+                                 v1::EstimateOutputRowResponse* out) override {
+    return Reply(out, [&] { return OutputRowChances(*in); });
+  }
+};
+
+}  // namespace
+
+void AddAnalysisService(Services& services) {
+  services.push_back(std::make_unique<AnalysisService>());
+}
+
+}  // namespace nanoate::rpc
