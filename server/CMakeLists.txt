@@ -1,7 +1,7 @@
 nanoate_sources(sources .)
 add_library(nanoate_server ${sources})
 target_link_libraries(nanoate_server PUBLIC nanoate_storage nanoate_grpc gRPC::grpc++_reflection
-  PRIVATE hwy::hwy)
+  PRIVATE hwy::hwy ${CADICAL})
 nanoate_own_code(nanoate_server)
 
 add_executable(nanoate-server main.cc)

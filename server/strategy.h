@@ -8,6 +8,8 @@
 
 #include "model/base/status.h"
 #include "model/defects/defect_map.h"
+#include "nanoate/v1/configuration.pb.h"
+#include "nanoate/v1/mapping.pb.h"
 #include "nanoate/v1/run.pb.h"
 
 namespace nanoate {
@@ -21,8 +23,11 @@ struct Outcome {
   std::optional<DefectMap> defects;  // The next version of the chip's map.
   // By name. Each is made only when it is stored, so that one is in memory at a time.
   std::vector<std::pair<std::string, std::function<DefectMap()>>> partial_maps;
+  // A working configuration, and the description to store it under.
+  std::optional<std::pair<v1::Mapping, v1::Configuration>> mapping;
   std::vector<std::string> warnings;
-  v1::Run report;  // Is merged into the run; has what the strategy knows of the outcome.
+  v1::Run report;     // Is merged into the run; has what the strategy knows of the outcome.
+  std::string error;  // If set, the run has failed.
 };
 
 // Decides what a tester does next. Calls alternate, beginning with Next. A strategy knows nothing

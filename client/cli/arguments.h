@@ -39,6 +39,8 @@ struct Arguments {
 
   v1::TestSpec test;
   v1::MappingSpec mapping;
+  v1::ConfigureSpec configure;
+  v1::EstimateBlockSizeRequest block_size;
   v1::EstimateOutputRowRequest output_row;
 };
 

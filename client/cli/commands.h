@@ -17,6 +17,7 @@ Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress,
 Command Map, MappingList, MappingExport;
 Command RunList, RunShow, RunCancel;
 Command Study;
-Command EstimateOutputRow;
+Command EstimateOutputRow, EstimateBlockSize;
+Command Configure;
 
 }  // namespace nanoate::cli

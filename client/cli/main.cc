@@ -36,6 +36,7 @@ class CommandLine {
     AddTest();
     AddDefects();
     AddMap();
+    AddConfigure();
     AddRuns();
     AddEstimates();
     AddStudy();
@@ -128,6 +129,35 @@ class CommandLine {
     Text(command, "--sim-faults FILE", arguments_.sim_faults,
          "Simulate a chip with the faults of a CSV file")
         ->excludes(sim);
+  }
+
+  void Readback(CLI::App* command) {
+    Text(command, "--readback FILE", arguments_.readback,
+         "Write as BLIF what the simulated chip computes, with its faults");
+  }
+
+  // Passes three numbers, with commas between them, to `set`.
+  template <typename Set>
+  static CLI::Option* Triple(CLI::App* command, const std::string& usage, const std::string& help,
+                             const Set& set) {
+    return Option(command, usage, help, [set](const std::string& list) {
+      const std::vector<std::string> words = absl::StrSplit(list, ',');
+      std::array<uint32_t, 3> n{};
+      return words.size() == 3 && Parse(words[0], n[0]) && Parse(words[1], n[1]) &&
+             Parse(words[2], n[2]) && (set(n[0], n[1], n[2]), true);
+    });
+  }
+
+  void Cut(CLI::App* command) {
+    const auto cut = [this] { return arguments_.mapping.mutable_cut(); };
+    Setting<uint32_t>(command, "--cut-inputs N", "PLA array: most signals that a function reads",
+                      [=](auto n) { cut()->set_function_inputs(n); });
+    Triple(command, "--cut N,P,M", "PLA array: most signals, terms and functions in a block",
+           [=](auto n, auto p, auto m) {
+             cut()->set_inputs(n);
+             cut()->set_terms(p);
+             cut()->set_outputs(m);
+           });
   }
 
   CLI::Option* ConfigurationOut(CLI::App* command) {
@@ -302,10 +332,12 @@ class CommandLine {
     Chip(map);
     CircuitFile(map);
     ConfigurationOut(map);
-    Text(map, "--readback FILE", arguments_.readback,
-         "Write as BLIF what the simulated chip computes, with its faults");
+    Readback(map);
     Text(map, "--method NAME", *arguments_.mapping.mutable_method(),
          "Mesh: negotiated (default), or Kundaikar's rows and rows-pos");
+    Cut(map);
+    Setting<double>(map, "--time-limit SECONDS", "Give up after this long (default 900)",
+                    [this](double t) { arguments_.mapping.set_time_limit(t); });
     Version(map);
     Sim(map);
 
@@ -315,6 +347,25 @@ class CommandLine {
     auto* write = Add(mapping, "export", MappingExport, "Write a stored mapping to a file");
     Value(write, "ID", arguments_.id, "The mapping's number");
     ConfigurationOut(write)->required();
+  }
+
+  void AddConfigure() {
+    auto* configure =
+        Add(&app_, "configure", Configure, "Make a PLA array work by trying, without a defect map");
+    v1::ConfigureSpec& spec = arguments_.configure;
+    Chip(configure);
+    CircuitFile(configure);
+    Fabric(configure);
+    Text(configure, "--search NAME", *spec.mutable_search(),
+         "adaptive (default), greedy or exhaustive");
+    Setting<uint32_t>(configure, "--cut-inputs N", "Most signals that a function reads (default 3)",
+                      [&](auto n) { spec.set_function_inputs(n); });
+    Setting<uint32_t>(configure, "--max-tries N",
+                      "Tries on one block (default 40; greedy and exhaustive 1000)",
+                      [&](auto n) { spec.set_max_tries(n); });
+    ConfigurationOut(configure);
+    Readback(configure);
+    Sim(configure);
   }
 
   void AddRuns() {
@@ -340,6 +391,33 @@ class CommandLine {
     Setting<double>(row, "--defect-rate RATE", "Chance that a block is faulty", [&](auto p) {
       asked.set_defect_rate(p);
     })->required();
+
+    auto* size =
+        Add(estimate, "block-size", EstimateBlockSize, "How large PLA blocks must be for a yield");
+    auto& sized = arguments_.block_size;
+    Setting<uint32_t>(size, "--literals N", "Input lines that a function needs", [&](auto n) {
+      sized.set_literals(n);
+    })->required();
+    Setting<uint32_t>(size, "--terms N", "Product lines that it needs", [&](auto n) {
+      sized.set_terms(n);
+    })->required();
+    Setting<uint64_t>(size, "--functions N", "Functions that must all work (default 1)",
+                      [&](auto n) { sized.set_functions(n); });
+    Setting<double>(size, "--open RATE", "Chance that a crosspoint is open",
+                    [&](auto p) { sized.set_open_rate(p); });
+    Setting<double>(size, "--closed RATE", "Chance that it is closed",
+                    [&](auto p) { sized.set_closed_rate(p); });
+    Setting<double>(size, "--line RATE", "Chance that a line is broken",
+                    [&](auto p) { sized.set_line_rate(p); });
+    auto* yield = Setting<double>(size, "--yield SHARE", "Share of the chips that must work",
+                                  [&](auto y) { sized.set_yield(y); });
+    Triple(size, "--block K,M,N", "Instead, give the yield of this block",
+           [&](auto k, auto m, auto n) {
+             sized.mutable_block()->set_inputs(k);
+             sized.mutable_block()->set_products(m);
+             sized.mutable_block()->set_outputs(n);
+           })
+        ->excludes(yield);
   }
 
   void AddStudy() {

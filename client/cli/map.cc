@@ -40,11 +40,8 @@ absl::Status MappingList(const Arguments& arguments, Console& console) {
 absl::Status MappingExport(const Arguments& arguments, Console& console) {
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
-  v1::GetMappingRequest request;
-  request.set_mapping_id(arguments.id);
-  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetMappingResponse>(request));
-  return Deliver(client, arguments, response.mapping(), {}, nullptr,
-                 MappingRecord(response.mapping()), console);
+  ASSIGN_OR_RETURN(const v1::Mapping mapping, call::GetMapping(client, arguments.id));
+  return Deliver(client, arguments, mapping, {}, nullptr, MappingRecord(mapping), console);
 }
 
 }  // namespace nanoate::cli

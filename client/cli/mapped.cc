@@ -60,6 +60,9 @@ absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping
     google::protobuf::TextFormat::PrintToString(configuration, &text);
     return WriteFile(path, text);
   }
+  if (mapping.spec().defect_map_version() == 0) {
+    return WriteFile(path, DrawPla(configuration, DefectMap(configuration.fabric())));
+  }
   absl::StatusOr<std::string> bytes =
       call::ExportDefectMap(client, configuration.chip(), mapping.spec().defect_map_version());
   // That version may have been dropped for a Bloom filter.

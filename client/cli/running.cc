@@ -71,6 +71,17 @@ Record RunRecord(const v1::Run& run) {
           .Add("one_by_one_tilings", test.waves().one_by_one());
     }
   }
+  if (run.has_configure()) {
+    const v1::ConfigureOutcome& outcome = run.configure();
+    record.Add("search", run.spec().configure().search()).Add("functions", outcome.functions());
+    record.Add("functions_mapped", outcome.functions_mapped())
+        .Add("on_own_block", outcome.functions_on_own_block());
+    record.Add("blocks_used", outcome.functions_mapped()).Add("tries", outcome.tries());
+    record.Add("switch_configurations", outcome.switch_configurations())
+        .Add("test_cycles", outcome.test_cycles());
+    record.Add("area_ratio", outcome.area_ratio());
+    if (outcome.mapping_id() != 0) record.Add("mapping", outcome.mapping_id());
+  }
   if (!run.error().empty()) record.Add("error", run.error());
   return record;
 }

@@ -99,6 +99,13 @@ absl::StatusOr<v1::Mapping> Map(const Client& client, const v1::MappingSpec& spe
   return mapping;
 }
 
+absl::StatusOr<v1::Mapping> GetMapping(const Client& client, uint64_t id) {
+  v1::GetMappingRequest request;
+  request.set_mapping_id(id);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetMappingResponse>(request));
+  return response.mapping();
+}
+
 absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_t mapping) {
   v1::ExportConfigurationRequest request;
   request.set_mapping_id(mapping);

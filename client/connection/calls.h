@@ -36,6 +36,7 @@ absl::StatusOr<v1::Circuit> CreateCircuit(const Client& client, const std::strin
 
 // Passes the server's progress on to `job`.
 absl::StatusOr<v1::Mapping> Map(const Client& client, const v1::MappingSpec& spec, const Job& job);
+absl::StatusOr<v1::Mapping> GetMapping(const Client& client, uint64_t id);
 absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_t mapping);
 
 }  // namespace nanoate::call

@@ -17,6 +17,9 @@ constexpr StudyEntry kStudies[] = {
     {"mesh-mapping", StudyMeshMapping, 20,
      "Success and area of both mesh mappers against the defect rate"},
     {"group-testing", StudyGroupTesting, 5, "Mishra and Goldstein's Table 1 and figure 3"},
+    {"configure", StudyConfigure, 2, "Tehranipoor and Rad's figures 3, 5, 6 and 7"},
+    {"chip-yield", StudyChipYield, 100,
+     "Whole i10 chips that work, by configure and by test and map"},
 };
 
 }  // namespace

@@ -21,6 +21,6 @@ absl::StatusOr<const StudyEntry*> FindStudy(const std::string& name);
 std::string StudyList();
 
 StudyFunction StudyCoverage, StudyComparator, StudyMeshRecovery, StudyMeshEscapes, StudyMapSizes,
-    StudyOutputRow, StudyMeshMapping, StudyGroupTesting;
+    StudyOutputRow, StudyMeshMapping, StudyGroupTesting, StudyConfigure, StudyChipYield;
 
 }  // namespace nanoate

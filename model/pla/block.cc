@@ -23,6 +23,27 @@ v1::PlaProgram BlockProgram::Pack(const PlaLayout& layout) const {
   return packed;
 }
 
+DefectMap OneBlock(const PlaLayout& layout) {
+  v1::Fabric fabric;
+  fabric.mutable_pla()->set_blocks(1);
+  fabric.mutable_pla()->set_inputs(layout.inputs);
+  fabric.mutable_pla()->set_products(layout.products);
+  fabric.mutable_pla()->set_outputs(layout.outputs);
+  return DefectMap(fabric);
+}
+
+size_t AddProbe(const PlaLayout& layout, size_t first_block, size_t block_count,
+                const BlockProgram& program, const std::vector<LineSet>& patterns, v1::Step& step) {
+  v1::PlaProbe& probe = *step.mutable_pla()->add_probes();
+  probe.set_first_block(first_block);
+  probe.set_block_count(block_count);
+  *probe.mutable_program() = program.Pack(layout);
+  for (const LineSet& pattern : patterns) pattern.Pack(layout.inputs, *probe.mutable_patterns());
+  const size_t answer = block_count * patterns.size() * layout.output_bytes();
+  step.set_observation_bytes(step.observation_bytes() + answer);
+  return probe.ByteSizeLong() + answer;
+}
+
 BlockDefects::BlockDefects(const DefectMap& map, size_t block)
     : layout_(map.fabric.pla()), states_(map.states.data() + block * layout_.sites()) {}
 

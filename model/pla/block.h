@@ -34,6 +34,14 @@ struct Crosspoints {
   LineSet MayConduct(const LineSet& on) const { return (connects & on) | leaks; }
 };
 
+// A map of a single flawless block.
+DefectMap OneBlock(const PlaLayout& layout);
+
+// Adds a probe of a range of blocks to a step. Returns the bytes that it adds to the step and to
+// its answer.
+size_t AddProbe(const PlaLayout& layout, size_t first_block, size_t block_count,
+                const BlockProgram& program, const std::vector<LineSet>& patterns, v1::Step& step);
+
 // One block of a defect map, with broken lines taken into account. Refers to the map.
 class BlockDefects {
  public:

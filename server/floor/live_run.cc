@@ -1,7 +1,8 @@
 #include "server/floor/live_run.h"
 
-#include "server/diagnosis/strategies.h"
+#include "server/floor/run_kinds.h"
 #include "storage/chip_store.h"
+#include "storage/circuit_store.h"
 #include "storage/defect_store.h"
 #include "storage/records.h"
 #include "storage/run_store.h"
@@ -58,7 +59,7 @@ absl::Status LiveRun::CatchUp(const Job& job) {
 absl::Status LiveRun::Replay(const Job& job) {
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    database_.Read([&](Sql& sql) { return store::GetFabric(sql, run_.fabric()); }));
-  ASSIGN_OR_RETURN(strategy_, MakeTestStrategy(fabric, run_.spec().test()));
+  ASSIGN_OR_RETURN(strategy_, MakeStrategy({database_, fabric, run_.chip(), job}, run_.spec()));
   for (uint64_t sequence = 0;; ++sequence) {
     RETURN_IF_ERROR(job.Check());
     std::optional<store::LoggedStep> logged;
@@ -100,6 +101,7 @@ absl::Status LiveRun::Proceed(const v1::Observation* answer) {
   const std::string packed_answer = answer == nullptr ? "" : Compress(answer->data());
   std::string packed_step;
   std::optional<store::NewDefectMap> map;
+  std::optional<std::pair<v1::Mapping, v1::Configuration>> mapping;
   if (step != nullptr) {
     step->set_sequence(run.steps_done());
     packed_step = Compress(step->SerializeAsString());
@@ -107,10 +109,13 @@ absl::Status LiveRun::Proceed(const v1::Observation* answer) {
     run.set_reconfigurations(step->reconfiguration());
   } else {
     auto& outcome = std::get<Outcome>(next);
-    map.emplace(*std::exchange(outcome.defects, std::nullopt)).description.set_run_id(id_);
+    if (outcome.defects)
+      map.emplace(*std::exchange(outcome.defects, std::nullopt)).description.set_run_id(id_);
+    mapping = std::move(outcome.mapping);
     for (const auto& [name, make] : outcome.partial_maps) map->AddPartial(name, make());
     strategy = nullptr;
-    run.set_state(v1::RUN_STATE_DONE);
+    run.set_state(outcome.error.empty() ? v1::RUN_STATE_DONE : v1::RUN_STATE_FAILED);
+    run.set_error(outcome.error);
     run.set_reconfigurations(answer == nullptr ? 0 : step_.reconfiguration() + 1);
     *run.mutable_end_time() = Now();
     run.MergeFrom(outcome.report);
@@ -131,6 +136,9 @@ absl::Status LiveRun::Proceed(const v1::Observation* answer) {
       run.mutable_test()->set_parts(added.parts());
       run.mutable_test()->set_usable(added.usable());
     }
+    if (mapping)
+      run.mutable_configure()->set_mapping_id(
+          store::AddMapping(sql, mapping->first, mapping->second).id());
     if (run.state() != run_.state()) store::UpdateRun(sql, run);
     return absl::OkStatus();
   }));

@@ -1,22 +1,23 @@
 #include "server/floor/runs.h"
 
 #include "model/base/limits.h"
-#include "server/diagnosis/strategies.h"
 #include "server/floor/live_run.h"
+#include "server/floor/run_kinds.h"
 #include "storage/chip_store.h"
 #include "storage/records.h"
 #include "storage/run_store.h"
 
 namespace nanoate {
 
-absl::StatusOr<v1::Run> Runs::Create(const v1::CreateRunRequest& request) {
+absl::StatusOr<v1::Run> Runs::Create(const v1::CreateRunRequest& request, const Job& job) {
   if (request.resume_key().size() > limits::kNameBytes) return Invalid("resume_key is too long");
+  ASSIGN_OR_RETURN(const v1::Fabric fabric, database_.Read([&](Sql& sql) {
+    return store::FabricOf(sql, request.chip(), request.fabric());
+  }));
+  v1::RunSpec spec = request.spec();
+  spec.DiscardUnknownFields();
+  RETURN_IF_ERROR(PrepareRun({database_, fabric, request.chip(), job}, spec));
   return database_.Write([&](Sql& sql) -> absl::StatusOr<v1::Run> {
-    ASSIGN_OR_RETURN(const v1::Fabric fabric,
-                     store::FabricOf(sql, request.chip(), request.fabric()));
-    v1::RunSpec spec = request.spec();
-    spec.DiscardUnknownFields();
-    RETURN_IF_ERROR(CompleteTestSpec(fabric, *spec.mutable_test()));
     RETURN_IF_ERROR(store::EnsureChip(sql, request.chip(), fabric.name()));
     for (v1::Run& run : store::UnfinishedRuns(sql, request.chip())) {
       if (run.spec().SerializeAsString() != spec.SerializeAsString()) continue;

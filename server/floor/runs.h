@@ -26,7 +26,7 @@ class Runs {
  public:
   explicit Runs(Database& database) : database_(database) {}
 
-  absl::StatusOr<v1::Run> Create(const v1::CreateRunRequest& request);
+  absl::StatusOr<v1::Run> Create(const v1::CreateRunRequest& request, const Job& job);
   absl::StatusOr<v1::Run> Cancel(uint64_t id);
 
   // Takes in the observation, if there is one, and returns what comes next.

@@ -14,6 +14,27 @@
 namespace nanoate {
 namespace {
 
+// Adds a limit on time to another job.
+class TimedJob : public Job {
+ public:
+  TimedJob(const Job& job, double seconds) : job_(job), seconds_(seconds) {}
+
+  absl::Status Check() const override {
+    if (std::chrono::steady_clock::now() - start_ < std::chrono::duration<double>(seconds_))
+      return job_.Check();
+    return Exhausted("the mapping ran out of time after ", seconds_,
+                     " s; the circuit may still fit, so try a higher time limit");
+  }
+  void Report(absl::string_view stage, uint64_t done, uint64_t total) const override {
+    job_.Report(stage, done, total);
+  }
+
+ private:
+  const Job& job_;
+  const double seconds_;
+  const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+};
+
 // Each of these returns the logic that the chip will compute, going by the configuration and the
 // defect map alone: nothing that the mapper kept is trusted.
 absl::StatusOr<Circuit> Legal(absl::StatusOr<Circuit> logic) {
@@ -30,6 +51,7 @@ absl::StatusOr<Circuit> OnPla(const Synthesis& synthesis, const PackedMap& packe
 
 absl::StatusOr<Circuit> OnMesh(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
                                v1::Configuration& configuration, v1::Mapping& mapping) {
+  if (mapping.spec().has_cut()) return Invalid("only a PLA array has a choice of cut");
   RETURN_IF_ERROR(MapOntoMesh(synthesis, packed, job, configuration, mapping));
   ASSIGN_OR_RETURN(const MeshWindow known, ReadWindow(packed, AreaOf(configuration)));
   return Legal(MeshNetlist(configuration, [&](size_t row, size_t col) {
@@ -40,7 +62,9 @@ absl::StatusOr<Circuit> OnMesh(const Synthesis& synthesis, const PackedMap& pack
 }  // namespace
 
 absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
-                                       const Job& job) {
+                                       const Job& caller) {
+  if (!(spec.time_limit() >= 0)) return Invalid("the time limit cannot be negative");
+  const TimedJob job(caller, spec.time_limit() == 0 ? 900 : spec.time_limit());
   v1::Configuration configuration;
   configuration.set_chip(spec.chip());
   const auto load = [&](Sql& sql) -> absl::StatusOr<store::StoredMap> {

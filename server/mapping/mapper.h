@@ -9,6 +9,6 @@ namespace nanoate {
 // Maps a stored circuit around a chip's stored defects, proves the configuration equivalent to the
 // circuit, and stores it.
 absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
-                                       const Job& job);
+                                       const Job& caller);
 
 }  // namespace nanoate

@@ -204,6 +204,29 @@ std::vector<Literal> LiteralsOf(const Function& function) {
   return literals;
 }
 
+Circuit ToCircuit(const SopNetwork& network) {
+  Circuit logic{.name = "logic"};
+  logic.gates.push_back(Gate::Constant(logic.AddSignal(), false));
+  for (uint32_t i = 0; i < network.sources; ++i) logic.inputs.push_back(logic.AddSignal());
+  for (const Function& function : network.functions) {
+    Gate gate{logic.AddSignal(), SignalsOf(function)};
+    for (const Term& term : function) {
+      std::string cube(gate.inputs.size(), '-');
+      for (const Literal literal : term) {
+        cube[std::ranges::find(gate.inputs, SignalOf(literal)) - gate.inputs.begin()] =
+            IsInverted(literal) ? '0' : '1';
+      }
+      gate.AddCube(cube);
+    }
+    logic.gates.push_back(std::move(gate));
+  }
+  for (const Literal sink : network.sinks) {
+    logic.gates.push_back(Gate::Buffer(logic.outputs.emplace_back(logic.AddSignal()),
+                                       SignalOf(sink), IsInverted(sink)));
+  }
+  return logic;
+}
+
 SopNetwork ToSopNetwork(const Circuit& logic, const FunctionLimits& limits) {
   return Converter(logic, limits).Run();
 }

@@ -35,6 +35,8 @@ struct SopNetwork {
   int64_t DriverOf(Literal literal) const { return int64_t{SignalOf(literal)} - 1 - sources; }
 };
 
+Circuit ToCircuit(const SopNetwork& network);
+
 // How large one function may be.
 struct FunctionLimits {
   int signals = 0;  // At most TruthTable::kMaxVariables.

@@ -13,6 +13,17 @@ absl::StatusOr<Circuit> Synthesis::Cut(int inputs) const {
   return Run(inputs <= 2 ? optimise : absl::StrCat(optimise, "; if -a -K ", inputs));
 }
 
+absl::StatusOr<SopNetwork> Synthesis::Functions(const FunctionLimits& limits) const {
+  // The most inputs that ABC's gates may have if each is to be within the limits, even a parity.
+  int inputs = 2;
+  while (inputs < std::min(limits.signals, 6) && 2 * (inputs + 1) <= limits.literals &&
+         (1 << inputs) <= limits.terms) {
+    ++inputs;
+  }
+  ASSIGN_OR_RETURN(const Circuit cut, Cut(inputs));
+  return ToSopNetwork(cut, limits);
+}
+
 absl::StatusOr<Circuit> Synthesis::Run(const std::string& script) const {
   ASSIGN_OR_RETURN(std::string blif, database_.Read([&](Sql& sql) -> absl::StatusOr<std::string> {
     return store::GetCut(sql, circuit_id_, script);

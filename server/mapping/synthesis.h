@@ -4,6 +4,7 @@
 
 #include "model/base/job.h"
 #include "model/circuit/circuit.h"
+#include "server/mapping/sop_network.h"
 #include "storage/database.h"
 
 namespace nanoate {
@@ -21,6 +22,9 @@ class Synthesis {
   // The logic in as few gates of at most `inputs` inputs as ABC finds. With 2 they are all ANDs of
   // two literals, or their complements.
   absl::StatusOr<Circuit> Cut(int inputs) const;
+
+  // The logic as sums of products within the limits.
+  absl::StatusOr<SopNetwork> Functions(const FunctionLimits& limits) const;
 
   // The logic after a script of the caller's.
   absl::StatusOr<Circuit> Run(const std::string& script) const;

@@ -1,4 +1,5 @@
 #include "nanoate/v1/analysis.grpc.pb.h"
+#include "server/mapping/configure/yield_analysis.h"
 #include "server/mapping/mesh/row_by_row.h"
 #include "server/rpc/call.h"
 
@@ -10,6 +11,11 @@ class AnalysisService final : public v1::AnalysisService::Service {
   grpc::Status EstimateOutputRow(Context*, const v1::EstimateOutputRowRequest* in,
                                  v1::EstimateOutputRowResponse* out) override {
     return Reply(out, [&] { return OutputRowChances(*in); });
+  }
+
+  grpc::Status EstimateBlockSize(Context*, const v1::EstimateBlockSizeRequest* in,
+                                 v1::EstimateBlockSizeResponse* out) override {
+    return Reply(out, [&] { return AnalyseYield(*in); });
   }
 };
 

@@ -11,9 +11,9 @@ class RunService final : public v1::RunService::Service {
  public:
   explicit RunService(Backend& backend) : database_(backend.database), runs_(backend.runs) {}
 
-  grpc::Status CreateRun(Context*, const v1::CreateRunRequest* in,
+  grpc::Status CreateRun(Context* context, const v1::CreateRunRequest* in,
                          v1::CreateRunResponse* out) override {
-    return Reply(out->mutable_run(), [&] { return runs_.Create(*in); });
+    return Reply(out->mutable_run(), [&] { return runs_.Create(*in, CallJob(context)); });
   }
 
   grpc::Status GetRun(Context*, const v1::GetRunRequest* in, v1::GetRunResponse* out) override {

@@ -6,7 +6,9 @@
 #include "model/circuit/interface.h"
 #include "model/pla/netlist.h"
 #include "server/mapping/pla/exact_search.h"
+#include "server/mapping/pla/local_search.h"
 #include "server/mapping/pla/placement.h"
+#include "server/mapping/pla/sat_search.h"
 #include "tests/support/circuits.h"
 #include "tests/support/matchers.h"
 #include "tests/support/service.h"
@@ -79,20 +81,27 @@ TEST(ExactSearch, AgreesWithBruteForce) {
   EXPECT_LT(fits, 50);
 }
 
-TEST(ExactSearch, WhatFitsComputesTheFunctions) {
-  int fits = 0;
-  for (uint64_t seed = 0; seed < 1000; ++seed) {
+TEST(Searches, WhatFitsComputesTheFunctionsAndSatFindsAllThatTheOthersDo) {
+  std::array<int, 3> fits{};
+  for (uint64_t seed = 0; seed < 500; ++seed) {
     const DefectMap defects = RandomPlaFaults(
         PlaFabric(1, 5, 5, 3), {seed, 0, {{"open", 0.15}, {"closed", 0.2}, {"line", 0.1}}});
+    const Crossbar crossbar(BlockDefects(defects, 0));
     for (const auto& [network, tables] :
          {std::pair(kXor, "0110"), std::pair(kAndOr, "0001 0111")}) {
-      const Fit fit = SearchExactly(Crossbar(BlockDefects(defects, 0)), Whole(network), 1'000'000);
-      if (!fit.fits()) continue;
-      ASSERT_EQ(Computed(network, defects, fit.assignment), tables) << seed;
-      ++fits;
+      const Cluster cluster = Whole(network);
+      const std::array found = {SearchExactly(crossbar, cluster, 1'000'000),
+                                SearchLocally(crossbar, cluster, 200),
+                                SearchBySat(crossbar, cluster, kSatConflicts)};
+      for (size_t i = 0; i < found.size(); ++i) {
+        if (!found[i].fits()) continue;
+        ASSERT_EQ(Computed(network, defects, found[i].assignment), tables) << seed << " " << i;
+        ASSERT_TRUE(found[2].fits()) << seed;
+        ++fits[i];
+      }
     }
   }
-  EXPECT_GT(fits, 500);
+  EXPECT_THAT(fits, testing::Each(testing::AllOf(testing::Gt(300), testing::Lt(1000))));
 }
 
 TEST(ExactSearch, PutsClosedCrosspointsToUse) {
@@ -124,6 +133,18 @@ TEST(PlaMapping, MapsRandomCircuitsOnBlocksOfAnyShape) {
   }
 }
 
+TEST(PlaMapping, MapsTheLargeCircuitsOnLargeBlocks) {
+  SKIP_WITHOUT_SHARED();
+  const Service service;
+  const v1::Fabric fabric = PlaFabric(700, 56, 110, 12);
+  const auto chip = Sim(fabric, "open=0.1,closed=0.01,line=0.02");
+  service.Run("c", fabric, *chip);
+  for (const std::string name : {"alu4", "des", "s38417", "tseng"}) {
+    const Circuit circuit = LoadShared("mcnc-large/" + name + ".blif");
+    EXPECT_TRUE(service.Computes(*chip, Must(service.Map("c", circuit)).id(), circuit)) << name;
+  }
+}
+
 TEST(PlaMapping, MapsFromABloomFilter) {
   const Service service;
   const v1::Fabric fabric = PlaFabric(120, 7, 7, 3);
@@ -143,7 +164,10 @@ TEST(PlaMapping, SaysWhatIsShort) {
   EXPECT_TRUE(
       Fails(service.Map("small", adder), Code::kResourceExhausted, "blocks, and the chip has 2"));
   service.Run("dead", PlaFabric(50, 7, 7, 3), *Sim(PlaFabric(50, 7, 7, 3), "open=0.97"));
-  EXPECT_TRUE(Fails(service.Map("dead", adder), Code::kResourceExhausted, "short of sound blocks"));
+  EXPECT_TRUE(
+      Fails(service.Map("dead", adder), Code::kResourceExhausted, "cannot fit the spare blocks"));
+  EXPECT_TRUE(Fails(service.Map("dead", adder, "time_limit: 1e-9"), Code::kResourceExhausted,
+                    "ran out of time"));
 }
 
 TEST(PlaMapping, DoesNotDependOnTheNumberOfThreads) {

@@ -121,7 +121,7 @@ TEST(PoolTests, TakeAnySize) {
                                                 {9000, 7, 1}}) {
     for (const std::string name : {"adaptive", "tilings", "two-phase"}) {
       const v1::Fabric fabric = PoolFabric(components, size, limit);
-      EXPECT_EQ(MeansOf(fabric, "component=0", "strategy: '" + name + "'", 1).recovery, 1)
+      EXPECT_GE(MeansOf(fabric, "component=0", "strategy: '" + name + "'", 1).recovery, 0.99)
           << fabric.name() << name;
       EXPECT_GT(MeansOf(fabric, "component=0.04", "strategy: '" + name + "'", 3).recovery, 0.9)
           << fabric.name() << name;

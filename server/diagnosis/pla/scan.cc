@@ -27,12 +27,13 @@ class Scan : public Strategy {
     step.set_reconfiguration(reconfiguration_);
     if (sweeping()) {
       const size_t count = std::min(blocks_ - next_block_, kWindowBytes / ReadingBytes(sweep_));
-      AddProbe(sweep_, next_block_, count, step);
+      AddProbe(layout_, next_block_, count, sweep_.Program(layout_), sweep_.patterns, step);
       return step;
     }
     size_t bytes = 0;
     for (auto it = next_doubtful_; it != doubtful_.end() && bytes < kWindowBytes; ++it) {
-      bytes += AddProbe(it->follow_up.probe(), it->block, 1, step);
+      const Probe& probe = it->follow_up.probe();
+      bytes += AddProbe(layout_, it->block, 1, probe.Program(layout_), probe.patterns, step);
     }
     return step;
   }
@@ -62,19 +63,6 @@ class Scan : public Strategy {
   absl::string_view Background(size_t block) const {
     return absl::string_view(background_)
         .substr(block * ReadingBytes(sweep_), ReadingBytes(sweep_));
-  }
-
-  // Returns the bytes that it adds to the step and to its answer.
-  size_t AddProbe(const Probe& probe, size_t first_block, size_t count, v1::Step& step) const {
-    v1::PlaProbe& packed = *step.mutable_pla()->add_probes();
-    packed.set_first_block(first_block);
-    packed.set_block_count(count);
-    *packed.mutable_program() = probe.Program(layout_).Pack(layout_);
-    for (const LineSet& pattern : probe.patterns) {
-      pattern.Pack(layout_.inputs, *packed.mutable_patterns());
-    }
-    step.set_observation_bytes(step.observation_bytes() + count * ReadingBytes(probe));
-    return packed.ByteSizeLong() + count * ReadingBytes(probe);
   }
 
   void ObserveSweep(size_t count, absl::string_view seen) {

@@ -38,6 +38,12 @@ struct Fit {
   bool fits() const { return verdict == Verdict::kFits; }
 };
 
+// Whether a block without defects would take the cluster.
+inline bool HasRoom(const PlaLayout& layout, const Cluster& cluster) {
+  return cluster.literals.size() <= layout.inputs && cluster.terms.size() <= layout.products &&
+         cluster.functions.size() <= layout.outputs;
+}
+
 // Whether a product line, with all its AND crosspoints on, adds nothing to the outputs that it
 // leaks into: it is always 0, or it is within a term of each. `assignment.products` is not used.
 bool IsHarmless(const Crossbar& crossbar, const Cluster& cluster, const Assignment& assignment,

@@ -7,20 +7,6 @@
 namespace nanoate {
 namespace {
 
-// The lines of a plane, with the fewest defects first.
-std::vector<int> BestFirst(const PlaneColumns& columns, size_t lines) {
-  std::vector<int> good(lines);
-  for (size_t line = 0; line < lines; ++line) {
-    for (size_t w = 0; w < columns.connects.words(); ++w) {
-      good[line] += std::popcount(columns.connects[line][w] & columns.isolates[line][w]);
-    }
-  }
-  std::vector<int> order(lines);
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, [&](int a, int b) { return good[a] > good[b]; });
-  return order;
-}
-
 class ExactSearch {
  public:
   ExactSearch(const Crossbar& crossbar, const Cluster& cluster, int64_t max_nodes)
@@ -28,8 +14,8 @@ class ExactSearch {
         cluster_(cluster),
         ands_(crossbar.ands, crossbar.layout.inputs),
         ors_(crossbar.ors, crossbar.layout.outputs),
-        input_order_(BestFirst(ands_, crossbar.layout.inputs)),
-        output_order_(BestFirst(ors_, crossbar.layout.outputs)),
+        input_order_(ands_.BestFirst()),
+        output_order_(ors_.BestFirst()),
         matching_(cluster.terms.size(), crossbar.layout.products),
         nodes_left_(max_nodes) {
     assignment_.inputs.assign(crossbar.layout.inputs, Assignment::kHigh);
@@ -131,11 +117,7 @@ class ExactSearch {
 }  // namespace
 
 Fit SearchExactly(const Crossbar& crossbar, const Cluster& cluster, int64_t max_nodes) {
-  const PlaLayout& layout = crossbar.layout;
-  if (cluster.literals.size() > layout.inputs || cluster.terms.size() > layout.products ||
-      cluster.functions.size() > layout.outputs) {
-    return {};
-  }
+  if (!HasRoom(crossbar.layout, cluster)) return {Verdict::kCannotFit};
   return ExactSearch(crossbar, cluster, max_nodes).Run();
 }
 

@@ -11,12 +11,18 @@ int Share(size_t lines, double share, size_t least) {
   return static_cast<int>(std::max(std::min(least, lines), static_cast<size_t>(lines * share)));
 }
 
+// A limit of 0 is none.
+int Within(int value, uint32_t limit) {
+  return limit == 0 ? value : static_cast<int>(std::min<int64_t>(value, limit));
+}
+
 // The sizes to cut functions to, in the order in which they are tried: with room for defects; all
 // of a block, for a chip with few blocks; and ever smaller, for one with many defects.
-std::vector<FunctionLimits> CutsToTry(const PlaLayout& layout) {
+std::vector<FunctionLimits> CutsToTry(const PlaLayout& layout, const v1::CutLimits& asked) {
   std::vector<FunctionLimits> cuts;
   const auto add = [&](int signals, int literals, int terms) {
-    cuts.push_back({std::min({signals, literals, TruthTable::kMaxVariables}), literals, terms});
+    signals = Within(Within(std::min(signals, literals), asked.inputs()), asked.function_inputs());
+    cuts.push_back({signals, literals, Within(terms, asked.terms())});
   };
   add(8, Share(layout.inputs, 0.86, 2), Share(layout.products, 0.6, 1));
   add(TruthTable::kMaxVariables, Share(layout.inputs, 1, 2), Share(layout.products, 1, 1));
@@ -25,26 +31,19 @@ std::vector<FunctionLimits> CutsToTry(const PlaLayout& layout) {
   return cuts;
 }
 
-// The most inputs that ABC's gates may have if each is to be within the limits, even a parity.
-int GateInputs(const FunctionLimits& limits) {
-  int inputs = 2;
-  while (inputs < std::min(limits.signals, 6) && 2 * (inputs + 1) <= limits.literals &&
-         (1 << inputs) <= limits.terms) {
-    ++inputs;
-  }
-  return inputs;
-}
-
 // Packs as tightly as the chip's defects allow, going by a sample. It is enough that half the
 // clusters fit their first block, since another cluster can use a block that one has turned down.
-std::vector<Cluster> PackFor(const SopNetwork& network, const DefectMap& defects) {
+std::vector<Cluster> PackFor(const SopNetwork& network, const DefectMap& defects,
+                             const v1::CutLimits& asked) {
   const PlaLayout layout(defects.fabric.pla());
   std::vector<Cluster> clusters;
   for (const double share : {1.0, 0.86, 0.72, 0.58, 0.43, 0.29, 0.15}) {
-    const auto inputs = static_cast<size_t>(Share(layout.inputs, share, 1));
-    std::vector<Cluster> looser =
-        Pack(network, {inputs, inputs, static_cast<size_t>(Share(layout.products, share, 1)),
-                       static_cast<size_t>(Share(layout.outputs, share, 1))});
+    const auto lines = [&](size_t all, uint32_t limit) -> size_t {
+      return Within(Share(all, share, 1), limit);
+    };
+    std::vector<Cluster> looser = Pack(
+        network, {lines(layout.inputs, asked.inputs()), lines(layout.inputs, 0),
+                  lines(layout.products, asked.terms()), lines(layout.outputs, asked.outputs())});
     if (!clusters.empty() && looser.size() > defects.fabric.pla().blocks()) break;
     clusters = std::move(looser);
     if (FirstTryRate(clusters, defects) >= 0.5) break;
@@ -82,11 +81,15 @@ absl::Status MapOntoPla(const Synthesis& synthesis, const DefectMap& defects, co
   const PlaLayout layout(defects.fabric.pla());
   absl::Status shortage;
   size_t fewest_clusters = SIZE_MAX;
-  for (const FunctionLimits& limits : CutsToTry(layout)) {
-    ASSIGN_OR_RETURN(const Circuit cut, synthesis.Cut(GateInputs(limits)));
+  const v1::CutLimits& asked = mapping.spec().cut();
+  if (asked.function_inputs() == 1 || asked.function_inputs() > TruthTable::kMaxVariables ||
+      asked.inputs() == 1) {
+    return Invalid("a function is cut to from 2 to ", TruthTable::kMaxVariables, " inputs");
+  }
+  for (const FunctionLimits& limits : CutsToTry(layout, asked)) {
+    ASSIGN_OR_RETURN(const SopNetwork network, synthesis.Functions(limits));
     job.Report("packing", 0, 0);
-    const SopNetwork network = ToSopNetwork(cut, limits);
-    std::vector<Cluster> clusters = PackFor(network, defects);
+    std::vector<Cluster> clusters = PackFor(network, defects, asked);
     const size_t count = clusters.size();
     const auto placed = Place(network, std::move(clusters), defects, job);
     if (placed.ok()) {
@@ -95,11 +98,11 @@ absl::Status MapOntoPla(const Synthesis& synthesis, const DefectMap& defects, co
       *mapping.mutable_pla() = Measure(*placed, defects);
       return absl::OkStatus();
     }
-    if (!absl::IsResourceExhausted(placed.status())) return placed.status();
+    RETURN_IF_ERROR(job.Check());
     if (count < fewest_clusters)
       std::tie(fewest_clusters, shortage) = std::pair(count, placed.status());
     // Smaller functions only take more blocks.
-    if (limits.signals <= 3 && count > defects.fabric.pla().blocks()) break;
+    if (limits.terms <= 2 && count > defects.fabric.pla().blocks()) break;
   }
   return At("the circuit does not fit", shortage);
 }

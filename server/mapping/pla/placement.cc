@@ -5,18 +5,19 @@
 
 #include "model/base/parallel.h"
 #include "model/base/text.h"
-#include "server/mapping/pla/exact_search.h"
+#include "server/mapping/pla/fit.h"
 
 namespace nanoate {
 namespace {
 
-constexpr int64_t kSearchNodes = 20'000;
 constexpr int kParallelRounds = 6;
 constexpr size_t kSparesBeforeSplitting = 8;
+constexpr size_t kThoroughTries = 64;
 constexpr size_t kMostTries = 400;  // For one cluster: on free blocks, and again on taken ones.
 
-Fit TryBlock(const Cluster& cluster, const DefectMap& defects, size_t block) {
-  return SearchExactly(Crossbar(BlockDefects(defects, block)), cluster, kSearchNodes);
+Fit TryBlock(const Cluster& cluster, const DefectMap& defects, size_t block,
+             Effort effort = Effort::kQuick) {
+  return FitBlock(Crossbar(BlockDefects(defects, block)), cluster, effort);
 }
 
 size_t Weight(const Cluster& cluster) { return cluster.literals.size() * cluster.terms.size(); }
@@ -56,6 +57,7 @@ class Placer {
     PlacedCluster placed;
     size_t order = 0;
     bool done = false;
+    size_t refusals = 0;  // Blocks that are proven not to take it.
   };
 
   absl::Status Progress() const {
@@ -63,9 +65,10 @@ class Placer {
     return job_.Check();
   }
 
-  bool TryOn(Item& item, uint32_t block) {
+  bool TryOn(Item& item, uint32_t block, Effort effort = Effort::kQuick) {
     if (!job_.Check().ok()) return false;
-    Fit fit = TryBlock(item.placed.cluster, defects_, block);
+    Fit fit = TryBlock(item.placed.cluster, defects_, block, effort);
+    if (effort == Effort::kThorough) item.refusals += fit.verdict == Verdict::kCannotFit;
     if (!fit.fits()) return false;
     item.placed.block = block;
     item.placed.assignment = std::move(fit.assignment);
@@ -90,11 +93,11 @@ class Placer {
     return absl::OkStatus();
   }
 
-  bool TryFree(Item& item, size_t tries) {
+  bool TryFree(Item& item, size_t tries, Effort effort = Effort::kQuick) {
     for (size_t i = std::min(tries, free_.size()); i > 0; --i) {
       const uint32_t block = free_.front();
       free_.pop_front();
-      if (TryOn(item, block)) return true;
+      if (TryOn(item, block, effort)) return true;
       free_.push_back(block);
     }
     return false;
@@ -119,7 +122,8 @@ class Placer {
     const std::vector<uint32_t> functions = item.placed.cluster.functions;
     const bool can_split = functions.size() > 1 && free_.size() > pending_.size();
     if (can_split ? TryFree(item, kSparesBeforeSplitting)
-                  : TryFree(item, kMostTries) || Displace(item)) {
+                  : TryFree(item, kMostTries) || Displace(item) ||
+                        TryFree(item, kThoroughTries, Effort::kThorough)) {
       pending_.pop_front();
       return absl::OkStatus();
     }
@@ -132,11 +136,12 @@ class Placer {
     }
     RETURN_IF_ERROR(job_.Check());
     const Cluster& cluster = item.placed.cluster;
+    const bool proven = item.refusals == std::min(kThoroughTries, free_.size());
     return Exhausted(
         "the chip is short of sound blocks: ", Grouped(items_.size() - pending_.size()), " of the ",
-        Grouped(items_.size()), " needed were found, and none of the ", Grouped(free_.size()),
-        " left takes ", Counted(cluster.literals.size(), "literal"), ", ",
-        Counted(cluster.terms.size(), "term"), " and ", Counted(functions.size(), "output"));
+        Grouped(items_.size()), " needed were found; ", Counted(cluster.literals.size(), "literal"),
+        ", ", Counted(cluster.terms.size(), "term"), " and ", Counted(functions.size(), "output"),
+        proven ? " cannot fit" : " ran out of time on", " the spare blocks that were searched");
   }
 
   const SopNetwork& network_;

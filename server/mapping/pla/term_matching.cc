@@ -1,5 +1,7 @@
 #include "server/mapping/pla/term_matching.h"
 
+#include <numeric>
+
 namespace nanoate {
 
 ProductMatrix::ProductMatrix(size_t rows, size_t products, bool level)
@@ -13,6 +15,24 @@ PlaneColumns::PlaneColumns(const std::vector<Crosspoints>& rows, size_t lines)
     rows[p].connects.ForEach([&](int line) { connects.Add(line, p); });
     (LineSet::First(lines) - rows[p].leaks).ForEach([&](int line) { isolates.Add(line, p); });
   }
+}
+
+std::vector<int> PlaneColumns::BestFirst() const {
+  std::vector<int> good(connects.rows());
+  for (size_t line = 0; line < good.size(); ++line) {
+    for (size_t w = 0; w < connects.words(); ++w)
+      good[line] += std::popcount(connects[line][w] & isolates[line][w]);
+  }
+  std::vector<int> order(good.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, [&](int a, int b) { return good[a] > good[b]; });
+  return order;
+}
+
+void TermMatching::StartFrom(const std::vector<int>& products) {
+  product_of_ = products;
+  for (size_t term = 0; term < products.size(); ++term)
+    term_of_[products[term]] = static_cast<int>(term);
 }
 
 int TermMatching::Update(const ProductMatrix& suits, int tolerated) {

@@ -13,6 +13,7 @@ class ProductMatrix {
   ProductMatrix(size_t rows, size_t products, bool level);
 
   size_t words() const { return words_; }
+  size_t rows() const { return bits_.size() / words_; }
   uint64_t* operator[](size_t row) { return &bits_[row * words_]; }
   const uint64_t* operator[](size_t row) const { return &bits_[row * words_]; }
   bool Has(size_t row, size_t p) const { return ((*this)[row][p / 64] >> (p % 64)) & 1; }
@@ -32,6 +33,9 @@ struct PlaneColumns {
     return connected ? connects[line] : isolates[line];
   }
 
+  // The lines, with the fewest defects first.
+  std::vector<int> BestFirst() const;
+
   ProductMatrix connects;
   ProductMatrix isolates;
 };
@@ -42,6 +46,9 @@ class TermMatching {
  public:
   TermMatching(size_t terms, size_t products)
       : product_of_(terms, -1), term_of_(products, -1), visited_(CeilDiv(products, 64)) {}
+
+  // Before the first Update: the lines that the terms should keep if they can.
+  void StartFrom(const std::vector<int>& products);
 
   // Returns the number of terms left without a line, counting no further than `tolerated` + 1.
   int Update(const ProductMatrix& suits, int tolerated = 0);
