@@ -1,4 +1,4 @@
-file(GLOB protos CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} nanoate/v1/*.proto)
+file(GLOB_RECURSE protos CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.proto)
 set(out ${CMAKE_CURRENT_BINARY_DIR})
 set(messages)
 set(services)

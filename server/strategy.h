@@ -30,6 +30,13 @@ struct Outcome {
   std::string error;  // If set, the run has failed.
 };
 
+// What a long run has to say before its end.
+struct Journal {
+  std::vector<v1::RunEvent> events;
+  const DefectMap* defects = nullptr;  // If they have changed. Valid until the next call.
+  v1::Run report;                      // The outcome so far.
+};
+
 // Decides what a tester does next. Calls alternate, beginning with Next. A strategy knows nothing
 // of gRPC, SQLite or clocks, and the same observations always lead it to the same steps: a run is
 // resumed by giving them to a new strategy. Not thread-safe; a run owns one.
@@ -43,6 +50,13 @@ class Strategy {
   // Takes in the answer to `step`, which came from Next. It has `step.observation_bytes()` bytes.
   // An answer that no tester could give is refused, and changes nothing.
   virtual absl::Status Observe(const v1::Step& step, absl::string_view seen) = 0;
+
+  // Asked after each Next: what is new since the last time.
+  virtual Journal TakeJournal() { return {}; }
+
+  // Asked before each Next. A strategy whose runs are long now and then returns its whole state,
+  // from which it can be made again; the steps before are then dropped from the log.
+  virtual std::optional<std::string> Snapshot() { return std::nullopt; }
 };
 
 }  // namespace nanoate

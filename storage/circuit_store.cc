@@ -83,6 +83,14 @@ absl::StatusOr<v1::Mapping> GetMapping(Sql& sql, uint64_t id) {
   return row.Parsed<v1::Mapping>(0);
 }
 
+std::vector<v1::Mapping> MappingsOf(Sql& sql, const std::string& chip, const std::string& circuit) {
+  std::vector<v1::Mapping> mappings;
+  Rows rows = sql.Query("SELECT body FROM mappings WHERE chip = ? AND circuit = ? ORDER BY id DESC",
+                        chip, circuit);
+  while (rows.Next()) mappings.push_back(rows.Parsed<v1::Mapping>(0));
+  return mappings;
+}
+
 absl::StatusOr<std::string> GetConfiguration(Sql& sql, uint64_t mapping) {
   Rows row = sql.Query("SELECT configuration FROM mappings WHERE id = ?", mapping);
   if (!row.Next()) return GetMapping(sql, mapping).status();

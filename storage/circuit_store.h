@@ -26,6 +26,8 @@ absl::StatusOr<std::string> AddCut(Database& database, const std::string& circui
 // Gives the mapping its id and its time of creation.
 v1::Mapping AddMapping(Sql& sql, v1::Mapping mapping, const v1::Configuration& configuration);
 absl::StatusOr<v1::Mapping> GetMapping(Sql& sql, uint64_t id);
+// The newest first.
+std::vector<v1::Mapping> MappingsOf(Sql& sql, const std::string& chip, const std::string& circuit);
 // A serialised Configuration.
 absl::StatusOr<std::string> GetConfiguration(Sql& sql, uint64_t mapping);
 absl::StatusOr<v1::ListMappingsResponse> ListMappings(Sql& sql,

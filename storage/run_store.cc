@@ -92,4 +92,40 @@ bool AddObservation(Sql& sql, uint64_t run, uint64_t sequence, absl::string_view
              Blob{packed}, run, sequence) == 1;
 }
 
+Snapshot GetSnapshot(Sql& sql, uint64_t run) {
+  Rows row = sql.Query("SELECT sequence, state FROM snapshots WHERE run = ?", run);
+  if (!row.Next()) return {};
+  return {static_cast<uint64_t>(row.Integer(0)), Decompress(row.Bytes(1))};
+}
+
+void SetSnapshot(Sql& sql, uint64_t run, const Snapshot& snapshot) {
+  sql.Execute("INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?)", run, snapshot.sequence,
+              Blob{Compress(snapshot.state)});
+  // The step before stays, since its answer may be sent again.
+  sql.Execute("DELETE FROM steps WHERE run = ? AND sequence < ?", run, snapshot.sequence - 1);
+  for (const auto& [epochs, kept] : {std::pair(true, 1000), {false, 10'000}}) {
+    sql.Execute(
+        "DELETE FROM events WHERE run = ?1 AND (kind = ?2) = ?3 AND number <= (SELECT number FROM "
+        "events "
+        "WHERE run = ?1 AND (kind = ?2) = ?3 ORDER BY number DESC LIMIT 1 OFFSET ?4)",
+        run, v1::RUN_EVENT_KIND_EPOCH, epochs, kept);
+  }
+}
+
+void AddEvents(Sql& sql, uint64_t run, const std::vector<v1::RunEvent>& events) {
+  for (v1::RunEvent event : events) {
+    event.set_number(1 + sql.Integer("SELECT max(number) FROM events WHERE run = ?", run));
+    sql.Execute("INSERT INTO events VALUES (?, ?, ?, ?)", run, event.number(), event.kind(), event);
+  }
+}
+
+std::vector<v1::RunEvent> GetEvents(Sql& sql, uint64_t run, uint64_t after, int most) {
+  std::vector<v1::RunEvent> events;
+  Rows rows =
+      sql.Query("SELECT body FROM events WHERE run = ? AND number > ? ORDER BY number LIMIT ?", run,
+                after, most);
+  while (rows.Next()) events.push_back(rows.Parsed<v1::RunEvent>(0));
+  return events;
+}
+
 }  // namespace nanoate::store

@@ -35,4 +35,19 @@ std::optional<LoggedStep> GetStep(Sql& sql, uint64_t run, uint64_t sequence);
 bool AddStep(Sql& sql, uint64_t run, const v1::Step& step, absl::string_view packed);
 bool AddObservation(Sql& sql, uint64_t run, uint64_t sequence, absl::string_view packed);
 
+struct Snapshot {
+  uint64_t sequence = 0;
+  std::string state;  // Empty at the start of a run.
+};
+
+Snapshot GetSnapshot(Sql& sql, uint64_t run);
+// Also drops the steps that it makes needless, and old events, which keeps a long run's log
+// bounded.
+void SetSnapshot(Sql& sql, uint64_t run, const Snapshot& snapshot);
+
+// Gives each its number.
+void AddEvents(Sql& sql, uint64_t run, const std::vector<v1::RunEvent>& events);
+// The first `most` of those with a higher number than `after`.
+std::vector<v1::RunEvent> GetEvents(Sql& sql, uint64_t run, uint64_t after, int most);
+
 }  // namespace nanoate::store

@@ -42,6 +42,21 @@ constexpr const char* kVersion1 = R"sql(
     PRIMARY KEY (run, sequence)
   ) STRICT;
 
+  -- A strategy's state just before it planned the step `sequence`.
+  CREATE TABLE snapshots (
+    run INTEGER PRIMARY KEY REFERENCES runs,
+    sequence INTEGER NOT NULL,
+    state BLOB NOT NULL
+  ) STRICT;
+
+  CREATE TABLE events (
+    run INTEGER NOT NULL REFERENCES runs,
+    number INTEGER NOT NULL,
+    kind INTEGER NOT NULL,
+    body BLOB NOT NULL,
+    PRIMARY KEY (run, number)
+  ) STRICT, WITHOUT ROWID;
+
   CREATE TABLE defect_maps (
     chip TEXT NOT NULL REFERENCES chips (name),
     version INTEGER NOT NULL,

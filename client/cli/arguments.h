@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "client/simulator/online_chip.h"
 #include "nanoate/v1/analysis.pb.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "nanoate/v1/run.pb.h"
@@ -40,6 +41,8 @@ struct Arguments {
   v1::TestSpec test;
   v1::MappingSpec mapping;
   v1::ConfigureSpec configure;
+  v1::OnlineSpec online;
+  WearAndTear wear;
   v1::EstimateBlockSizeRequest block_size;
   v1::EstimateOutputRowRequest output_row;
 };

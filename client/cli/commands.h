@@ -15,9 +15,10 @@ Command CircuitCheck, CircuitConvert;
 Command Test;
 Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress, DefectsQuery;
 Command Map, MappingList, MappingExport;
-Command RunList, RunShow, RunCancel;
+Command RunList, RunShow, RunWatch, RunCancel;
 Command Study;
 Command EstimateOutputRow, EstimateBlockSize;
 Command Configure;
+Command Online, Vectors;
 
 }  // namespace nanoate::cli

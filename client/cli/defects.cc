@@ -19,8 +19,7 @@ Record RecordOf(const v1::DefectMap& map) {
   const std::string& encoding = v1::DefectMapEncoding_Name(map.encoding());
   Record record;
   record.Add("chip", map.chip()).Add("version", map.version());
-  record.Add("encoding",
-             absl::AsciiStrToLower(absl::StripPrefix(encoding, "DEFECT_MAP_ENCODING_")));
+  record.Add("encoding", EnumWord(encoding, "DEFECT_MAP_ENCODING_"));
   record.Add("stored_bytes", map.stored_bytes());
   record.Add("parts", map.parts()).Add("usable", map.usable()).Add("faults", FaultCounts(map));
   if (map.encoding() == v1::DEFECT_MAP_ENCODING_BLOOM) record.Add("false_rate", map.false_rate());

@@ -34,6 +34,7 @@ absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric
     RETURN_IF_ERROR(At("--sim", spec.status()));
     ASSIGN_OR_RETURN(simulation.chip, RandomChip(fabric, *spec));
     simulation.resume_key = Fingerprint(spec->ToString());
+    simulation.seed = spec->seed;
   } else if (!arguments.sim_faults.empty()) {
     ASSIGN_OR_RETURN(const std::string csv, ReadFile(arguments.sim_faults));
     ASSIGN_OR_RETURN(simulation.chip, ChipWithFaults(fabric, csv, arguments.sim_faults));

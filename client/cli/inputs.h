@@ -19,6 +19,7 @@ absl::StatusOr<std::string> Upload(const Client& client, const Circuit& circuit)
 struct Simulation {
   std::unique_ptr<SimChip> chip;  // Null without --sim and --sim-faults.
   std::string resume_key;         // Tells this chip from others, and nothing of its faults.
+  uint64_t seed = 1;
 };
 
 absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric& fabric);

@@ -37,6 +37,7 @@ class CommandLine {
     AddDefects();
     AddMap();
     AddConfigure();
+    AddOnline();
     AddRuns();
     AddEstimates();
     AddStudy();
@@ -368,12 +369,60 @@ class CommandLine {
     Sim(configure);
   }
 
+  void AddOnline() {
+    auto* online = Add(&app_, "online", Online,
+                       "Run a circuit on a tested PLA array, and repair it as devices die");
+    v1::OnlineSpec& spec = arguments_.online;
+    spec.set_stimulus_seed(1);
+    Chip(online);
+    CircuitFile(online);
+    Setting<uint64_t>(online, "--cycles N", "Cycles to commit", [&](auto n) {
+      spec.set_cycles(n);
+    })->required();
+    // 0 would stand for the default.
+    Setting<uint32_t>(online, "--group-size N",
+                      "Blocks in a test group, two of them surrogates (default 6)",
+                      [&](auto n) { spec.set_group_size(std::max(n, 1U)); });
+    online->add_flag_callback(
+        "--adapt-groups", [&] { spec.set_adapt_group_size(true); },
+        "Make the groups smaller as faults get frequent");
+    online->add_flag_callback(
+        "--no-rollback", [&] { spec.set_without_rollback(true); },
+        "Commit wrong outputs, to show what rollback is for");
+    Cut(online);
+    Sim(online);
+    for (CLI::Option* option : {
+             Value(online, "--fault-period N", arguments_.wear.fault_period,
+                   "Mean cycles between permanent faults that change a block's function"),
+             Value(online, "--transient-period N", arguments_.wear.transient_period,
+                   "The same for transient faults"),
+             Value(online, "--harmless-period N", arguments_.wear.harmless_period,
+                   "The same for permanent faults that change nothing at first"),
+             Setting<uint64_t>(online, "--stimulus-seed N", "Chooses the inputs (default 1)",
+                               [&](auto n) { spec.set_stimulus_seed(n); }),
+             Text(online, "--outputs FILE", arguments_.out,
+                  "Write the committed outputs, a line for each cycle"),
+         }) {
+      option->group("With a simulated chip");
+    }
+
+    auto* vectors = Add(&app_, "vectors", Vectors, "Make test vectors for a PLA file");
+    Text(vectors, "FILE", arguments_.file, "An Espresso PLA file");
+    Text(vectors, "--out FILE", arguments_.out, "Write the vectors and the right outputs as CSV");
+    for (auto* command : {online, vectors}) {
+      Text(command, "--vectors NAME", *spec.mutable_vectors(),
+           "packed (default), closest-term or closest-term-clear");
+    }
+  }
+
   void AddRuns() {
     auto* run = Group("run", "See and cancel runs");
     auto* list = Add(run, "list", RunList, "List the runs");
     Text(list, "--chip NAME", arguments_.chip, "Only this chip's");
     Text(list, "--state STATE", arguments_.state, "queued, running, done, failed or cancelled");
     Value(Add(run, "show", RunShow, "Show one run"), "ID", arguments_.id, "The run's number");
+    Value(Add(run, "watch", RunWatch, "Follow a run to its end"), "ID", arguments_.id,
+          "The run's number");
     Value(Add(run, "cancel", RunCancel, "End a run"), "ID", arguments_.id, "The run's number");
   }
 

@@ -2,6 +2,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
+#include "client/simulator/tester.h"
 #include "model/base/text.h"
 
 namespace nanoate::cli {
@@ -41,6 +42,26 @@ absl::Status RunShow(const Arguments& arguments, Console& console) {
   const auto& warnings = run.warnings();
   if (!warnings.empty()) record.Add("warnings", std::vector(warnings.begin(), warnings.end()));
   console.Print(record);
+  return absl::OkStatus();
+}
+
+absl::Status RunWatch(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  const auto show = [&](const v1::WatchRunResponse& change) {
+    for (const v1::RunEvent& event : change.events()) {
+      const std::string when = absl::StrCat("epoch ", event.epoch(), ": ");
+      if (event.kind() == v1::RUN_EVENT_KIND_ROLLBACK) {
+        console.Note(absl::StrCat(when, "rolled back from cycle ", event.cycle(), " to ",
+                                  event.safe_cycle()));
+      } else if (event.kind() == v1::RUN_EVENT_KIND_REPAIR) {
+        console.Note(absl::StrCat(when, "block ", event.block(), ": ",
+                                  EnumWord(v1::Repair_Name(event.repair()), "REPAIR_")));
+      }
+    }
+    ReportProgress(change.run(), console);
+  };
+  ASSIGN_OR_RETURN(const v1::Run run, call::WatchRun(client, arguments.id, show));
+  console.Print(RunRecord(run));
   return absl::OkStatus();
 }
 

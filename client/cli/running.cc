@@ -1,27 +1,11 @@
 #include "client/cli/running.h"
 
-#include <thread>
-
 #include "absl/strings/ascii.h"
 #include "absl/strings/strip.h"
 #include "client/connection/calls.h"
 #include "client/simulator/tester.h"
 
 namespace nanoate::cli {
-namespace {
-
-absl::StatusOr<v1::Run> Follow(const Client& client, v1::Run run, const Console& console) {
-  for (uint64_t shown = 0; !run.has_end_time();) {
-    std::this_thread::sleep_for(std::chrono::milliseconds(100));
-    ASSIGN_OR_RETURN(run, call::GetRun(client, run.id()));
-    if (std::exchange(shown, run.steps_done()) != run.steps_done()) {
-      console.Report("step", run.reconfigurations(), 0);
-    }
-  }
-  return run;
-}
-
-}  // namespace
 
 absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& arguments,
                                  const v1::RunSpec& spec, const Simulation& simulation,
@@ -39,7 +23,9 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
                                   ? ". Start nanoate-server on this database so that one can "
                                     "connect, or add --sim to simulate the chip"
                                   : ""));
-    ASSIGN_OR_RETURN(run, Follow(client, run, console));
+    ASSIGN_OR_RETURN(run, call::WatchRun(client, run.id(), [&](const v1::WatchRunResponse& change) {
+                       if (change.run().steps_done() > 0) ReportProgress(change.run(), console);
+                     }));
   }
   if (run.state() == v1::RUN_STATE_DONE) {
     for (const std::string& warning : run.warnings()) console.Note("warning: " + warning);
@@ -51,8 +37,22 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
       absl::StrCat("run ", run.id(), failed ? " failed: " + run.error() : " was cancelled"));
 }
 
+std::string EnumWord(absl::string_view name, absl::string_view prefix) {
+  return absl::AsciiStrToLower(absl::StripPrefix(name, prefix));
+}
+
 std::string StateName(v1::RunState state) {
-  return absl::AsciiStrToLower(absl::StripPrefix(v1::RunState_Name(state), "RUN_STATE_"));
+  return EnumWord(v1::RunState_Name(state), "RUN_STATE_");
+}
+
+Record CoverageRecord(const v1::VectorCoverage& coverage) {
+  return Record()
+      .Add("vectors", coverage.vectors())
+      .Add("faults", coverage.faults())
+      .Add("detected", coverage.detected())
+      .Add("harmless", coverage.harmless())
+      .Add("inherent_ambiguities", coverage.inherent_ambiguities())
+      .Add("compaction_ambiguities", coverage.compaction_ambiguities());
 }
 
 Record RunRecord(const v1::Run& run) {
@@ -81,6 +81,23 @@ Record RunRecord(const v1::Run& run) {
         .Add("test_cycles", outcome.test_cycles());
     record.Add("area_ratio", outcome.area_ratio());
     if (outcome.mapping_id() != 0) record.Add("mapping", outcome.mapping_id());
+  }
+  if (run.has_online()) {
+    const v1::OnlineOutcome& online = run.online();
+    Record repairs;
+    for (int kind = 0; kind < online.repairs_by_kind_size(); ++kind) {
+      if (online.repairs_by_kind(kind) > 0)
+        repairs.Add(EnumWord(v1::Repair_Name(kind), "REPAIR_"), online.repairs_by_kind(kind));
+    }
+    record.Add("mapping", run.spec().online().mapping_id())
+        .Add("blocks_used", online.blocks().count());
+    record.Add("groups", online.groups()).Add("group_size", online.group_size());
+    record.Add("coverage", CoverageRecord(online.blocks().coverage()));
+    record.Add("cycles", online.safe_cycle()).Add("elapsed_cycles", online.elapsed_cycles());
+    record.Add("progress_ratio", online.progress_ratio()).Add("epochs", online.epochs());
+    record.Add("epoch_cycles", online.epoch_cycles()).Add("rollbacks", online.rollbacks());
+    record.Add("repairs", online.repairs()).Add("repairs_by_kind", repairs);
+    if (online.defect_map_version() != 0) record.Add("version", online.defect_map_version());
   }
   if (!run.error().empty()) record.Add("error", run.error());
   return record;

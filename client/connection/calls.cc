@@ -45,6 +45,17 @@ absl::StatusOr<v1::Run> GetRun(const Client& client, uint64_t id) {
   return response.run();
 }
 
+absl::StatusOr<v1::Run> WatchRun(const Client& client, uint64_t id,
+                                 const std::function<void(const v1::WatchRunResponse&)>& watch) {
+  v1::WatchRunRequest request;
+  request.set_run_id(id);
+  const std::unique_ptr<Stream> stream = client.Open(request);
+  v1::Run run;
+  for (v1::WatchRunResponse change; stream->Read(change); run = change.run()) watch(change);
+  RETURN_IF_ERROR(stream->Finish());
+  return run;
+}
+
 absl::StatusOr<v1::DefectMap> GetDefectMap(const Client& client, const std::string& chip,
                                            uint32_t version) {
   v1::GetDefectMapRequest request;

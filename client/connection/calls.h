@@ -1,6 +1,8 @@
 // Short forms of the calls that most clients make.
 #pragma once
 
+#include <functional>
+
 #include "client/connection/client.h"
 #include "model/base/job.h"
 #include "nanoate/v1/configuration.pb.h"
@@ -21,6 +23,10 @@ absl::StatusOr<v1::Run> CreateRun(const Client& client, const std::string& chip,
                                   const std::string& fabric, const v1::RunSpec& spec,
                                   const std::string& resume_key = "");
 absl::StatusOr<v1::Run> GetRun(const Client& client, uint64_t id);
+
+// Shows each change of a run to `watch`, and returns the run once it has ended.
+absl::StatusOr<v1::Run> WatchRun(const Client& client, uint64_t id,
+                                 const std::function<void(const v1::WatchRunResponse&)>& watch);
 
 absl::StatusOr<v1::DefectMap> GetDefectMap(const Client& client, const std::string& chip,
                                            uint32_t version = 0);

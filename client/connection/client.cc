@@ -118,6 +118,8 @@ absl::StatusOr<Client> Client::Connect(const std::string& address) {
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY,
                    0);  // A tester's server is never behind a web proxy.
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);  // Each client has its own connection.
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);
   return Client(grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
 }
 

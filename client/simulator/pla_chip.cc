@@ -1,5 +1,6 @@
 #include "client/simulator/pla_chip.h"
 
+#include "client/simulator/block_function.h"
 #include "model/base/parallel.h"
 #include "model/base/random.h"
 #include "model/pla/block.h"
@@ -10,24 +11,6 @@ namespace {
 
 constexpr size_t kBlocksPerPatch = 8;
 constexpr size_t kBlocksPerTask = 128;
-
-// Appends the output lines of one block for each pattern.
-void ReadBlock(const BlockDefects& faults, const BlockProgram& program,
-               const std::vector<LineSet>& patterns, std::string& out) {
-  std::vector<std::pair<LineSet, LineSet>> live;  // The inputs and outputs of a product line.
-  for (size_t p = 0; p < faults.layout().products; ++p) {
-    const LineSet outputs = faults.Or(p).SureToConduct(program.or_plane[p]);
-    if (!outputs.empty())
-      live.emplace_back(faults.And(p).SureToConduct(program.and_plane[p]), outputs);
-  }
-  for (const LineSet& pattern : patterns) {
-    LineSet high;
-    for (const auto& [inputs, outputs] : live) {
-      if (inputs.Within(pattern)) high |= outputs;
-    }
-    high.Pack(faults.layout().outputs, out);
-  }
-}
 
 }  // namespace
 
@@ -65,14 +48,12 @@ absl::StatusOr<std::string> PlaChip::Apply(const v1::Step& step) {
       return Invalid("the step names a block that the chip does not have");
     }
     ASSIGN_OR_RETURN(const BlockProgram program, BlockProgram::Unpack(probe.program(), layout));
-    std::vector<LineSet> patterns(probe.patterns().size() / layout.input_bytes());
-    for (size_t i = 0; i < patterns.size(); ++i) {
-      patterns[i] = LineSet::Unpack(probe.patterns(), i, layout.inputs);
-    }
+    const std::vector<LineSet> patterns = LineSet::UnpackAll(probe.patterns(), layout.inputs);
     std::vector<std::string> pieces(CeilDiv(probe.block_count(), kBlocksPerTask));
     ParallelFor(probe.block_count(), kBlocksPerTask, [&](size_t i) {
-      ReadBlock(BlockDefects(faults_, probe.first_block() + i), program, patterns,
-                pieces[i / kBlocksPerTask]);
+      const LiveRows rows(BlockDefects(faults_, probe.first_block() + i), program);
+      for (const LineSet& pattern : patterns)
+        rows.Evaluate(pattern).Pack(layout.outputs, pieces[i / kBlocksPerTask]);
     });
     for (const std::string& piece : pieces) seen += piece;
   }

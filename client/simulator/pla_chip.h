@@ -15,7 +15,7 @@ class PlaChip : public SimChip {
   absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const override;
   Grade Judge(const DefectMap& map) const override;
 
- private:
+ protected:
   DefectMap faults_;
 };
 

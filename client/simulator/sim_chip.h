@@ -7,6 +7,7 @@
 #include "model/circuit/circuit.h"
 #include "model/defects/defect_map.h"
 #include "nanoate/v1/configuration.pb.h"
+#include "nanoate/v1/step.pb.h"
 
 namespace nanoate {
 

@@ -11,4 +11,7 @@ namespace nanoate {
 absl::StatusOr<v1::Run> DriveRun(const Client& client, uint64_t run_id, SimChip& chip,
                                  const Job& job);
 
+// Tells the job how far a run has come.
+void ReportProgress(const v1::Run& run, const Job& job);
+
 }  // namespace nanoate

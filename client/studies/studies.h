@@ -21,6 +21,7 @@ absl::StatusOr<const StudyEntry*> FindStudy(const std::string& name);
 std::string StudyList();
 
 StudyFunction StudyCoverage, StudyComparator, StudyMeshRecovery, StudyMeshEscapes, StudyMapSizes,
-    StudyOutputRow, StudyMeshMapping, StudyGroupTesting, StudyConfigure, StudyChipYield;
+    StudyOutputRow, StudyMeshMapping, StudyGroupTesting, StudyConfigure, StudyChipYield,
+    StudyOnline;
 
 }  // namespace nanoate

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstring>
 #include <string>
+#include <vector>
 
 #include "model/base/bits.h"
 #include "model/base/limits.h"
@@ -33,6 +34,25 @@ class LineSet {
     return set;
   }
 
+  static std::vector<LineSet> UnpackAll(absl::string_view packed, size_t count) {
+    std::vector<LineSet> sets(packed.size() / WordBytes(count));
+    for (size_t i = 0; i < sets.size(); ++i) sets[i] = Unpack(packed, i, count);
+    return sets;
+  }
+
+  // The lines below `count` for which `has(line)` holds.
+  template <typename Has>
+  static LineSet Where(size_t count, const Has& has) {
+    LineSet set;
+    for (size_t w = 0; w * 64 < count; ++w) {
+      uint64_t word = 0;
+      for (size_t i = w * 64; i < std::min(count, w * 64 + 64); ++i)
+        word |= uint64_t{has(i)} << (i % 64);
+      set.words_[w] = word;
+    }
+    return set;
+  }
+
   // Appends a word of `count` bits.
   void Pack(size_t count, std::string& packed) const {
     packed.append(reinterpret_cast<const char*>(words_.data()), WordBytes(count));
@@ -49,6 +69,11 @@ class LineSet {
     int count = 0;
     for (const uint64_t word : words_) count += word == 0 ? 0 : std::popcount(word);
     return count;
+  }
+  bool single() const {
+    int used = 0;
+    for (const uint64_t word : words_) used += (word != 0) + ((word & (word - 1)) != 0);
+    return used == 1;
   }
   bool Within(const LineSet& other) const { return (*this - other).empty(); }
   bool Meets(const LineSet& other) const { return !(*this & other).empty(); }

@@ -50,13 +50,15 @@ class Extractor {
     }
   }
 
-  absl::StatusOr<Circuit> Run() && {
+  absl::StatusOr<Circuit> Run(std::vector<int>* gate_blocks) && {
     for (const v1::PlaBlockConfiguration& block : pla_.blocks()) {
       for (const v1::PlaSignal& input : block.inputs()) NoteUse(input);
     }
     for (const v1::PlaSignal& sink : pla_.sinks()) NoteUse(sink);
     for (const v1::PlaBlockConfiguration& block : pla_.blocks()) {
       RETURN_IF_ERROR(At(absl::StrCat("block ", block.block()), AddBlock(block)));
+      if (gate_blocks != nullptr)
+        gate_blocks->resize(logic_.gates.size(), static_cast<int>(block.block()));
     }
     for (const v1::PlaSignal& sink : pla_.sinks()) {
       if (sink.inverted()) return Invalid("only an input line can take a complement");
@@ -163,9 +165,9 @@ class Extractor {
 
 }  // namespace
 
-absl::StatusOr<Circuit> PlaNetlist(const v1::Configuration& configuration,
-                                   const DefectMap& defects) {
-  return Extractor(configuration, defects).Run();
+absl::StatusOr<Circuit> PlaNetlist(const v1::Configuration& configuration, const DefectMap& defects,
+                                   std::vector<int>* gate_blocks) {
+  return Extractor(configuration, defects).Run(gate_blocks);
 }
 
 }  // namespace nanoate

@@ -9,7 +9,8 @@ namespace nanoate {
 
 // The logic that a PLA array with these defects computes once it is configured. Fails if the
 // configuration is not legal, or if the result depends on a crosspoint that is unknown.
-absl::StatusOr<Circuit> PlaNetlist(const v1::Configuration& configuration,
-                                   const DefectMap& defects);
+// `gate_blocks` gets the block of each gate; the gates after those are constant sinks.
+absl::StatusOr<Circuit> PlaNetlist(const v1::Configuration& configuration, const DefectMap& defects,
+                                   std::vector<int>* gate_blocks = nullptr);
 
 }  // namespace nanoate

@@ -1,9 +1,9 @@
 #include "server/floor/live_run.h"
 
 #include "server/floor/run_kinds.h"
+#include "server/floor/run_update.h"
 #include "storage/chip_store.h"
-#include "storage/circuit_store.h"
-#include "storage/defect_store.h"
+
 #include "storage/records.h"
 #include "storage/run_store.h"
 
@@ -57,10 +57,16 @@ absl::Status LiveRun::CatchUp(const Job& job) {
 }
 
 absl::Status LiveRun::Replay(const Job& job) {
-  ASSIGN_OR_RETURN(const v1::Fabric fabric,
-                   database_.Read([&](Sql& sql) { return store::GetFabric(sql, run_.fabric()); }));
-  ASSIGN_OR_RETURN(strategy_, MakeStrategy({database_, fabric, run_.chip(), job}, run_.spec()));
-  for (uint64_t sequence = 0;; ++sequence) {
+  store::Snapshot snapshot;
+  ASSIGN_OR_RETURN(const v1::Fabric fabric, database_.Read([&](Sql& sql) {
+    snapshot = store::GetSnapshot(sql, id_);
+    return store::GetFabric(sql, run_.fabric());
+  }));
+  auto made = MakeStrategy({database_, fabric, run_.chip(), job}, run_.spec(), snapshot.state);
+  // The defect map that it works from has been dropped.
+  if (absl::IsNotFound(made.status())) return Fail(std::string(made.status().message()));
+  ASSIGN_OR_RETURN(strategy_, std::move(made));
+  for (uint64_t sequence = snapshot.sequence;; ++sequence) {
     RETURN_IF_ERROR(job.Check());
     std::optional<store::LoggedStep> logged;
     RETURN_IF_ERROR(database_.Read([&](Sql& sql) {
@@ -69,7 +75,9 @@ absl::Status LiveRun::Replay(const Job& job) {
     }));
     if (!logged) return sequence == 0 ? Proceed(nullptr) : Overtaken();
 
+    if (sequence > 0) strategy_->Snapshot();
     auto next = strategy_->Next();
+    strategy_->TakeJournal();
     auto* step = std::get_if<v1::Step>(&next);
     if (step != nullptr) step->set_sequence(sequence);
     if (step == nullptr || step->SerializeAsString() != logged->step.SerializeAsString()) {
@@ -94,64 +102,21 @@ absl::Status LiveRun::Accept(const v1::Observation& observation) {
 absl::Status LiveRun::Proceed(const v1::Observation* answer) {
   // The strategy is now ahead of the log, and is kept only if the log follows.
   std::unique_ptr<Strategy> strategy = std::move(strategy_);
-  auto next = strategy->Next();
-  auto* step = std::get_if<v1::Step>(&next);
-  v1::Run run = run_;
-  run.set_steps_done(answer == nullptr ? 0 : answer->sequence() + 1);
-  const std::string packed_answer = answer == nullptr ? "" : Compress(answer->data());
-  std::string packed_step;
-  std::optional<store::NewDefectMap> map;
-  std::optional<std::pair<v1::Mapping, v1::Configuration>> mapping;
-  if (step != nullptr) {
-    step->set_sequence(run.steps_done());
-    packed_step = Compress(step->SerializeAsString());
-    run.set_state(v1::RUN_STATE_RUNNING);
-    run.set_reconfigurations(step->reconfiguration());
-  } else {
-    auto& outcome = std::get<Outcome>(next);
-    if (outcome.defects)
-      map.emplace(*std::exchange(outcome.defects, std::nullopt)).description.set_run_id(id_);
-    mapping = std::move(outcome.mapping);
-    for (const auto& [name, make] : outcome.partial_maps) map->AddPartial(name, make());
-    strategy = nullptr;
-    run.set_state(outcome.error.empty() ? v1::RUN_STATE_DONE : v1::RUN_STATE_FAILED);
-    run.set_error(outcome.error);
-    run.set_reconfigurations(answer == nullptr ? 0 : step_.reconfiguration() + 1);
-    *run.mutable_end_time() = Now();
-    run.MergeFrom(outcome.report);
-    run.mutable_warnings()->Add(outcome.warnings.begin(), outcome.warnings.end());
-  }
-
-  RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
-    if (answer == nullptr) {
-      ASSIGN_OR_RETURN(const v1::Run stored, store::GetRun(sql, id_));
-      if (stored.SerializeAsString() != run_.SerializeAsString()) return Overtaken();
-    } else if (!store::AddObservation(sql, id_, answer->sequence(), packed_answer)) {
-      return Overtaken();
-    }
-    if (step != nullptr && !store::AddStep(sql, id_, *step, packed_step)) return Overtaken();
-    if (map) {
-      const v1::DefectMap added = store::AddDefectMap(sql, run.chip(), *map);
-      run.mutable_test()->set_defect_map_version(added.version());
-      run.mutable_test()->set_parts(added.parts());
-      run.mutable_test()->set_usable(added.usable());
-    }
-    if (mapping)
-      run.mutable_configure()->set_mapping_id(
-          store::AddMapping(sql, mapping->first, mapping->second).id());
-    if (run.state() != run_.state()) store::UpdateRun(sql, run);
-    return absl::OkStatus();
-  }));
-  run_ = std::move(run);
+  RunUpdate update(run_, step_, *strategy, answer);
+  if (!update.step()) strategy = nullptr;
+  RETURN_IF_ERROR(database_.Write(
+      [&](Sql& sql) { return update.Store(sql) ? absl::OkStatus() : Overtaken(); }));
+  run_ = std::move(update.run());
   strategy_ = std::move(strategy);
-  if (step != nullptr) step_ = std::move(*step);
+  if (update.step()) step_ = std::move(*update.step());
   return absl::OkStatus();
 }
 
 absl::Status LiveRun::CheckRepeat(const v1::Observation& observation) {
   return database_.Read([&](Sql& sql) {
     const auto logged = store::GetStep(sql, id_, observation.sequence());
-    if (logged && logged->observation == observation.data()) return absl::OkStatus();
+    // A step that has been dropped from the log was answered long ago.
+    if (!logged || logged->observation == observation.data()) return absl::OkStatus();
     return Refused("step ", observation.sequence(), " of run ", id_,
                    " has been answered already, with other data");
   });

@@ -1,11 +1,15 @@
 #include "server/floor/run_kinds.h"
 
+#include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/interface.h"
 #include "server/diagnosis/strategies.h"
 #include "server/mapping/configure/configure_run.h"
+#include "server/mapping/mapper.h"
 #include "server/mapping/synthesis.h"
+#include "server/online/online_run.h"
 #include "storage/circuit_store.h"
+#include "storage/defect_store.h"
 
 namespace nanoate {
 namespace {
@@ -32,19 +36,86 @@ absl::StatusOr<ConfigurePlan> PlanConfigure(const RunSetting& setting,
   return plan;
 }
 
+absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
+  // An epoch's answer has to fit in one message.
+  constexpr uint64_t kMostRoles = 5000;
+  RETURN_IF_ERROR(CompleteOnlineSpec(spec));
+  std::optional<v1::Mapping> chosen;
+  RETURN_IF_ERROR(setting.database.Read([&](Sql& sql) {
+    spec.set_defect_map_version(store::NewestExactVersion(sql, setting.chip));
+    if (spec.defect_map_version() == 0) {
+      return Refused("chip ", Quote(setting.chip), " has no exact defect map; run: nanoate test ",
+                     Quote(setting.chip), " --fabric ", Quote(setting.fabric.name()));
+    }
+    for (const v1::Mapping& mapping : store::MappingsOf(sql, setting.chip, spec.circuit_id())) {
+      const uint32_t version = mapping.spec().defect_map_version();
+      if (chosen || version == 0 || !store::GetDefectMap(sql, setting.chip, version).ok()) continue;
+      if (!spec.has_cut() ||
+          mapping.spec().cut().SerializeAsString() == spec.cut().SerializeAsString())
+        chosen = mapping;
+    }
+    return absl::OkStatus();
+  }));
+  if (!chosen) {
+    v1::MappingSpec wanted;
+    wanted.set_chip(setting.chip);
+    wanted.set_circuit_id(spec.circuit_id());
+    wanted.set_defect_map_version(spec.defect_map_version());
+    if (spec.has_cut()) *wanted.mutable_cut() = spec.cut();
+    ASSIGN_OR_RETURN(chosen, MapCircuit(setting.database, wanted, setting.job));
+  }
+  spec.set_mapping_id(chosen->id());
+  if (chosen->blocks_used() <= kMostRoles) return absl::OkStatus();
+  return Exhausted("the circuit takes ", Counted(chosen->blocks_used(), "block"),
+                   "; an online run can have ", Grouped(kMostRoles));
+}
+
+absl::StatusOr<std::unique_ptr<Strategy>> MakeOnline(const RunSetting& setting,
+                                                     const v1::OnlineSpec& spec,
+                                                     const std::string& snapshot) {
+  return setting.database.Read([&](Sql& sql) -> absl::StatusOr<std::unique_ptr<Strategy>> {
+    const auto load = [&](uint32_t version) -> absl::StatusOr<DefectMap> {
+      ASSIGN_OR_RETURN(const store::StoredMap stored,
+                       store::LoadDefectMap(sql, setting.chip, version));
+      return stored.packed.Unpack();
+    };
+    ASSIGN_OR_RETURN(const v1::Mapping mapping, store::GetMapping(sql, spec.mapping_id()));
+    ASSIGN_OR_RETURN(const std::string bytes, store::GetConfiguration(sql, spec.mapping_id()));
+    v1::Configuration configuration;
+    Rows::Parse(bytes, configuration);
+    ASSIGN_OR_RETURN(const DefectMap then, load(mapping.spec().defect_map_version()));
+    ASSIGN_OR_RETURN(Roles roles, Roles::Of(configuration, then));
+    ASSIGN_OR_RETURN(DefectMap now, load(spec.defect_map_version()));
+    return MakeOnlineRun(spec, std::move(roles), std::move(now), snapshot);
+  });
+}
+
 }  // namespace
 
+bool SameRequest(v1::RunSpec a, v1::RunSpec b) {
+  for (v1::RunSpec* spec : {&a, &b}) {
+    if (!spec->has_online()) continue;
+    spec->mutable_online()->clear_mapping_id();
+    spec->mutable_online()->clear_defect_map_version();
+  }
+  return a.SerializeAsString() == b.SerializeAsString();
+}
+
 absl::Status PrepareRun(const RunSetting& setting, v1::RunSpec& spec) {
-  if (!spec.has_configure()) return CompleteTestSpec(setting.fabric, *spec.mutable_test());
+  if (!spec.has_configure() && !spec.has_online())
+    return CompleteTestSpec(setting.fabric, *spec.mutable_test());
   if (!setting.fabric.has_pla()) return Invalid("this kind of run is for a PLA array only");
+  if (spec.has_online()) return PrepareOnline(setting, *spec.mutable_online());
   RETURN_IF_ERROR(CompleteConfigureSpec(*spec.mutable_configure()));
   ASSIGN_OR_RETURN(const ConfigurePlan plan, PlanConfigure(setting, spec.configure(), true));
   return CheckRoom(plan);
 }
 
 absl::StatusOr<std::unique_ptr<Strategy>> MakeStrategy(const RunSetting& setting,
-                                                       const v1::RunSpec& spec) {
+                                                       const v1::RunSpec& spec,
+                                                       const std::string& snapshot) {
   if (spec.has_test()) return MakeTestStrategy(setting.fabric, spec.test());
+  if (spec.has_online()) return MakeOnline(setting, spec.online(), snapshot);
   ASSIGN_OR_RETURN(ConfigurePlan plan, PlanConfigure(setting, spec.configure(), false));
   return MakeConfigureRun(std::move(plan));
 }

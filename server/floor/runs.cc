@@ -20,7 +20,7 @@ absl::StatusOr<v1::Run> Runs::Create(const v1::CreateRunRequest& request, const 
   return database_.Write([&](Sql& sql) -> absl::StatusOr<v1::Run> {
     RETURN_IF_ERROR(store::EnsureChip(sql, request.chip(), fabric.name()));
     for (v1::Run& run : store::UnfinishedRuns(sql, request.chip())) {
-      if (run.spec().SerializeAsString() != spec.SerializeAsString()) continue;
+      if (!SameRequest(run.spec(), spec)) continue;
       if (run.resume_key() != request.resume_key() && run.state() != v1::RUN_STATE_QUEUED) continue;
       run.set_resume_key(request.resume_key());
       store::UpdateRun(sql, run);

@@ -1,4 +1,6 @@
 #include "nanoate/v1/run.grpc.pb.h"
+
+#include <thread>
 #include "server/diagnosis/strategies.h"
 #include "server/rpc/call.h"
 #include "storage/chip_store.h"
@@ -58,6 +60,31 @@ class RunService final : public v1::RunService::Service {
         if (!stream->Write(out) || !out.has_step()) break;
       }
       return absl::OkStatus();
+    });
+  }
+
+  // By polling, so that it also sees what another process does to the database.
+  grpc::Status WatchRun(Context* context, const v1::WatchRunRequest* in,
+                        grpc::ServerWriter<v1::WatchRunResponse>* writer) override {
+    return Handle([&] {
+      constexpr int kEventsAtOnce = 1000;
+      uint64_t after = in->after_event();
+      for (std::string last;;) {
+        v1::WatchRunResponse out;
+        ASSIGN_OR_RETURN(*out.mutable_run(), database_.Read([&](Sql& sql) {
+          for (v1::RunEvent& event : store::GetEvents(sql, in->run_id(), after, kEventsAtOnce))
+            *out.add_events() = std::move(event);
+          return store::GetRun(sql, in->run_id());
+        }));
+        if (!out.events().empty()) after = out.events().rbegin()->number();
+        const std::string now = out.run().SerializeAsString();
+        const bool changed = std::exchange(last, now) != now;
+        if (changed || !out.events().empty()) writer->Write(out);
+        RETURN_IF_ERROR(CallJob(context).Check());
+        if (out.events_size() == kEventsAtOnce) continue;
+        if (!store::Unfinished(out.run())) return absl::OkStatus();
+        std::this_thread::sleep_for(std::chrono::milliseconds(50));
+      }
     });
   }
 

@@ -1,5 +1,7 @@
 #include "server/diagnosis/pla/follow_up.h"
 
+#include "model/pla/hitting_sets.h"
+
 #include <map>
 
 namespace nanoate {
@@ -7,40 +9,6 @@ namespace {
 
 constexpr int kMaxPasses = 3;
 constexpr size_t kMaxPatterns = 4096;
-
-// Lists the minimal sets of lines that meet each of some given sets.
-class HittingSets {
- public:
-  explicit HittingSets(std::vector<LineSet> sets) : sets_(std::move(sets)) {}
-
-  // False if there are too many.
-  bool Find(const LineSet& chosen, LineSet allowed) {
-    if (--effort_ < 0) return false;
-    LineSet needed;
-    for (const LineSet& set : sets_) {
-      if ((set & chosen).size() == 1) needed |= set & chosen;
-    }
-    if (needed != chosen) return true;
-    const auto missed =
-        std::ranges::find_if(sets_, [&](const LineSet& set) { return !set.Meets(chosen); });
-    if (missed == sets_.end()) {
-      found.push_back(chosen);
-      return found.size() <= kMaxPatterns;
-    }
-    bool complete = true;
-    (*missed & allowed).ForEach([&](int line) {
-      allowed -= LineSet::Only(line);
-      complete = complete && Find(chosen | LineSet::Only(line), allowed);
-    });
-    return complete;
-  }
-
-  std::vector<LineSet> found;
-
- private:
-  std::vector<LineSet> sets_;
-  int effort_ = 100'000;
-};
 
 }  // namespace
 
@@ -112,12 +80,12 @@ bool FollowUp::PlanForInvisible(const Facts& ors) {
     for (size_t p = 0; p < layout_.products; ++p) {
       if (evidence_.Or(p).closed.Has(output)) silencers.push_back(inputs - evidence_.And(p).open);
     }
-    HittingSets lows(silencers);
-    if (silencers.empty() || !lows.Find({}, inputs)) {
+    const auto lows = MinimalHittingSets(silencers, kMaxPatterns);
+    if (silencers.empty() || !lows) {
       dismisses_ = false;
       continue;
     }
-    for (const LineSet& low : lows.found) outputs_by_pattern[inputs - low].Add(output);
+    for (const LineSet& low : *lows) outputs_by_pattern[inputs - low].Add(output);
   }
   if (outputs_by_pattern.size() > kMaxPatterns) return false;
   for (const auto& [pattern, outputs] : outputs_by_pattern) Watch(pattern, outputs);

@@ -2,6 +2,22 @@
 
 namespace nanoate {
 
+v1::PlaSignal ToPlaSignal(Literal literal, uint32_t sources,
+                          const std::vector<v1::PlaOutputLine>& functions) {
+  v1::PlaSignal signal;
+  if (SignalOf(literal) == 0) {
+    signal.set_constant(literal == kTrue);
+    return signal;
+  }
+  signal.set_inverted(IsInverted(literal));
+  if (SignalOf(literal) <= sources) {
+    signal.set_source(SignalOf(literal) - 1);
+  } else {
+    *signal.mutable_output() = functions[SignalOf(literal) - 1 - sources];
+  }
+  return signal;
+}
+
 Crossbar::Crossbar(const BlockDefects& defects) : layout(defects.layout()) {
   for (size_t p = 0; p < layout.products; ++p) {
     ands.push_back(defects.And(p));

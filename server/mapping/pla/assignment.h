@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "model/pla/block.h"
+#include "nanoate/v1/configuration.pb.h"
 #include "server/mapping/pla/cluster.h"
 
 namespace nanoate {
@@ -19,6 +20,15 @@ struct Assignment {
   std::vector<int> products;  // For each term, its product line.
   std::vector<int> outputs;   // For each function, its output line.
 };
+
+// What an input line with this entry of Assignment::inputs carries.
+inline Literal LiteralOnLine(const Cluster& cluster, int label) {
+  return label >= 0 ? cluster.literals[label] : label == Assignment::kHigh ? kTrue : kFalse;
+}
+
+// A literal as the interconnect delivers it. `functions` says where each function is.
+v1::PlaSignal ToPlaSignal(Literal literal, uint32_t sources,
+                          const std::vector<v1::PlaOutputLine>& functions);
 
 // The crosspoints of one block, for the searches.
 struct Crossbar {

@@ -182,18 +182,7 @@ v1::PlaConfiguration Connect(const SopNetwork& network, const std::vector<Placed
                              const PlaLayout& layout) {
   std::vector<v1::PlaOutputLine> lines(network.functions.size());
   const auto signal_of = [&](Literal literal) {
-    v1::PlaSignal signal;
-    if (SignalOf(literal) == 0) {
-      signal.set_constant(literal == kTrue);
-      return signal;
-    }
-    signal.set_inverted(IsInverted(literal));
-    if (network.DriverOf(literal) < 0) {
-      signal.set_source(SignalOf(literal) - 1);
-    } else {
-      *signal.mutable_output() = lines[network.DriverOf(literal)];
-    }
-    return signal;
+    return ToPlaSignal(literal, network.sources, lines);
   };
   v1::PlaConfiguration configuration;
   for (const PlacedCluster& entry : placed) {
@@ -201,8 +190,7 @@ v1::PlaConfiguration Connect(const SopNetwork& network, const std::vector<Placed
     block.set_block(entry.block);
     *block.mutable_program() = entry.program.Pack(layout);
     for (const int label : entry.assignment.inputs) {
-      const Literal constant = label == Assignment::kHigh ? kTrue : kFalse;
-      *block.add_inputs() = signal_of(label >= 0 ? entry.cluster.literals[label] : constant);
+      *block.add_inputs() = signal_of(LiteralOnLine(entry.cluster, label));
     }
     for (size_t f = 0; f < entry.cluster.functions.size(); ++f) {
       lines[entry.cluster.functions[f]].set_block(entry.block);

@@ -1,0 +1,75 @@
+#include "server/online/setup.h"
+
+namespace nanoate {
+namespace {
+
+// Faults on a spare product line go unseen until they matter. Where fewer than this many could make
+// one matter, the block gets the vectors that need no assumption about earlier faults.
+constexpr int kSafeDistance = 8;
+
+}  // namespace
+
+TestedProgram::TestedProgram(const Crossbar& crossbar, const Cluster& cluster,
+                             Assignment assignment, VectorMethod method) {
+  const PlaLayout& layout = crossbar.layout;
+  // Spare product lines are kept as far from 1 as they can be: all their crosspoints are on, and
+  // every input line that no term leaks to is low.
+  LineSet leaked;
+  for (const int p : assignment.products) leaked |= crossbar.ands[p].leaks;
+  std::vector<LineSet> lines_of(cluster.literals.size());
+  for (size_t line = 0; line < layout.inputs; ++line) {
+    int& label = assignment.inputs[line];
+    if (label == Assignment::kHigh && !leaked.Has(line)) label = Assignment::kLow;
+    (label >= 0                  ? pla.literal_lines
+     : label == Assignment::kLow ? pla.low_lines
+                                 : pla.high_lines)
+        .Add(line);
+    if (label >= 0) lines_of[label].Add(line);
+  }
+  for (const int line : assignment.outputs) pla.used_outputs.Add(line);
+  std::vector<std::pair<LineSet, LineSet>> polarities;
+  std::vector<LineSet> opposites;
+  for (size_t i = 1; i < cluster.literals.size(); ++i) {
+    if ((cluster.literals[i] ^ 1) != cluster.literals[i - 1]) continue;
+    polarities.emplace_back(lines_of[i - 1], lines_of[i]);
+    opposites.push_back(lines_of[i - 1] | lines_of[i]);
+  }
+
+  inputs = assignment.inputs;
+  program = ProgramOf(crossbar, cluster, assignment);
+  bool spares_are_safe = true;
+  for (int p = 0; std::cmp_less(p, layout.products); ++p) {
+    const Crosspoints& ands = crossbar.ands[p];
+    const Crosspoints& ors = crossbar.ors[p];
+    if (ors.connects.empty() && ors.leaks.empty()) continue;  // Broken.
+    if (!std::ranges::count(assignment.products, p)) {
+      program.and_plane[p] = ands.connects;
+      const int lows = (ands.connects & pla.low_lines).size();
+      const auto contradictions = std::ranges::count_if(polarities, [&](const auto& pair) {
+        return ands.connects.Meets(pair.first) && ands.connects.Meets(pair.second);
+      });
+      spares_are_safe &= lows + contradictions >= kSafeDistance;
+      if (lows >= 2) continue;  // No single fault can turn it on.
+    }
+    pla.rows.push_back(
+        {p, ands.SureToConduct(program.and_plane[p]), ands.MayConduct(program.and_plane[p]),
+         ors.SureToConduct(program.or_plane[p]), ors.MayConduct(program.or_plane[p])});
+  }
+
+  if (!spares_are_safe) vectors = CompleteVectors(pla, opposites);
+  if (vectors.empty() || method != VectorMethod::kPacked) {
+    for (const LineSet& vector : GenerateVectors(pla, method)) {
+      if (!std::ranges::count(vectors, vector)) vectors.push_back(vector);
+    }
+  }
+  for (const LineSet& vector : vectors) responses.push_back(pla.Respond(vector));
+}
+
+bool TestedProgram::Passes(absl::string_view seen, size_t outputs) const {
+  for (size_t i = 0; i < responses.size(); ++i) {
+    if (!responses[i].Admits(LineSet::Unpack(seen, i, outputs))) return false;
+  }
+  return true;
+}
+
+}  // namespace nanoate

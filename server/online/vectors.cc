@@ -1,0 +1,216 @@
+// Row and column vectors are from S. Garcia and A. Orailoglu's paper on online test and fault
+// tolerance for nanoelectronic programmable logic arrays, section IV.
+#include "server/online/vectors.h"
+
+#include <set>
+
+#include "model/base/text.h"
+#include "model/pla/hitting_sets.h"
+
+namespace nanoate {
+namespace {
+
+// Keeps the first of equal vectors.
+void AddNew(const LineSet& vector, std::vector<LineSet>& vectors) {
+  if (!std::ranges::count(vectors, vector)) vectors.push_back(vector);
+}
+
+// The input lines on which a vector detects a growth fault.
+LineSet GrowthColumns(const LinePla& pla, const FaultSimulator& simulator, const LineSet& vector) {
+  const FaultSet detected = simulator.Detected(vector);
+  LineSet columns;
+  for (size_t row = 0; row < pla.rows.size(); ++row)
+    columns |= detected.Of(row, CrosspointFault::kGrowth);
+  return columns;
+}
+
+// The closest-term algorithm for column q.
+void AddColumnVectors(const LinePla& pla, const FaultSimulator& simulator, int q, bool clear,
+                      std::vector<LineSet>& vectors) {
+  std::vector<LineSet> with_q;  // The terms' other lines.
+  for (const LinePla::Row& row : pla.rows) {
+    if (row.inputs.Has(q) && row.outputs.Meets(pla.used_outputs) &&
+        !row.inputs.Meets(pla.low_lines)) {
+      with_q.push_back(pla.Vector(row.maybe_inputs - LineSet::Only(q)));
+    }
+  }
+  // Their constraint 2: no term without q is on.
+  const auto allowed = [&](const LineSet& vector) {
+    return pla.Respond(vector).zeros == pla.used_outputs;
+  };
+  while (!with_q.empty()) {
+    LineSet vector = with_q.front();
+    LineSet columns = clear ? GrowthColumns(pla, simulator, vector) : LineSet();
+    with_q.erase(with_q.begin());
+    if (!allowed(vector)) continue;
+    while (!with_q.empty()) {
+      const auto closest = std::ranges::max_element(
+          with_q, {}, [&](const LineSet& term) { return (term & vector).size(); });
+      if (!allowed(vector | *closest)) break;
+      if (clear && !GrowthColumns(pla, simulator, vector | *closest)
+                        .Within(columns |= GrowthColumns(pla, simulator, *closest)))
+        break;
+      vector |= *closest;
+      with_q.erase(closest);
+    }
+    AddNew(vector, vectors);
+  }
+}
+
+std::vector<LineSet> ClosestTermVectors(const LinePla& pla, const FaultSimulator& simulator,
+                                        bool clear) {
+  std::vector<LineSet> vectors;
+  for (const LinePla::Row& row : pla.rows) {
+    if (row.outputs.Meets(pla.used_outputs) && !row.inputs.Meets(pla.low_lines))
+      AddNew(pla.Vector(row.maybe_inputs), vectors);
+  }
+  pla.literal_lines.ForEach([&](int q) { AddColumnVectors(pla, simulator, q, clear, vectors); });
+  // Theirs can be masked; fault simulation shows where.
+  FaultSet missed = simulator.Detectable();
+  for (const LineSet& vector : vectors) missed -= simulator.Detected(vector);
+  for (const CrosspointFault& fault : missed.List()) {
+    if (!missed.Of(fault.row, fault.kind).Has(fault.line)) continue;
+    missed -= simulator.Detected(vectors.emplace_back(simulator.LeastVector(fault)));
+  }
+  return vectors;
+}
+
+// Each vector begins as the least one for the widest fault that is left, and takes in the least
+// vectors of other faults for as long as that makes it detect more.
+std::vector<LineSet> PackedVectors(const LinePla& pla, const FaultSimulator& simulator) {
+  // Bounds the work on a PLA of a thousand rows.
+  const size_t most_merges = 40'000 / (pla.rows.size() + 1) + 16;
+  std::vector<LineSet> vectors;
+  FaultSet left = simulator.Detectable();
+  for (std::vector<CrosspointFault> faults = left.List(); !faults.empty(); faults = left.List()) {
+    std::vector<LineSet> parts;
+    for (const CrosspointFault& fault : faults) {
+      if (const LineSet part = simulator.LeastVector(fault); parts.empty() || parts.back() != part)
+        parts.push_back(part);
+    }
+    std::ranges::stable_sort(parts, std::greater(), &LineSet::size);
+    LineSet vector = parts[0];
+    int worth = simulator.Worth(vector, left);
+    for (size_t i = 1; i < parts.size(); i += 1 + parts.size() / most_merges) {
+      if (parts[i].Within(vector)) continue;
+      const int merged = simulator.Worth(vector | parts[i], left);
+      if (merged > worth) std::tie(vector, worth) = std::pair(vector | parts[i], merged);
+    }
+    left -= simulator.Detected(vectors.emplace_back(vector));
+  }
+  // Later vectors often make early ones needless.
+  left = simulator.Detectable();
+  std::ranges::reverse(vectors);
+  std::vector<LineSet> kept;
+  for (const LineSet& vector : vectors) {
+    if (simulator.Worth(vector, left) > 0) left -= simulator.Detected(kept.emplace_back(vector));
+  }
+  return kept;
+}
+
+}  // namespace
+
+absl::StatusOr<VectorMethod> VectorMethodNamed(const std::string& name) {
+  if (name.empty() || name == "packed") return VectorMethod::kPacked;
+  if (name == "closest-term") return VectorMethod::kClosestTerm;
+  if (name == "closest-term-clear") return VectorMethod::kClosestTermClear;
+  return Invalid("there are no vectors ", Quote(name),
+                 "; choose from: packed, closest-term, closest-term-clear");
+}
+
+std::vector<LineSet> GenerateVectors(const LinePla& pla, VectorMethod method) {
+  const FaultSimulator simulator(pla);
+  if (method == VectorMethod::kPacked) return PackedVectors(pla, simulator);
+  return ClosestTermVectors(pla, simulator, method == VectorMethod::kClosestTermClear);
+}
+
+v1::VectorCoverage MeasureCoverage(const LinePla& pla, const std::vector<LineSet>& vectors) {
+  const FaultSimulator simulator(pla);
+  v1::VectorCoverage coverage;
+  FaultSet detected(pla.rows.size());
+  for (const LineSet& vector : vectors) {
+    const FaultSet shown = simulator.Detected(vector);
+    detected |= shown;
+    const LineSet columns = GrowthColumns(pla, simulator, vector);
+    if (columns.size() < 2) continue;
+    // Inherent if one fault's own least vector already shows all these columns.
+    const bool inherent = std::ranges::any_of(shown.List(), [&](const CrosspointFault& fault) {
+      return fault.kind == CrosspointFault::kGrowth &&
+             columns.Within(GrowthColumns(pla, simulator, simulator.LeastVector(fault)));
+    });
+    coverage.set_inherent_ambiguities(coverage.inherent_ambiguities() + inherent);
+    coverage.set_compaction_ambiguities(coverage.compaction_ambiguities() + !inherent);
+  }
+  coverage.set_vectors(vectors.size());
+  coverage.set_faults(simulator.FaultCount());
+  coverage.set_detected(detected.size());
+  coverage.set_harmless(simulator.FaultCount() - simulator.Detectable().size());
+  return coverage;
+}
+
+std::vector<LineSet> CompleteVectors(const LinePla& pla, const std::vector<LineSet>& opposites) {
+  constexpr size_t kMostVectors = 2000;
+  std::set<LineSet> vectors;
+  bool complete = true;
+  pla.used_outputs.ForEach([&](int output) {
+    std::vector<LineSet> terms;
+    for (const LinePla::Row& row : pla.rows) {
+      if (!row.maybe_outputs.Has(output) || row.inputs.Meets(pla.low_lines)) continue;
+      terms.push_back(row.inputs & pla.literal_lines);
+      vectors.insert(pla.Vector(row.maybe_inputs));
+    }
+    const auto lows = MinimalHittingSets(terms, kMostVectors);
+    complete = complete && lows;
+    for (const LineSet& low : lows.value_or(std::vector<LineSet>())) {
+      if (std::ranges::any_of(opposites, [&](const LineSet& pair) { return pair.Within(low); }))
+        continue;
+      vectors.insert(pla.Vector(pla.literal_lines - low));
+    }
+  });
+  if (!complete || vectors.size() > kMostVectors) return {};
+  return {vectors.begin(), vectors.end()};
+}
+
+std::vector<CrosspointFault> Suspects(const LinePla& pla, const std::vector<LineSet>& vectors,
+                                      const std::vector<LineSet>& seen) {
+  size_t wrong = 0;
+  while (wrong < vectors.size() && pla.Respond(vectors[wrong]).Admits(seen[wrong])) ++wrong;
+  if (wrong == vectors.size()) return {};
+  // Only a row that is on, or one line short of it, can have changed that answer.
+  std::vector<CrosspointFault> suspects;
+  for (int r = 0; std::cmp_less(r, pla.rows.size()); ++r) {
+    const LinePla::Row& row = pla.rows[r];
+    const LineSet missing = row.inputs - vectors[wrong];
+    const auto consider = [&](CrosspointFault::Kind kind, const LineSet& lines) {
+      lines.ForEach([&](int line) {
+        const LinePla faulty = pla.With({kind, r, line});
+        bool fits = faulty.Respond(vectors[wrong]).Admits(seen[wrong]);
+        for (size_t i = 0; fits && i < vectors.size(); ++i)
+          fits = faulty.Respond(vectors[i]).Admits(seen[i]);
+        if (fits) suspects.push_back({kind, r, line});
+      });
+    };
+    if (missing.single()) consider(CrosspointFault::kGrowth, missing);
+    if (!missing.empty()) continue;
+    consider(CrosspointFault::kShrinkage, (pla.literal_lines | pla.low_lines) - vectors[wrong]);
+    consider(CrosspointFault::kDisappearance, row.outputs & pla.used_outputs);
+    consider(CrosspointFault::kAppearance, pla.used_outputs - row.maybe_outputs);
+  }
+  return suspects;
+}
+
+std::vector<LineSet> DistinguishingVectors(const LinePla& pla,
+                                           const std::vector<CrosspointFault>& suspects) {
+  std::vector<LineSet> vectors;
+  if (suspects.size() < 2) return vectors;
+  const FaultSimulator simulator(pla);
+  for (const CrosspointFault& fault : suspects) {
+    LineSet vector = simulator.LeastVector(fault);
+    AddNew(vector, vectors);
+    // The row comes back on only with the line that has been added to it.
+    if (fault.kind == CrosspointFault::kShrinkage) AddNew(vector.Add(fault.line), vectors);
+  }
+  return vectors;
+}
+
+}  // namespace nanoate
