@@ -36,6 +36,14 @@ absl::StatusOr<ConfigurePlan> PlanConfigure(const RunSetting& setting,
   return plan;
 }
 
+// Leaves a fifth of the lines for repairs, which also makes surrogates easier to find.
+v1::CutLimits WithSpareLines(const v1::PlaArray& pla) {
+  v1::CutLimits cut;
+  cut.set_terms(pla.products() - pla.products() / 5);
+  cut.set_outputs(pla.outputs() - pla.outputs() / 5);
+  return cut;
+}
+
 absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
   // An epoch's answer has to fit in one message.
   constexpr uint64_t kMostRoles = 5000;
@@ -61,8 +69,13 @@ absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
     wanted.set_chip(setting.chip);
     wanted.set_circuit_id(spec.circuit_id());
     wanted.set_defect_map_version(spec.defect_map_version());
-    if (spec.has_cut()) *wanted.mutable_cut() = spec.cut();
-    ASSIGN_OR_RETURN(chosen, MapCircuit(setting.database, wanted, setting.job));
+    *wanted.mutable_cut() = spec.has_cut() ? spec.cut() : WithSpareLines(setting.fabric.pla());
+    absl::StatusOr<v1::Mapping> made = MapCircuit(setting.database, wanted, setting.job);
+    if (IsMisfit(made.status()) && !spec.has_cut()) {
+      wanted.clear_cut();
+      made = MapCircuit(setting.database, wanted, setting.job);
+    }
+    ASSIGN_OR_RETURN(chosen, std::move(made));
   }
   spec.set_mapping_id(chosen->id());
   if (chosen->blocks_used() <= kMostRoles) return absl::OkStatus();

@@ -1,5 +1,6 @@
 #include "server/mapping/mapper.h"
 
+#include "absl/strings/match.h"
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/interface.h"
@@ -97,6 +98,11 @@ absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::Mapping> {
     return store::AddMapping(sql, mapping, configuration);
   });
+}
+
+bool IsMisfit(const absl::Status& status) {
+  return absl::IsResourceExhausted(status) &&
+         absl::StartsWith(status.message(), "the circuit does not fit");
 }
 
 }  // namespace nanoate

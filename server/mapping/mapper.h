@@ -11,4 +11,7 @@ namespace nanoate {
 absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
                                        const Job& caller);
 
+// Whether MapCircuit failed because of the chip, and not for want of time or of a tool.
+bool IsMisfit(const absl::Status& status);
+
 }  // namespace nanoate

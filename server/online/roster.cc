@@ -8,7 +8,6 @@
 namespace nanoate {
 namespace {
 
-constexpr size_t kFreeBlocksTried = 300;
 constexpr uint32_t kNoId = ~uint32_t{0};
 
 }  // namespace
@@ -24,7 +23,7 @@ Roster::Roster(const Roles& roles, DefectMap defects, VectorMethod method, int g
     if (!used.contains(block)) free_.push_back(block);
   }
   for (uint32_t role = 0; role < homes_.size(); ++role) {
-    if (!Take(homes_[role], {role})) Release(homes_[role]);
+    if (!Take(homes_[role], {role}, Effort::kThorough)) Release(homes_[role]);
   }
   surrogates_.assign(2 * CeilDiv(homes_.size(), group_size - 2), kNone);
 }
@@ -45,12 +44,11 @@ std::vector<uint32_t> Roster::RolesOfSurrogate(size_t index) const {
   return roles;
 }
 
-bool Roster::Take(uint32_t block, const std::vector<uint32_t>& roles) {
+bool Roster::Take(uint32_t block, const std::vector<uint32_t>& roles, Effort effort) {
   const Crossbar crossbar(BlockDefects(defects_, block));
   std::vector<Assignment> assignments;
   for (const uint32_t role : roles) {
-    Fit fit = FitBlock(crossbar, roles_.clusters[role],
-                       block == roles_.blocks[role] ? Effort::kThorough : Effort::kQuick);
+    Fit fit = FitBlock(crossbar, roles_.clusters[role], effort);
     if (!fit.fits()) return false;
     assignments.push_back(std::move(fit.assignment));
   }
@@ -60,11 +58,13 @@ bool Roster::Take(uint32_t block, const std::vector<uint32_t>& roles) {
 }
 
 uint32_t Roster::TakeFree(const std::vector<uint32_t>& roles) {
-  for (size_t tries = std::min(free_.size(), kFreeBlocksTried); tries > 0; --tries) {
-    const uint32_t block = free_.front();
-    free_.pop_front();
-    if (Take(block, roles)) return block;
-    free_.push_back(block);
+  for (const auto& [effort, most] : {std::pair(Effort::kQuick, 300UL), {Effort::kThorough, 20UL}}) {
+    for (size_t tries = std::min(free_.size(), most); tries > 0; --tries) {
+      const uint32_t block = free_.front();
+      free_.pop_front();
+      if (Take(block, roles, effort)) return block;
+      free_.push_back(block);
+    }
   }
   return kNone;
 }
@@ -104,6 +104,10 @@ absl::StatusOr<v1::Repair> Roster::Arrange() {
     if (homes_[role] == kNone) return Exhausted("no block is left that can take role ", role);
   }
   if (FillSurrogates()) return v1::REPAIR_SPARE_BLOCK;
+  // There may be blocks enough, but none that takes several roles. With N = 3 each needs only one.
+  const int size = group_size_;
+  if (size > 3 && Regroup(3)) return v1::REPAIR_SPARE_BLOCK;
+  if (size > 3 && Regroup(size)) return v1::REPAIR_SPARE_BLOCK;
   while (groups() > 1) {
     // The next size that frees blocks.
     const size_t fewer = std::min(groups() - 1, groups() * 9 / 10 + 1);

@@ -6,6 +6,7 @@
 #include <set>
 
 #include "nanoate/stored/v1/online_state.pb.h"
+#include "server/mapping/pla/fit.h"
 #include "server/online/roles.h"
 #include "server/online/setup.h"
 
@@ -67,7 +68,7 @@ class Roster {
   static constexpr uint32_t kNone = ~uint32_t{0};
 
   std::vector<uint32_t> RolesOfSurrogate(size_t index) const;
-  bool Take(uint32_t block, const std::vector<uint32_t>& roles);
+  bool Take(uint32_t block, const std::vector<uint32_t>& roles, Effort effort);
   uint32_t TakeFree(const std::vector<uint32_t>& roles);
   void Release(uint32_t& block);
   bool FillSurrogates();

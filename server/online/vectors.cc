@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include <map>
 #include "model/base/text.h"
 #include "model/pla/hitting_sets.h"
 
@@ -40,7 +41,7 @@ void AddColumnVectors(const LinePla& pla, const FaultSimulator& simulator, int q
   };
   while (!with_q.empty()) {
     LineSet vector = with_q.front();
-    LineSet columns = clear ? GrowthColumns(pla, simulator, vector) : LineSet();
+    const LineSet columns = clear ? GrowthColumns(pla, simulator, vector) : LineSet();
     with_q.erase(with_q.begin());
     if (!allowed(vector)) continue;
     while (!with_q.empty()) {
@@ -48,7 +49,7 @@ void AddColumnVectors(const LinePla& pla, const FaultSimulator& simulator, int q
           with_q, {}, [&](const LineSet& term) { return (term & vector).size(); });
       if (!allowed(vector | *closest)) break;
       if (clear && !GrowthColumns(pla, simulator, vector | *closest)
-                        .Within(columns |= GrowthColumns(pla, simulator, *closest)))
+                        .Within(columns & GrowthColumns(pla, simulator, *closest)))
         break;
       vector |= *closest;
       with_q.erase(closest);
@@ -108,6 +109,46 @@ std::vector<LineSet> PackedVectors(const LinePla& pla, const FaultSimulator& sim
   return kept;
 }
 
+// Counts the vectors that show growth faults on several columns. That is inherent where two such
+// faults have the same least vector. It is due to compaction where a fault's least vector would
+// have shown fewer columns, and no other vector of the set does as well.
+void CountAmbiguities(const LinePla& pla, const FaultSimulator& simulator,
+                      const std::vector<LineSet>& vectors, v1::VectorCoverage& coverage) {
+  struct Growth {
+    LineSet least;
+    LineSet columns;  // That the least vector shows.
+    bool clear = false;
+  };
+  std::map<std::pair<int, int>, Growth> growths;  // By row and line.
+  std::vector<std::vector<Growth*>> shown;
+  for (const LineSet& vector : vectors) {
+    const LineSet columns = GrowthColumns(pla, simulator, vector);
+    shown.emplace_back();
+    for (const CrosspointFault& fault : simulator.Detected(vector).List()) {
+      if (fault.kind != CrosspointFault::kGrowth) continue;
+      const auto [entry, fresh] = growths.try_emplace({fault.row, fault.line});
+      Growth& growth = entry->second;
+      if (fresh) {
+        growth.least = simulator.LeastVector(fault);
+        growth.columns = GrowthColumns(pla, simulator, growth.least);
+      }
+      growth.clear = growth.clear || columns.Within(growth.columns);
+      if (columns.size() > 1) shown.back().push_back(&growth);
+    }
+  }
+  std::map<LineSet, std::set<int>> lines_by_least;
+  for (const auto& [place, growth] : growths) lines_by_least[growth.least].insert(place.second);
+  for (const std::vector<Growth*>& faults : shown) {
+    if (!std::ranges::all_of(faults, &Growth::clear)) {
+      coverage.set_compaction_ambiguities(coverage.compaction_ambiguities() + 1);
+    } else if (std::ranges::any_of(faults, [&](Growth* fault) {
+                 return lines_by_least[fault->least].size() > 1;
+               })) {
+      coverage.set_inherent_ambiguities(coverage.inherent_ambiguities() + 1);
+    }
+  }
+}
+
 }  // namespace
 
 absl::StatusOr<VectorMethod> VectorMethodNamed(const std::string& name) {
@@ -128,19 +169,8 @@ v1::VectorCoverage MeasureCoverage(const LinePla& pla, const std::vector<LineSet
   const FaultSimulator simulator(pla);
   v1::VectorCoverage coverage;
   FaultSet detected(pla.rows.size());
-  for (const LineSet& vector : vectors) {
-    const FaultSet shown = simulator.Detected(vector);
-    detected |= shown;
-    const LineSet columns = GrowthColumns(pla, simulator, vector);
-    if (columns.size() < 2) continue;
-    // Inherent if one fault's own least vector already shows all these columns.
-    const bool inherent = std::ranges::any_of(shown.List(), [&](const CrosspointFault& fault) {
-      return fault.kind == CrosspointFault::kGrowth &&
-             columns.Within(GrowthColumns(pla, simulator, simulator.LeastVector(fault)));
-    });
-    coverage.set_inherent_ambiguities(coverage.inherent_ambiguities() + inherent);
-    coverage.set_compaction_ambiguities(coverage.compaction_ambiguities() + !inherent);
-  }
+  for (const LineSet& vector : vectors) detected |= simulator.Detected(vector);
+  CountAmbiguities(pla, simulator, vectors, coverage);
   coverage.set_vectors(vectors.size());
   coverage.set_faults(simulator.FaultCount());
   coverage.set_detected(detected.size());

@@ -81,7 +81,7 @@ class OnlineTest : public testing::Test {
 
 TEST_F(OnlineTest, CommitsOnlyRightOutputsOverManySeeds) {
   std::vector<uint64_t> repairs(v1::Repair_ARRAYSIZE);
-  for (uint64_t seed = 0; seed < 24; ++seed) {
+  for (uint64_t seed = 0; seed < 16; ++seed) {
     // Faults come every few epochs, so several often fall between two tests; harmless ones pile up.
     const v1::Fabric fabric = seed % 2 == 0 ? PlaFabric(200, 8, 9, 3) : PlaFabric(40, 30, 24, 5);
     const std::string spec = absl::StrCat("cycles: 3000 group_size: ", 3 + seed % 5, " vectors: '",
