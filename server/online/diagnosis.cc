@@ -1,20 +1,23 @@
 #include "server/online/diagnosis.h"
 
+#include <set>
+
 #include "server/diagnosis/pla/scan.h"
 
 namespace nanoate {
 namespace {
 
-// With more suspects than this, giving them all up costs more than a scan.
-constexpr size_t kMostSuspects = 6;
+// With suspects on more rows than this, giving them all up costs more than a scan.
+constexpr size_t kMostSuspectRows = 6;
 
 }  // namespace
 
 BlockDiagnosis::BlockDiagnosis(const DefectMap& defects, uint32_t block, TestedProgram tested,
-                               absl::string_view seen)
+                               absl::string_view seen, bool may_scan)
     : layout_(defects.fabric.pla()),
       block_(block),
       tested_(std::move(tested)),
+      may_scan_(may_scan),
       vectors_(tested_.vectors) {
   const auto first = defects.states.begin() + block * layout_.sites();
   finding_.states.assign(first, first + layout_.sites());
@@ -57,8 +60,15 @@ void BlockDiagnosis::Observe(const v1::Step& step, absl::string_view seen) {
   if (finding_.transient) return;
   const std::vector<CrosspointFault> suspects =
       Suspects(tested_.pla, vectors_, LineSet::UnpackAll(seen, layout_.outputs));
-  if (suspects.empty() || suspects.size() > kMostSuspects) {
-    scan_ = MakeScan(OneBlock(layout_).fabric, {});
+  std::set<int> rows;
+  for (const CrosspointFault& fault : suspects) rows.insert(fault.row);
+  if (rows.empty() || rows.size() > kMostSuspectRows) {
+    if (may_scan_) {
+      scan_ = MakeScan(OneBlock(layout_).fabric, {});
+      return;
+    }
+    for (size_t product = 0; product < layout_.products; ++product)
+      Record(layout_.ProductSite(product), kUnknown);
     return;
   }
   for (const CrosspointFault& fault : suspects) {

@@ -9,11 +9,17 @@
 namespace nanoate {
 
 // Finds out why a block failed its test. It programs the block again and repeats the test, with
-// vectors added that tell the suspects apart. If no single fault explains that, it scans the block.
+// vectors added that tell the suspects apart. If no single fault explains that, it scans the block,
+// or, unless `may_scan`, gives all of it up as unknown.
 class BlockDiagnosis {
  public:
   BlockDiagnosis(const DefectMap& defects, uint32_t block, TestedProgram tested,
-                 absl::string_view seen);
+                 absl::string_view seen, bool may_scan);
+
+  // About what a scan takes.
+  static uint64_t ScanCycles(const PlaLayout& layout) {
+    return 3 * layout.products * (layout.inputs + 2);
+  }
 
   struct Finding {
     bool transient = false;       // The block works again.
@@ -32,6 +38,7 @@ class BlockDiagnosis {
   const PlaLayout layout_;
   const uint32_t block_;
   const TestedProgram tested_;
+  const bool may_scan_;
   std::vector<LineSet> vectors_;
   std::unique_ptr<Strategy> scan_;
   Finding finding_;

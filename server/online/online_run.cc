@@ -14,7 +14,7 @@ namespace {
 
 constexpr uint32_t kMostFruitlessRollbacks = 1000;
 constexpr uint64_t kStepsBetweenSnapshots = 512;
-// With `adapt_group_size`: the share of the time that rollbacks may cost.
+// The share of the time that scans may cost, and with `adapt_group_size` rollbacks.
 constexpr double kAcceptedLoss = 0.05;
 
 // Adds to a field of a message.
@@ -226,6 +226,14 @@ class OnlineRun : public Strategy {
     return whole;
   }
 
+  // The circuit stands still during a scan. While spare blocks abound, a long one costs more than
+  // the block is worth.
+  bool ScanIsWorthIt() const {
+    const uint64_t period = state_.epoch_cycles() / (state_.counts().rollbacks() + 1);
+    return !roster_.HasBlocksToSpare() ||
+           BlockDiagnosis::ScanCycles(layout_) < kAcceptedLoss * period;
+  }
+
   // A vector takes a cycle. A circuit without any logic has nothing to test.
   uint64_t EpochLength() const {
     uint64_t longest = under_test_.empty() ? 1000 : 1;
@@ -268,8 +276,8 @@ class OnlineRun : public Strategy {
       if (setup->tested->Passes(own, layout_.outputs)) {
         uncleared.erase(setup->block);
       } else {
-        diagnoses_.push_back(
-            std::make_unique<BlockDiagnosis>(roster_.defects(), setup->block, *setup->tested, own));
+        diagnoses_.push_back(std::make_unique<BlockDiagnosis>(
+            roster_.defects(), setup->block, *setup->tested, own, ScanIsWorthIt()));
       }
     }
     const uint64_t length = under_test_.empty() ? cycles : EpochLength();

@@ -54,6 +54,10 @@ class Roster {
   std::vector<const Setup*> All() const;
 
   size_t groups() const { return surrogates_.size() / 2; }
+  // Whether more than half of the chip is free and has not been damaged in service.
+  bool HasBlocksToSpare() const {
+    return free_.size() > damaged_.size() + defects_.fabric.pla().blocks() / 2;
+  }
   int group_size() const { return group_size_; }
   Shift ShiftOf(size_t group, uint64_t phase) const;
   const Setup& Home(uint32_t role) const { return setups_.at({homes_[role], role}); }

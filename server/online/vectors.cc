@@ -2,11 +2,12 @@
 // tolerance for nanoelectronic programmable logic arrays, section IV.
 #include "server/online/vectors.h"
 
+#include <map>
 #include <set>
 
-#include <map>
 #include "model/base/text.h"
 #include "model/pla/hitting_sets.h"
+#include "server/online/packing.h"
 
 namespace nanoate {
 namespace {
@@ -74,39 +75,6 @@ std::vector<LineSet> ClosestTermVectors(const LinePla& pla, const FaultSimulator
     missed -= simulator.Detected(vectors.emplace_back(simulator.LeastVector(fault)));
   }
   return vectors;
-}
-
-// Each vector begins as the least one for the widest fault that is left, and takes in the least
-// vectors of other faults for as long as that makes it detect more.
-std::vector<LineSet> PackedVectors(const LinePla& pla, const FaultSimulator& simulator) {
-  // Bounds the work on a PLA of a thousand rows.
-  const size_t most_merges = 40'000 / (pla.rows.size() + 1) + 16;
-  std::vector<LineSet> vectors;
-  FaultSet left = simulator.Detectable();
-  for (std::vector<CrosspointFault> faults = left.List(); !faults.empty(); faults = left.List()) {
-    std::vector<LineSet> parts;
-    for (const CrosspointFault& fault : faults) {
-      if (const LineSet part = simulator.LeastVector(fault); parts.empty() || parts.back() != part)
-        parts.push_back(part);
-    }
-    std::ranges::stable_sort(parts, std::greater(), &LineSet::size);
-    LineSet vector = parts[0];
-    int worth = simulator.Worth(vector, left);
-    for (size_t i = 1; i < parts.size(); i += 1 + parts.size() / most_merges) {
-      if (parts[i].Within(vector)) continue;
-      const int merged = simulator.Worth(vector | parts[i], left);
-      if (merged > worth) std::tie(vector, worth) = std::pair(vector | parts[i], merged);
-    }
-    left -= simulator.Detected(vectors.emplace_back(vector));
-  }
-  // Later vectors often make early ones needless.
-  left = simulator.Detectable();
-  std::ranges::reverse(vectors);
-  std::vector<LineSet> kept;
-  for (const LineSet& vector : vectors) {
-    if (simulator.Worth(vector, left) > 0) left -= simulator.Detected(kept.emplace_back(vector));
-  }
-  return kept;
 }
 
 // Counts the vectors that show growth faults on several columns. That is inherent where two such

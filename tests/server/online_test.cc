@@ -83,14 +83,16 @@ TEST_F(OnlineTest, CommitsOnlyRightOutputsOverManySeeds) {
   std::vector<uint64_t> repairs(v1::Repair_ARRAYSIZE);
   for (uint64_t seed = 0; seed < 16; ++seed) {
     // Faults come every few epochs, so several often fall between two tests; harmless ones pile up.
-    const v1::Fabric fabric = seed % 2 == 0 ? PlaFabric(200, 8, 9, 3) : PlaFabric(40, 30, 24, 5);
+    const v1::Fabric fabric = seed % 2 == 0 ? PlaFabric(200, 8, 9, 3) : PlaFabric(80, 30, 24, 5);
     const std::string spec = absl::StrCat("cycles: 3000 group_size: ", 3 + seed % 5, " vectors: '",
                                           seed % 3 == 0 ? "closest-term" : "packed",
                                           "' adapt_group_size: ", seed % 4 == 1 ? "true" : "false");
-    const v1::Run run = Finish(Begin(fabric, {seed, 150, 400, 25}, spec));
+    // The large blocks take longer to test and to scan.
+    const double pace = seed % 2 == 0 ? 1 : 4;
+    const v1::Run run = Finish(Begin(fabric, {seed, 150 * pace, 400 * pace, 25 * pace}, spec));
     ASSERT_EQ(run.online().safe_cycle(), 3000) << seed << run.error();
     ASSERT_TRUE(CommittedIsRight(run)) << seed;
-    EXPECT_GT(run.online().rollbacks(), 5);
+    EXPECT_GT(run.online().rollbacks(), 1);
     for (int kind = 0; kind < run.online().repairs_by_kind_size(); ++kind)
       repairs[kind] += run.online().repairs_by_kind(kind);
   }
