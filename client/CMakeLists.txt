@@ -9,21 +9,18 @@ add_library(nanoate_simulator ${simulator_sources})
 target_link_libraries(nanoate_simulator PUBLIC nanoate_client)
 nanoate_own_code(nanoate_simulator)
 
-# The demo must run outside the checkout, so its circuit is compiled in.
-set(demo_circuit ${PROJECT_SOURCE_DIR}/examples/adder4.blif)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${demo_circuit})
-file(READ ${demo_circuit} demo_text)
-file(CONFIGURE OUTPUT generated/demo_circuit.inc CONTENT "R\"blif(@demo_text@)blif\"\n" @ONLY)
-
-nanoate_sources(cli_sources cli pictures studies)
+nanoate_sources(cli_sources cli pictures reports studies)
 add_library(nanoate_cli ${cli_sources})
-target_include_directories(nanoate_cli PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
-target_link_libraries(nanoate_cli PUBLIC nanoate_simulator nanoate_server PRIVATE PNG::PNG)
+# The demo must run outside the checkout.
+nanoate_embed(nanoate_cli demo_circuit.inc ${PROJECT_SOURCE_DIR}/examples/adder4.blif)
+target_link_libraries(nanoate_cli PUBLIC nanoate_simulator nanoate_server PRIVATE CLI11::CLI11)
 nanoate_own_code(nanoate_cli)
 
-add_executable(nanoate cli/main.cc)
-target_link_libraries(nanoate PRIVATE nanoate_cli CLI11::CLI11)
-target_compile_definitions(nanoate PRIVATE NANOATE_VERSION="${PROJECT_VERSION}")
-nanoate_own_code(nanoate)
+target_compile_definitions(nanoate_cli PRIVATE NANOATE_VERSION="${PROJECT_VERSION}")
 # Reading the arguments needs no speed, and CLI11 is slow to optimise.
-set_source_files_properties(cli/main.cc PROPERTIES COMPILE_OPTIONS -O0)
+file(GLOB syntax_sources cli/syntax/*.cc)
+set_source_files_properties(${syntax_sources} PROPERTIES COMPILE_OPTIONS -O0)
+
+add_executable(nanoate cli/main.cc)
+target_link_libraries(nanoate PRIVATE nanoate_cli)
+nanoate_own_code(nanoate)

@@ -10,6 +10,12 @@ function(nanoate_own_code target)
   # GCC 12 reports overlaps inside std::string that cannot happen (GCC bug 105651).
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 
+  if(NANOATE_SANITIZE)
+    target_compile_options(${target} PRIVATE -fsanitize=address,undefined,fuzzer-no-link
+      -fno-sanitize-recover=all -fno-sanitize-coverage=trace-cmp,stack-depth)
+    target_link_options(${target} PRIVATE -fsanitize=address,undefined)
+  endif()
+
   # Nearly all of clang-tidy's time goes on the libraries' headers, so it gets the files of a folder
   # as one unit. File-local names must therefore differ within a folder.
   get_target_property(sources ${target} SOURCES)
@@ -53,4 +59,17 @@ function(nanoate_sources out)
   list(FILTER found EXCLUDE REGEX "(^|/)main\\.cc$")
   list(TRANSFORM found REPLACE "^\\./" "")
   set(${out} ${found} PARENT_SCOPE)
+endfunction()
+
+# Gives a target a file to include, with {"name", "contents"}, for each of the given text files.
+function(nanoate_embed target output)
+  set(entries)
+  foreach(file IN LISTS ARGN)
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${file})
+    get_filename_component(name ${file} NAME)
+    file(READ ${file} text)
+    string(APPEND entries "{\"${name}\", R\"embedded(${text})embedded\"},\n")
+  endforeach()
+  file(CONFIGURE OUTPUT generated/${output} CONTENT "@entries@" @ONLY)
+  target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 endfunction()

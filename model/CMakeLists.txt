@@ -2,5 +2,6 @@ nanoate_sources(sources .)
 add_library(nanoate_model ${sources})
 target_link_libraries(nanoate_model
   PUBLIC nanoate_proto absl::status absl::statusor absl::strings absl::str_format absl::span
-    absl::flat_hash_map absl::flat_hash_set absl::cleanup absl::time TBB::tbb PkgConfig::xxhash)
+    absl::flat_hash_map absl::flat_hash_set absl::cleanup absl::time TBB::tbb PkgConfig::xxhash
+  PRIVATE PNG::PNG spdlog::spdlog)
 nanoate_own_code(nanoate_model)

@@ -5,17 +5,6 @@
 namespace nanoate {
 namespace {
 
-template <typename Work>
-absl::Status Guarded(const Work& work) {
-  try {
-    return work();
-  } catch (const SqlError& error) {
-    return error.status;
-  } catch (const std::bad_alloc&) {
-    return Exhausted("out of memory");
-  }
-}
-
 // SQLite does not wait for a lock when it changes the journal mode, and two processes may meet
 // here.
 absl::Status UseWriteAheadLog(Sql& sql) {

@@ -24,6 +24,8 @@ class Database {
   // Creates or migrates the file as needed.
   static absl::StatusOr<std::unique_ptr<Database>> Open(const std::string& path, Options options);
 
+  const std::string& path() const { return path_; }
+
   // Runs `work(Sql&)`, which returns a Status or a StatusOr, on one consistent snapshot. Readers
   // wait for no one.
   template <typename Work>

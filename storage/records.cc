@@ -55,11 +55,12 @@ std::string Decompress(absl::string_view stored) {
   throw SqlError{absl::DataLossError("a stored value is damaged; restore from a backup")};
 }
 
-google::protobuf::Timestamp Now() {
-  const timespec now = absl::ToTimespec(absl::Now());
+int64_t NowMillis() { return absl::ToUnixMillis(absl::Now()); }
+
+google::protobuf::Timestamp FromMillis(int64_t millis) {
   google::protobuf::Timestamp stamp;
-  stamp.set_seconds(now.tv_sec);
-  stamp.set_nanos(static_cast<int32_t>(now.tv_nsec / 1'000'000 * 1'000'000));
+  stamp.set_seconds(millis / 1000);
+  stamp.set_nanos(static_cast<int32_t>(millis % 1000 * 1'000'000));
   return stamp;
 }
 

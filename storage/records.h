@@ -24,12 +24,21 @@ class Page {
   // Takes rows of (key, body), and returns the token of the next page.
   template <typename Message>
   std::string Fill(Rows rows, google::protobuf::RepeatedPtrField<Message>& entries) const {
+    return Fill(std::move(rows), entries, [](const Rows& row, Message& entry) {
+      Rows::Parse(row.Bytes(1), entry);
+      return row.Bytes(1).size();
+    });
+  }
+
+  // The same for any rows that begin with their key. `make` fills in an entry and returns its size.
+  template <typename Message, typename Make>
+  std::string Fill(Rows rows, google::protobuf::RepeatedPtrField<Message>& entries,
+                   const Make& make) const {
     constexpr size_t kMaxBytes = size_t{2} << 20;
     size_t bytes = 0;
     for (int64_t last = 0; rows.Next(); last = rows.Integer(0)) {
       if (entries.size() == size_ || bytes > kMaxBytes) return absl::StrCat(last);
-      bytes += rows.Bytes(1).size();
-      Rows::Parse(rows.Bytes(1), *entries.Add());
+      bytes += make(rows, *entries.Add());
     }
     return "";
   }
@@ -47,6 +56,9 @@ std::string Compress(absl::string_view data);
 // Throws SqlError if the value is damaged.
 std::string Decompress(absl::string_view stored);
 
-google::protobuf::Timestamp Now();
+// Since 1970.
+int64_t NowMillis();
+google::protobuf::Timestamp FromMillis(int64_t millis);
+inline google::protobuf::Timestamp Now() { return FromMillis(NowMillis()); }
 
 }  // namespace nanoate

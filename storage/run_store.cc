@@ -36,12 +36,17 @@ Rows MatchingRuns(Sql& sql, const v1::ListRunsRequest& request, int64_t after) {
 void AddRun(Sql& sql, v1::Run& run) {
   run.set_id(1 + sql.Integer("SELECT max(id) FROM runs"));
   *run.mutable_create_time() = Now();
-  sql.Execute("INSERT INTO runs (id, chip, state, body) VALUES (?, ?, ?, ?)", run.id(), run.chip(),
-              run.state(), run);
+  sql.Execute(
+      "INSERT INTO runs (id, chip, fabric, state, priority, resume_key, online, body) "
+      "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+      run.id(), run.chip(), run.fabric(), run.state(), run.priority(), run.resume_key(),
+      run.spec().has_online(), run);
 }
 
 void UpdateRun(Sql& sql, const v1::Run& run) {
-  sql.Execute("UPDATE runs SET state = ?, body = ? WHERE id = ?", run.state(), run, run.id());
+  sql.Execute("UPDATE runs SET state = ?, priority = ?, resume_key = ?, body = ? WHERE id = ?",
+              run.state(), run.priority(), run.resume_key(), run, run.id());
+  if (!Unfinished(run)) sql.Execute("DELETE FROM leases WHERE run = ?", run.id());
 }
 
 absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id) {
@@ -105,8 +110,8 @@ void SetSnapshot(Sql& sql, uint64_t run, const Snapshot& snapshot) {
   sql.Execute("DELETE FROM steps WHERE run = ? AND sequence < ?", run, snapshot.sequence - 1);
   for (const auto& [epochs, kept] : {std::pair(true, 1000), {false, 10'000}}) {
     sql.Execute(
-        "DELETE FROM events WHERE run = ?1 AND (kind = ?2) = ?3 AND number <= (SELECT number FROM "
-        "events "
+        "DELETE FROM events WHERE run = ?1 AND (kind = ?2) = ?3 AND number <= "
+        "(SELECT number FROM events "
         "WHERE run = ?1 AND (kind = ?2) = ?3 ORDER BY number DESC LIMIT 1 OFFSET ?4)",
         run, v1::RUN_EVENT_KIND_EPOCH, epochs, kept);
   }
@@ -126,6 +131,25 @@ std::vector<v1::RunEvent> GetEvents(Sql& sql, uint64_t run, uint64_t after, int 
                 after, most);
   while (rows.Next()) events.push_back(rows.Parsed<v1::RunEvent>(0));
   return events;
+}
+
+uint64_t CountRuns(Sql& sql, v1::RunState state) {
+  return sql.Integer("SELECT count(*) FROM runs WHERE state = ?", state);
+}
+
+uint64_t PruneSteps(Sql& sql, uint64_t after, int64_t ended_by, v1::PruneStepsResponse& pruned) {
+  constexpr uint64_t kStepsAtOnce = 2000;
+  const uint64_t enough = pruned.steps() + kStepsAtOnce;
+  for (int looked = 0; looked < 1000 && pruned.steps() < enough; ++looked) {
+    after = sql.Integer("SELECT min(run) FROM steps WHERE run > ?", after);
+    const absl::StatusOr<v1::Run> run = GetRun(sql, after);
+    if (!run.ok()) break;
+    if (Unfinished(*run) || run->end_time().seconds() > ended_by) continue;
+    pruned.set_runs(pruned.runs() + 1);
+    pruned.set_steps(pruned.steps() + sql.Execute("DELETE FROM steps WHERE run = ?", after));
+    sql.Execute("DELETE FROM snapshots WHERE run = ?", after);
+  }
+  return after;
 }
 
 }  // namespace nanoate::store

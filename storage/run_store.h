@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "nanoate/v1/admin.pb.h"
 #include "nanoate/v1/run.pb.h"
 #include "storage/sql.h"
 
@@ -15,12 +16,14 @@ inline bool Unfinished(const v1::Run& run) {
 
 // Gives the run its id and its time of creation.
 void AddRun(Sql& sql, v1::Run& run);
+// The end of a run is also the end of its lease.
 void UpdateRun(Sql& sql, const v1::Run& run);
 
 // The counts of an unfinished run are taken from its log, so a step need not update the run.
 absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id);
 absl::StatusOr<v1::ListRunsResponse> ListRuns(Sql& sql, const v1::ListRunsRequest& request);
 std::vector<v1::Run> UnfinishedRuns(Sql& sql, const std::string& chip);
+uint64_t CountRuns(Sql& sql, v1::RunState state);
 
 struct LoggedStep {
   v1::Step step;
@@ -44,6 +47,10 @@ Snapshot GetSnapshot(Sql& sql, uint64_t run);
 // Also drops the steps that it makes needless, and old events, which keeps a long run's log
 // bounded.
 void SetSnapshot(Sql& sql, uint64_t run, const Snapshot& snapshot);
+
+// Drops the logs of some runs above `after` that had ended by a time in seconds, and adds to the
+// counts. Returns the `after` to go on with, or 0 at the end.
+uint64_t PruneSteps(Sql& sql, uint64_t after, int64_t ended_by, v1::PruneStepsResponse& pruned);
 
 // Gives each its number.
 void AddEvents(Sql& sql, uint64_t run, const std::vector<v1::RunEvent>& events);

@@ -27,11 +27,17 @@ constexpr const char* kVersion1 = R"sql(
   CREATE TABLE runs (
     id INTEGER PRIMARY KEY,
     chip TEXT NOT NULL REFERENCES chips (name),
+    fabric TEXT NOT NULL,
     state INTEGER NOT NULL,
+    priority INTEGER NOT NULL,
+    resume_key TEXT NOT NULL,
+    online INTEGER NOT NULL,
+    lease INTEGER NOT NULL DEFAULT 0,  -- the last that it had
     body BLOB NOT NULL
   ) STRICT;
   CREATE INDEX runs_by_chip ON runs (chip);
   CREATE INDEX runs_by_state ON runs (state);
+  CREATE INDEX runs_in_queue ON runs (resume_key, fabric, priority DESC, id) WHERE state <= 2;
 
   CREATE TABLE steps (
     run INTEGER NOT NULL REFERENCES runs,
@@ -97,6 +103,89 @@ constexpr const char* kVersion1 = R"sql(
     configuration BLOB NOT NULL
   ) STRICT;
   CREATE INDEX mappings_by_chip ON mappings (chip);
+
+  -- Times outside a body are in milliseconds since 1970.
+  CREATE TABLE testers (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    seen INTEGER NOT NULL,
+    body BLOB NOT NULL
+  ) STRICT;
+
+  CREATE TABLE leases (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    chip TEXT NOT NULL UNIQUE,
+    run INTEGER NOT NULL UNIQUE REFERENCES runs,
+    tester TEXT NOT NULL REFERENCES testers (name),
+    site INTEGER NOT NULL,
+    length INTEGER NOT NULL,
+    expires INTEGER NOT NULL,
+    UNIQUE (tester, site)
+  ) STRICT;
+
+  CREATE TABLE lots (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    test BLOB NOT NULL,  -- the recipe's TestSpec
+    body BLOB NOT NULL
+  ) STRICT;
+
+  CREATE TABLE wafers (
+    id INTEGER PRIMARY KEY,
+    lot TEXT NOT NULL REFERENCES lots (name),
+    name TEXT NOT NULL,
+    dies INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (lot, name)
+  ) STRICT;
+
+  -- Dies by the bin of their newest result.
+  CREATE TABLE bins (
+    wafer INTEGER NOT NULL REFERENCES wafers,
+    bin INTEGER NOT NULL,
+    dies INTEGER NOT NULL,
+    PRIMARY KEY (wafer, bin)
+  ) STRICT, WITHOUT ROWID;
+
+  CREATE TABLE dies (
+    id INTEGER PRIMARY KEY,
+    wafer INTEGER NOT NULL REFERENCES wafers,
+    x INTEGER NOT NULL,
+    y INTEGER NOT NULL,
+    chip TEXT NOT NULL UNIQUE REFERENCES chips (name),
+    body BLOB NOT NULL,
+    UNIQUE (wafer, x, y)
+  ) STRICT;
+  CREATE INDEX dies_by_wafer ON dies (wafer);
+
+  CREATE TABLE results (
+    id INTEGER PRIMARY KEY,
+    wafer INTEGER NOT NULL REFERENCES wafers,
+    die INTEGER NOT NULL REFERENCES dies,
+    body BLOB NOT NULL
+  ) STRICT;
+  CREATE INDEX results_by_wafer ON results (wafer);
+  CREATE INDEX results_by_die ON results (die);
+
+  -- Tests of dies that are done and have no result yet.
+  CREATE TABLE ungraded (
+    id INTEGER PRIMARY KEY,
+    run INTEGER NOT NULL UNIQUE REFERENCES runs,
+    chip TEXT NOT NULL,
+    lot TEXT NOT NULL
+  ) STRICT;
+  CREATE INDEX ungraded_by_chip ON ungraded (chip);
+
+  CREATE TABLE tokens (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    hash BLOB NOT NULL UNIQUE,
+    body BLOB NOT NULL
+  ) STRICT;
+
+  CREATE TABLE changes (
+    id INTEGER PRIMARY KEY,
+    body BLOB NOT NULL
+  ) STRICT;
 )sql";
 
 absl::StatusOr<size_t> VersionOf(Sql& sql, Migrations migrations) {

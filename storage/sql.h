@@ -14,11 +14,22 @@ struct sqlite3_stmt;
 
 namespace nanoate {
 
-// Thrown by everything here, and turned back into a status by Database::Read and Write. It lets
-// the stores say what they do without a check after every call.
+// Thrown by everything here, and turned back into a status by Guarded. It lets the stores say what
+// they do without a check after every call.
 struct SqlError {
   absl::Status status;
 };
+
+template <typename Work>
+absl::Status Guarded(const Work& work) {
+  try {
+    return work();
+  } catch (const SqlError& error) {
+    return error.status;
+  } catch (const std::bad_alloc&) {
+    return Exhausted("out of memory");
+  }
+}
 
 // Marks bytes as a BLOB; a plain string is bound as TEXT.
 struct Blob {

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "client/connection/client.h"
 #include "client/simulator/online_chip.h"
 #include "nanoate/v1/analysis.pb.h"
 #include "nanoate/v1/mapping.pb.h"
@@ -11,11 +12,13 @@
 
 namespace nanoate::cli {
 
-// All that a command line can say. main.cc tells which command takes what.
+// All that a command line can say. syntax/ tells which command takes what.
 struct Arguments {
   std::string server;
-  std::string database;
+  std::string database = "nanoate.db";
   bool json = false;
+  Credentials credentials;
+  std::string token_file;
 
   std::string chip;
   std::string fabric;
@@ -34,6 +37,20 @@ struct Arguments {
   std::string study;
   uint32_t samples = 0;
   std::string circuits;
+  int priority = 0;
+  bool no_wait = false;
+  std::string name;  // Of a lot or a token.
+  std::string role;
+  double days = 0;
+
+  uint32_t wafers = 0;
+  uint32_t dies = 0;
+  std::string die_list;
+  std::string recipe;
+  std::string retest;
+  std::string wafer;
+  uint32_t testers = 4;
+  double edge_ratio = 3;
 
   std::optional<std::string> sim;
   std::string sim_faults;

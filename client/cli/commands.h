@@ -1,4 +1,4 @@
-// The commands of the CLI; each group is in the file of its name.
+// The commands of the CLI; each line is one file.
 #pragma once
 
 #include "client/cli/arguments.h"
@@ -15,7 +15,11 @@ Command CircuitCheck, CircuitConvert;
 Command Test;
 Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress, DefectsQuery;
 Command Map, MappingList, MappingExport;
-Command RunList, RunShow, RunWatch, RunCancel;
+Command RunList, RunShow, RunWatch, RunCancel, RunRepeat;
+Command TesterList;
+Command LotTest, LotList, LotShow, LotReport;
+Command TokenCreate, TokenList, TokenRevoke, Changes;
+Command Backup, Restore, Prune;
 Command Study;
 Command EstimateOutputRow, EstimateBlockSize;
 Command Configure;

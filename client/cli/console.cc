@@ -4,6 +4,7 @@
 
 #include <iostream>
 
+#include "absl/strings/ascii.h"
 #include "model/base/text.h"
 #include "server/rpc/server.h"
 
@@ -42,8 +43,15 @@ absl::StatusOr<Client> Console::Host(const std::string& database, bool durable) 
 }
 
 absl::StatusOr<Client> Console::Connect() {
-  if (!arguments_.server.empty()) return Client::Connect(arguments_.server);
-  return Host(arguments_.database.empty() ? "nanoate.db" : arguments_.database, true);
+  if (arguments_.server.empty()) return Host(arguments_.database, true);
+  Credentials credentials = arguments_.credentials;
+  if (const char* token = std::getenv("NANOATE_TOKEN")) credentials.token = token;
+  if (!arguments_.token_file.empty()) {
+    ASSIGN_OR_RETURN(const std::string bytes, ReadFile(arguments_.token_file, 4096));
+    ASSIGN_OR_RETURN(credentials.token, DecodeText(bytes, arguments_.token_file));
+  }
+  absl::StripAsciiWhitespace(&credentials.token);
+  return Client::Connect(arguments_.server, credentials);
 }
 
 absl::StatusOr<Client> Console::HostTemporary() {

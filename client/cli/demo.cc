@@ -12,9 +12,10 @@
 namespace nanoate::cli {
 namespace {
 
-constexpr char kCircuit[] =
+constexpr std::pair<const char*, const char*> kFiles[] = {
 #include "demo_circuit.inc"
-    ;
+};
+constexpr const char* kCircuit = kFiles[0].second;
 constexpr char kFabric[] =
     R"({"name": "demo-pla", "pla": {"blocks": 15, "inputs": 7, "products": 7, "outputs": 3}})";
 

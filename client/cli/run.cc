@@ -74,4 +74,15 @@ absl::Status RunCancel(const Arguments& arguments, Console& console) {
   return absl::OkStatus();
 }
 
+absl::Status RunRepeat(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  v1::RepeatRunRequest request;
+  request.set_run_id(arguments.id);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::RepeatRunResponse>(request));
+  if (!response.run().resume_key().empty())
+    console.Note("the run was on a simulated chip, so it waits for the command that began it");
+  console.Print(RunRecord(response.run()));
+  return absl::OkStatus();
+}
+
 }  // namespace nanoate::cli

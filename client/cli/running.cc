@@ -11,7 +11,7 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
                                  const v1::RunSpec& spec, const Simulation& simulation,
                                  Console& console) {
   ASSIGN_OR_RETURN(v1::Run run, call::CreateRun(client, arguments.chip, arguments.fabric, spec,
-                                                simulation.resume_key));
+                                                simulation.resume_key, arguments.priority));
   if (run.steps_done() > 0) {
     console.Note(absl::StrCat("resuming run ", run.id(), " at step ", run.reconfigurations() + 1));
   }
@@ -61,6 +61,7 @@ Record RunRecord(const v1::Run& run) {
   record.Add("state", StateName(run.state()));
   if (run.spec().has_test()) record.Add("strategy", run.spec().test().strategy());
   record.Add("steps", run.reconfigurations());
+  if (!run.tester().empty()) record.Add("tester", run.tester()).Add("site", run.site());
   if (run.has_test()) {
     const v1::TestOutcome& test = run.test();
     record.Add("version", test.defect_map_version());

@@ -29,6 +29,12 @@ absl::Status Test(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric));
   v1::RunSpec spec;
   *spec.mutable_test() = arguments.test;
+  if (arguments.no_wait) {
+    ASSIGN_OR_RETURN(const v1::Run queued, call::CreateRun(client, arguments.chip, arguments.fabric,
+                                                           spec, "", arguments.priority));
+    console.Print(RunRecord(queued));
+    return absl::OkStatus();
+  }
   ASSIGN_OR_RETURN(const v1::Run run, CarryOut(client, arguments, spec, simulation, console));
   Record record = RunRecord(run);
   ASSIGN_OR_RETURN(const v1::DefectMap stored,

@@ -1,5 +1,7 @@
 #include "client/connection/calls.h"
 
+#include <thread>
+
 #include "nanoate/v1/chip.pb.h"
 
 namespace nanoate::call {
@@ -28,12 +30,13 @@ absl::StatusOr<v1::Fabric> FabricOf(const Client& client, const std::string& chi
 
 absl::StatusOr<v1::Run> CreateRun(const Client& client, const std::string& chip,
                                   const std::string& fabric, const v1::RunSpec& spec,
-                                  const std::string& resume_key) {
+                                  const std::string& resume_key, int priority) {
   v1::CreateRunRequest request;
   request.set_chip(chip);
   request.set_fabric(fabric);
   *request.mutable_spec() = spec;
   request.set_resume_key(resume_key);
+  request.set_priority(priority);
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::CreateRunResponse>(request));
   return response.run();
 }
@@ -125,6 +128,40 @@ absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_
   v1::Configuration configuration;
   if (!configuration.ParseFromString(data)) return Internal("the configuration arrived damaged");
   return configuration;
+}
+
+absl::StatusOr<v1::GetLotResponse> GetLot(const Client& client, const std::string& name) {
+  v1::GetLotRequest request;
+  request.set_name(name);
+  return client.Call<v1::GetLotResponse>(request);
+}
+
+absl::StatusOr<v1::GetLotResponse> AwaitLot(const Client& client, const std::string& name,
+                                            bool tests_too, const Job& job) {
+  for (int pause = 10;; pause = std::min(2 * pause, 500)) {
+    ASSIGN_OR_RETURN(v1::GetLotResponse lot, GetLot(client, name));
+    const uint64_t left = lot.grading() + (tests_too ? lot.testing() : 0);
+    if (left == 0) return lot;
+    if (!lot.grading_error().empty())
+      return Internal("dies wait for their grade: ", lot.grading_error());
+    RETURN_IF_ERROR(job.Check());
+    job.Report("dies left:", left, 0);
+    std::this_thread::sleep_for(std::chrono::milliseconds(pause));
+  }
+}
+
+absl::StatusOr<v1::ListWafersResponse> ListWafers(const Client& client, const std::string& lot) {
+  v1::ListWafersRequest request;
+  request.set_lot(lot);
+  return client.List<v1::ListWafersResponse>(request);
+}
+
+absl::StatusOr<v1::ListDiesResponse> ListDies(const Client& client, const std::string& lot,
+                                              const std::string& wafer) {
+  v1::ListDiesRequest request;
+  request.set_lot(lot);
+  request.set_wafer(wafer);
+  return client.List<v1::ListDiesResponse>(request);
 }
 
 }  // namespace nanoate::call

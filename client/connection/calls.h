@@ -7,6 +7,7 @@
 #include "model/base/job.h"
 #include "nanoate/v1/configuration.pb.h"
 #include "nanoate/v1/defect_map.pb.h"
+#include "nanoate/v1/lot.pb.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "nanoate/v1/run.pb.h"
 
@@ -21,7 +22,7 @@ absl::StatusOr<v1::Fabric> FabricOf(const Client& client, const std::string& chi
 
 absl::StatusOr<v1::Run> CreateRun(const Client& client, const std::string& chip,
                                   const std::string& fabric, const v1::RunSpec& spec,
-                                  const std::string& resume_key = "");
+                                  const std::string& resume_key = "", int priority = 0);
 absl::StatusOr<v1::Run> GetRun(const Client& client, uint64_t id);
 
 // Shows each change of a run to `watch`, and returns the run once it has ended.
@@ -44,5 +45,13 @@ absl::StatusOr<v1::Circuit> CreateCircuit(const Client& client, const std::strin
 absl::StatusOr<v1::Mapping> Map(const Client& client, const v1::MappingSpec& spec, const Job& job);
 absl::StatusOr<v1::Mapping> GetMapping(const Client& client, uint64_t id);
 absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_t mapping);
+
+absl::StatusOr<v1::GetLotResponse> GetLot(const Client& client, const std::string& name);
+// Returns the lot once no die waits for its grade and, with `tests_too`, none for its test.
+absl::StatusOr<v1::GetLotResponse> AwaitLot(const Client& client, const std::string& name,
+                                            bool tests_too, const Job& job);
+absl::StatusOr<v1::ListWafersResponse> ListWafers(const Client& client, const std::string& lot);
+absl::StatusOr<v1::ListDiesResponse> ListDies(const Client& client, const std::string& lot,
+                                              const std::string& wafer);
 
 }  // namespace nanoate::call

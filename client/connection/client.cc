@@ -4,7 +4,9 @@
 #include <grpcpp/grpcpp.h>
 #include <grpcpp/impl/codegen/proto_utils.h>
 
+#include "absl/strings/ascii.h"
 #include "model/base/address.h"
+#include "model/base/file.h"
 
 namespace nanoate {
 namespace {
@@ -30,12 +32,35 @@ std::string PathOf(const MethodDescriptor* method) {
   return absl::StrCat("/", method->service()->full_name(), "/", method->name());
 }
 
+absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> Secure(const Address& address,
+                                                                 const Credentials& given) {
+  if (!std::ranges::all_of(given.token, absl::ascii_isgraph))
+    return Invalid("that is not a token; they look like nat_0123...");
+  if (given.certificate.empty() != given.key.empty())
+    return Invalid("a client's certificate and its key go together");
+  if (!given.tls && given.authority.empty() && given.key.empty()) {
+    if (given.token.empty() || address.IsLoopback() || given.insecure)
+      return grpc::InsecureChannelCredentials();
+    return Invalid("refusing to send a token to ", address.host,
+                   " without TLS; say --tls or --tls-ca, or else --insecure");
+  }
+  grpc::SslCredentialsOptions tls;
+  for (const auto& [path, pem] : {std::pair(&given.authority, &tls.pem_root_certs),
+                                  {&given.certificate, &tls.pem_cert_chain},
+                                  {&given.key, &tls.pem_private_key}}) {
+    if (path->empty()) continue;
+    ASSIGN_OR_RETURN(*pem, ReadPem(*path));
+  }
+  return grpc::SslCredentials(tls);
+}
+
 }  // namespace
 
 // One call, which waits for each of its operations in turn.
 class Client::Exchange : public Stream {
  public:
   explicit Exchange(const Client& client) : stub_(client.channel_) {
+    if (!client.token_.empty()) context_.AddMetadata("authorization", "Bearer " + client.token_);
     if (client.timeout_.count() > 0) {
       context_.set_deadline(std::chrono::system_clock::now() + client.timeout_);
     }
@@ -112,15 +137,18 @@ class Client::Exchange : public Stream {
   bool finished_ = false;
 };
 
-absl::StatusOr<Client> Client::Connect(const std::string& address) {
-  RETURN_IF_ERROR(ParseAddress(address).status());
+absl::StatusOr<Client> Client::Connect(const std::string& address, const Credentials& credentials) {
+  ASSIGN_OR_RETURN(const Address parsed, ParseAddress(address));
+  ASSIGN_OR_RETURN(const auto secured, Secure(parsed, credentials));
   grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY,
-                   0);  // A tester's server is never behind a web proxy.
+  // A tester's server is never behind a web proxy.
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);  // Each client has its own connection.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);
-  return Client(grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
+  Client client(grpc::CreateCustomChannel(address, secured, arguments));
+  client.token_ = credentials.token;
+  return client;
 }
 
 Client Client::WithTimeout(std::chrono::milliseconds timeout) const {

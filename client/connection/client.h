@@ -25,6 +25,18 @@ class Stream {
   virtual absl::Status Finish() = 0;
 };
 
+// How a client and its server know each other.
+struct Credentials {
+  std::string token;
+  // Use TLS, and trust the system's authorities. Each of the PEM files below also turns TLS on.
+  bool tls = false;
+  std::string authority;
+  std::string certificate;
+  std::string key;
+  // Send the token beyond loopback even without TLS.
+  bool insecure = false;
+};
+
 // Calls any RPC of the service. Each request type belongs to one RPC, so the type selects it, and
 // callers need none of gRPC's headers. Thread-safe, and cheap to copy.
 class Client {
@@ -32,7 +44,8 @@ class Client {
   explicit Client(std::shared_ptr<grpc::Channel> channel) : channel_(std::move(channel)) {}
 
   // Connects when the first call is made.
-  static absl::StatusOr<Client> Connect(const std::string& address);
+  static absl::StatusOr<Client> Connect(const std::string& address,
+                                        const Credentials& credentials = {});
 
   // A client whose calls each have this long.
   Client WithTimeout(std::chrono::milliseconds timeout) const;
@@ -47,16 +60,26 @@ class Client {
     return response;
   }
 
-  // All the pages of a list, merged.
-  template <typename Response, typename Request>
-  absl::StatusOr<Response> List(Request request) const {
-    Response all;
+  // Passes each page of a list to `take`, which returns a status.
+  template <typename Response, typename Request, typename Take>
+  absl::Status ForEachPage(Request request, const Take& take) const {
     request.set_page_size(1000);
     do {
       ASSIGN_OR_RETURN(Response page, Call<Response>(request));
       request.set_page_token(std::exchange(*page.mutable_next_page_token(), ""));
-      all.MergeFrom(page);
+      RETURN_IF_ERROR(take(page));
     } while (!request.page_token().empty());
+    return absl::OkStatus();
+  }
+
+  // All the pages of a list, merged.
+  template <typename Response, typename Request>
+  absl::StatusOr<Response> List(const Request& request) const {
+    Response all;
+    RETURN_IF_ERROR(ForEachPage<Response>(request, [&](const Response& page) {
+      all.MergeFrom(page);
+      return absl::OkStatus();
+    }));
     return all;
   }
 
@@ -77,6 +100,7 @@ class Client {
   class Exchange;
 
   std::shared_ptr<grpc::Channel> channel_;
+  std::string token_;
   std::chrono::milliseconds timeout_{0};  // 0: none.
 };
 

@@ -1,8 +1,8 @@
 #include "client/simulator/tester.h"
 
+#include <optional>
 #include <thread>
 
-#include <optional>
 #include "client/connection/calls.h"
 
 namespace nanoate {
@@ -10,10 +10,11 @@ namespace {
 
 // Drives the run over one stream. `answered` is the last observation, which is sent again if the
 // server asks again: a step of an online run must not be applied twice.
-absl::Status DriveStream(const Client& client, SimChip& chip, const Job& job, v1::Run& run,
-                         std::optional<v1::Observation>& answered) {
+absl::Status DriveStream(const Client& client, uint64_t lease, SimChip& chip, const Job& job,
+                         v1::Run& run, std::optional<v1::Observation>& answered) {
   v1::DriveRunRequest request;
   request.set_run_id(run.id());
+  request.set_lease_id(lease);
   const std::unique_ptr<Stream> stream = client.Open(request);
   for (v1::DriveRunResponse turn; stream->Read(turn);) {
     run = turn.run();
@@ -39,12 +40,12 @@ void ReportProgress(const v1::Run& run, const Job& job) {
 }
 
 absl::StatusOr<v1::Run> DriveRun(const Client& client, uint64_t run_id, SimChip& chip,
-                                 const Job& job) {
+                                 const Job& job, uint64_t lease) {
   constexpr int kReconnections = 150;
   v1::Run run;
   run.set_id(run_id);
   std::optional<v1::Observation> answered;
-  absl::Status status = DriveStream(client, chip, job, run, answered);
+  absl::Status status = DriveStream(client, lease, chip, job, run, answered);
   // A running circuit lives only in this process, so it is worth waiting for the server to come
   // back.
   const auto lost = [&] { return absl::IsUnavailable(status) || absl::IsCancelled(status); };
@@ -52,7 +53,7 @@ absl::StatusOr<v1::Run> DriveRun(const Client& client, uint64_t run_id, SimChip&
        ++attempt) {
     std::this_thread::sleep_for(std::chrono::milliseconds(200));
     const uint64_t before = run.steps_done();
-    status = DriveStream(client, chip, job, run, answered);
+    status = DriveStream(client, lease, chip, job, run, answered);
     if (run.steps_done() != before) attempt = 0;
   }
   if (absl::IsFailedPrecondition(status)) {

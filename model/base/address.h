@@ -1,5 +1,7 @@
 #pragma once
 
+#include <arpa/inet.h>
+
 #include <string>
 
 #include "absl/strings/numbers.h"
@@ -13,6 +15,13 @@ struct Address {
   int port = 0;
 
   std::string ToString() const { return absl::StrCat(host, ":", port); }
+
+  // Going by the text alone, since what a name resolves to can change.
+  bool IsLoopback() const {
+    in_addr number{};
+    if (inet_pton(AF_INET, host.c_str(), &number) == 1) return ntohl(number.s_addr) >> 24 == 127;
+    return host == "localhost" || host == "[::1]";
+  }
 };
 
 inline absl::StatusOr<Address> ParseAddress(absl::string_view text) {

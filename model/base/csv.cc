@@ -139,8 +139,10 @@ absl::Status ReadCsv(absl::string_view bytes, absl::string_view file, const CsvC
     }
     const CsvRow row(columns.names, header.positions, cells);
     // Files that were joined end to end repeat their header.
-    if (absl::EqualsIgnoreCase(row.Text(0), columns.names[0])) return absl::OkStatus();
-    return visit(row);
+    for (size_t i = 0; i < columns.required; ++i) {
+      if (!absl::EqualsIgnoreCase(row.Text(i), columns.names[i])) return visit(row);
+    }
+    return absl::OkStatus();
   };
   while (!cursor.rest.empty()) {
     const size_t line = cursor.line;

@@ -22,18 +22,34 @@ absl::StatusOr<std::string> ReadFile(const std::string& path, size_t max_bytes) 
   const uintmax_t size = fs::file_size(path, no_size);
   if (!no_size && size > max_bytes) return too_large();
 
+  std::string data;
+  if (!no_size) data.reserve(size);
+  RETURN_IF_ERROR(ReadPieces(path, [&](absl::string_view piece) {
+    if (data.size() + piece.size() > max_bytes) return too_large();
+    data.append(piece.data(), piece.size());
+    return absl::OkStatus();
+  }));
+  return data;
+}
+
+absl::StatusOr<std::string> ReadPem(const std::string& path) {
+  ASSIGN_OR_RETURN(std::string text, ReadFile(path, size_t{16} << 20));
+  if (text.find("-----BEGIN ") != std::string::npos) return text;
+  return Invalid(path, ": not a certificate or a key in PEM form");
+}
+
+absl::Status ReadPieces(const std::string& path,
+                        const std::function<absl::Status(absl::string_view)>& take) {
+  constexpr size_t kPieceBytes = size_t{1} << 20;
   std::FILE* file = std::fopen(path.c_str(), "rbe");
   if (file == nullptr) return Invalid(path, ": cannot read: ", std::strerror(errno));
   const absl::Cleanup close = [file] { std::fclose(file); };
-  std::string data;
-  if (!no_size) data.reserve(size);
-  char buffer[1 << 16];
-  while (const size_t count = std::fread(buffer, 1, sizeof buffer, file)) {
-    if (data.size() + count > max_bytes) return too_large();
-    data.append(buffer, count);
+  const std::unique_ptr<char[]> buffer(new char[kPieceBytes]);
+  while (const size_t count = std::fread(buffer.get(), 1, kPieceBytes, file)) {
+    RETURN_IF_ERROR(take({buffer.get(), count}));
   }
   if (std::ferror(file)) return Invalid(path, ": cannot read: ", std::strerror(errno));
-  return data;
+  return absl::OkStatus();
 }
 
 FileWriter::FileWriter(std::string path) : path_(std::move(path)) {
@@ -57,6 +73,10 @@ void FileWriter::Write(absl::string_view data) {
 }
 
 absl::Status FileWriter::Commit() {
+  // Else a power cut could leave an empty file under the name of a whole one.
+  if (error_ == 0 && !partial_.empty() && (std::fflush(file_) != 0 || fsync(fileno(file_)) != 0)) {
+    error_ = errno;
+  }
   if (error_ == 0 && std::fclose(std::exchange(file_, nullptr)) != 0) error_ = errno;
   if (error_ == 0 && !partial_.empty() && std::rename(partial_.c_str(), path_.c_str()) != 0) {
     error_ = errno;
@@ -86,7 +106,11 @@ std::string FileStem(absl::string_view path) { return fs::path(std::string(path)
 
 absl::StatusOr<ScratchFolder> ScratchFolder::Create() {
   const char* root = std::getenv("TMPDIR");
-  std::string path = absl::StrCat(root != nullptr && *root != 0 ? root : "/tmp", "/nanoate-XXXXXX");
+  return CreateBeside(absl::StrCat(root != nullptr && *root != 0 ? root : "/tmp", "/nanoate"));
+}
+
+absl::StatusOr<ScratchFolder> ScratchFolder::CreateBeside(const std::string& file) {
+  std::string path = file + "-XXXXXX";
   if (mkdtemp(path.data()) == nullptr) {
     return Exhausted("cannot create ", path, ": ", std::strerror(errno));
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdio>
+#include <functional>
 #include <string>
 
 #include "model/base/limits.h"
@@ -10,6 +11,13 @@ namespace nanoate {
 
 absl::StatusOr<std::string> ReadFile(const std::string& path,
                                      size_t max_bytes = limits::kFileBytes);
+
+// A certificate or a key.
+absl::StatusOr<std::string> ReadPem(const std::string& path);
+
+// Passes a file of any size to `take`, a mebibyte at a time.
+absl::Status ReadPieces(const std::string& path,
+                        const std::function<absl::Status(absl::string_view)>& take);
 
 // Writes a file piece by piece. The file appears under its name only at Commit, so a failure leaves
 // whatever was there before.
@@ -44,6 +52,8 @@ std::string FileStem(absl::string_view path);
 class ScratchFolder {
  public:
   static absl::StatusOr<ScratchFolder> Create();
+  // On the same disk as the file.
+  static absl::StatusOr<ScratchFolder> CreateBeside(const std::string& file);
   ScratchFolder(ScratchFolder&& other) noexcept : path_(std::exchange(other.path_, "")) {}
   ~ScratchFolder();
 

@@ -10,6 +10,7 @@ inline constexpr size_t kNameBytes = 200;
 inline constexpr size_t kRequestBytes = size_t{128} << 20;
 inline constexpr size_t kFileBytes = size_t{1} << 30;
 inline constexpr size_t kFabricFileBytes = size_t{1} << 20;
+inline constexpr int kCallsAtOnce = 4096;
 
 // Sites of one chip; the server holds a byte or two for each.
 inline constexpr uint64_t kSites = uint64_t{1} << 29;
@@ -30,6 +31,14 @@ inline constexpr size_t kCircuitElements = 5'000'000;  // Gates, latches and ins
 inline constexpr size_t kCircuitBytes = size_t{256} << 20;
 inline constexpr int kSubcircuitDepth = 100;
 inline constexpr size_t kPlaFileColumns = 100'000;
+
+inline constexpr uint32_t kSitesOfTester = 255;  // STDF has one byte for a site.
+inline constexpr int kFabricsOfTester = 1000;
+inline constexpr int kDieCoordinate = 32767;
+inline constexpr int kWafersOfLot = 1000;
+inline constexpr int kDiesOfWafer = 100'000;
+inline constexpr int kDiesOfCall = 100'000;
+inline constexpr int kCircuitsOfBin = 100;
 
 // One call of ABC or Yosys.
 inline constexpr int kToolSeconds = 900;

@@ -132,4 +132,36 @@ std::string ToJson(const google::protobuf::Message& message) {
   return text;
 }
 
+std::string Summary(const google::protobuf::Message& message) {
+  using Field = google::protobuf::FieldDescriptor;
+  constexpr int kMostEntries = 3;
+  const google::protobuf::Reflection& reflection = *message.GetReflection();
+  std::vector<const Field*> fields;
+  reflection.ListFields(message, &fields);
+  std::vector<std::string> parts;
+  for (const Field* field : fields) {
+    if (field->type() == Field::TYPE_BYTES) continue;
+    const bool list = field->is_repeated();
+    const int count = list ? reflection.FieldSize(message, field) : 1;
+    for (int i = 0; i < std::min(count, kMostEntries); ++i) {
+      std::string value;
+      if (field->type() == Field::TYPE_MESSAGE) {
+        value = "{" +
+                Summary(list ? reflection.GetRepeatedMessage(message, field, i)
+                             : reflection.GetMessage(message, field)) +
+                "}";
+      } else if (field->type() == Field::TYPE_STRING) {
+        value = Quote(list ? reflection.GetRepeatedString(message, field, i)
+                           : reflection.GetString(message, field));
+      } else {
+        google::protobuf::TextFormat::PrintFieldValueToString(message, field, list ? i : -1,
+                                                              &value);
+      }
+      parts.push_back(absl::StrCat(field->name(), "=", value));
+    }
+    if (count > kMostEntries) parts.push_back(absl::StrCat("(", count - kMostEntries, " more)"));
+  }
+  return absl::StrJoin(parts, " ");
+}
+
 }  // namespace nanoate

@@ -17,4 +17,7 @@ absl::Status ParseMessageFile(absl::string_view bytes, absl::string_view file,
 // The JSON form, with the field names of the .proto.
 std::string ToJson(const google::protobuf::Message& message);
 
+// One short line for a log. It leaves out all fields of bytes, and most of a long list.
+std::string Summary(const google::protobuf::Message& message);
+
 }  // namespace nanoate

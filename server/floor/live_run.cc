@@ -3,29 +3,30 @@
 #include "server/floor/run_kinds.h"
 #include "server/floor/run_update.h"
 #include "storage/chip_store.h"
-
 #include "storage/records.h"
 #include "storage/run_store.h"
+#include "storage/tester_store.h"
 
 namespace nanoate {
 namespace {
 
-// The database had moved on: the run was cancelled, or advanced by another process.
+// The database had moved on: the run was cancelled, claimed, or advanced by another process.
 absl::Status Overtaken() { return absl::AbortedError("the run changed meanwhile; try again"); }
 
 }  // namespace
 
-absl::StatusOr<Turn> LiveRun::Advance(const v1::Observation* observation, const Job& job) {
+absl::StatusOr<Turn> LiveRun::Advance(uint64_t lease, const v1::Observation* observation,
+                                      const Job& job) {
   const std::scoped_lock lock(mutex_);
   // The usual case reads nothing; the write itself notices if the database has moved on.
-  if (observation != nullptr && strategy_ != nullptr &&
+  if (observation != nullptr && strategy_ != nullptr && lease == lease_ &&
       observation->sequence() == step_.sequence()) {
     const absl::Status status = Accept(*observation);
     if (status.ok()) return Current();
     if (status != Overtaken()) return status;
   }
-  absl::Status status = CatchUp(job);
-  if (status == Overtaken()) status = CatchUp(job);
+  absl::Status status = CatchUp(lease, job);
+  if (status == Overtaken()) status = CatchUp(lease, job);
   RETURN_IF_ERROR(status);
   if (observation == nullptr) return Current();
 
@@ -47,8 +48,14 @@ Turn LiveRun::Current() const {
   return {run_, store::Unfinished(run_) ? std::optional(step_) : std::nullopt};
 }
 
-absl::Status LiveRun::CatchUp(const Job& job) {
-  ASSIGN_OR_RETURN(run_, database_.Read([&](Sql& sql) { return store::GetRun(sql, id_); }));
+absl::Status LiveRun::CatchUp(uint64_t lease, const Job& job) {
+  const auto hold = [&](Sql& sql) -> absl::StatusOr<v1::Run> {
+    ASSIGN_OR_RETURN(v1::Run run, store::GetRun(sql, id_));
+    RETURN_IF_ERROR(store::HoldRun(sql, run, lease));
+    return run;
+  };
+  ASSIGN_OR_RETURN(run_, lease == 0 ? database_.Read(hold) : database_.Write(hold));
+  lease_ = lease;
   if (!store::Unfinished(run_) || run_.steps_done() != step_.sequence()) strategy_ = nullptr;
   if (!store::Unfinished(run_) || strategy_ != nullptr) return absl::OkStatus();
   absl::Status status = Replay(job);
@@ -104,8 +111,10 @@ absl::Status LiveRun::Proceed(const v1::Observation* answer) {
   std::unique_ptr<Strategy> strategy = std::move(strategy_);
   RunUpdate update(run_, step_, *strategy, answer);
   if (!update.step()) strategy = nullptr;
-  RETURN_IF_ERROR(database_.Write(
-      [&](Sql& sql) { return update.Store(sql) ? absl::OkStatus() : Overtaken(); }));
+  RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
+    if (!store::HoldRun(sql, run_, lease_).ok() || !update.Store(sql)) return Overtaken();
+    return absl::OkStatus();
+  }));
   run_ = std::move(update.run());
   strategy_ = std::move(strategy);
   if (update.step()) step_ = std::move(*update.step());

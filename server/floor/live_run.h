@@ -13,11 +13,12 @@ class LiveRun {
  public:
   LiveRun(Database& database, uint64_t id) : database_(database), id_(id) {}
 
-  absl::StatusOr<Turn> Advance(const v1::Observation* observation, const Job& job);
+  absl::StatusOr<Turn> Advance(uint64_t lease, const v1::Observation* observation, const Job& job);
 
  private:
-  // Brings run_, and the strategy of an unfinished run, up to what the database holds.
-  absl::Status CatchUp(const Job& job);
+  // Brings run_, and the strategy of an unfinished run, up to what the database holds, if
+  // the lease allows it.
+  absl::Status CatchUp(uint64_t lease, const Job& job);
   absl::Status Replay(const Job& job);
   // Asks the strategy what comes next, and stores that together with the answer that led to it.
   absl::Status Proceed(const v1::Observation* answer);
@@ -30,6 +31,7 @@ class LiveRun {
   const uint64_t id_;
   std::mutex mutex_;
   v1::Run run_;
+  uint64_t lease_ = 0;  // Of the call under way, or else of the last one that was let in.
   std::unique_ptr<Strategy> strategy_;  // Null if it has to be rebuilt.
   v1::Step step_;                       // The strategy's last.
 };

@@ -2,13 +2,16 @@
 
 #include "storage/circuit_store.h"
 #include "storage/records.h"
+#include "storage/result_store.h"
 
 namespace nanoate {
 
 RunUpdate::RunUpdate(const v1::Run& before, const v1::Step& answered, Strategy& strategy,
                      const v1::Observation* answer)
     : before_(before), run_(before) {
-  if (answer != nullptr) {
+  if (answer == nullptr) {
+    *run_.mutable_start_time() = Now();
+  } else {
     run_.set_steps_done(answer->sequence() + 1);
     run_.set_reconfigurations(answered.reconfiguration() + 1);
     packed_answer_ = Compress(answer->data());
@@ -74,6 +77,7 @@ bool RunUpdate::Store(Sql& sql) {
     run_.mutable_configure()->set_mapping_id(
         store::AddMapping(sql, mapping_->first, mapping_->second).id());
   if (run_.state() != before_.state() || run_.has_online()) store::UpdateRun(sql, run_);
+  if (run_.has_test() && run_.state() == v1::RUN_STATE_DONE) store::AwaitGrade(sql, run_);
   return true;
 }
 

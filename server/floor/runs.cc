@@ -9,32 +9,55 @@
 
 namespace nanoate {
 
+v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared) {
+  v1::Run run;
+  for (v1::Run& known : store::UnfinishedRuns(sql, prepared.chip())) {
+    if (!SameRequest(known.spec(), prepared.spec())) continue;
+    if (known.state() == v1::RUN_STATE_QUEUED && known.tester().empty()) {
+      run = std::move(known);
+      break;
+    }
+    if (known.resume_key() == prepared.resume_key()) return known;
+  }
+  run.set_resume_key(prepared.resume_key());
+  run.set_priority(prepared.priority());
+  if (run.id() != 0) {
+    store::UpdateRun(sql, run);
+    return run;
+  }
+  run.set_chip(prepared.chip());
+  run.set_fabric(prepared.fabric());
+  *run.mutable_spec() = prepared.spec();
+  run.set_state(v1::RUN_STATE_QUEUED);
+  store::AddRun(sql, run);
+  return run;
+}
+
 absl::StatusOr<v1::Run> Runs::Create(const v1::CreateRunRequest& request, const Job& job) {
   if (request.resume_key().size() > limits::kNameBytes) return Invalid("resume_key is too long");
   ASSIGN_OR_RETURN(const v1::Fabric fabric, database_.Read([&](Sql& sql) {
     return store::FabricOf(sql, request.chip(), request.fabric());
   }));
-  v1::RunSpec spec = request.spec();
-  spec.DiscardUnknownFields();
-  RETURN_IF_ERROR(PrepareRun({database_, fabric, request.chip(), job}, spec));
+  v1::CreateRunRequest prepared = request;
+  prepared.DiscardUnknownFields();
+  prepared.set_fabric(fabric.name());
+  RETURN_IF_ERROR(PrepareRun({database_, fabric, request.chip(), job}, *prepared.mutable_spec()));
   return database_.Write([&](Sql& sql) -> absl::StatusOr<v1::Run> {
     RETURN_IF_ERROR(store::EnsureChip(sql, request.chip(), fabric.name()));
-    for (v1::Run& run : store::UnfinishedRuns(sql, request.chip())) {
-      if (!SameRequest(run.spec(), spec)) continue;
-      if (run.resume_key() != request.resume_key() && run.state() != v1::RUN_STATE_QUEUED) continue;
-      run.set_resume_key(request.resume_key());
-      store::UpdateRun(sql, run);
-      return run;
-    }
-    v1::Run run;
-    run.set_chip(request.chip());
-    run.set_fabric(fabric.name());
-    *run.mutable_spec() = spec;
-    run.set_state(v1::RUN_STATE_QUEUED);
-    run.set_resume_key(request.resume_key());
-    store::AddRun(sql, run);
-    return run;
+    return QueueRun(sql, prepared);
   });
+}
+
+absl::StatusOr<v1::CreateRunRequest> Runs::Repetition(uint64_t id) {
+  ASSIGN_OR_RETURN(const v1::Run run,
+                   database_.Read([&](Sql& sql) { return store::GetRun(sql, id); }));
+  if (store::Unfinished(run)) return Refused("run ", id, " has not ended yet");
+  v1::CreateRunRequest request;
+  request.set_chip(run.chip());
+  request.set_priority(run.priority());
+  request.set_resume_key(run.resume_key());
+  *request.mutable_spec() = run.spec();
+  return request;
 }
 
 absl::StatusOr<v1::Run> Runs::Cancel(uint64_t id) {
@@ -51,11 +74,11 @@ absl::StatusOr<v1::Run> Runs::Cancel(uint64_t id) {
   return result;
 }
 
-absl::StatusOr<Turn> Runs::Advance(uint64_t id, const v1::Observation* observation,
+absl::StatusOr<Turn> Runs::Advance(const Hold& hold, const v1::Observation* observation,
                                    const Job& job) {
-  const std::shared_ptr<LiveRun> run = Find(id);
-  absl::StatusOr<Turn> turn = run->Advance(observation, job);
-  if (turn.ok() ? !turn->step : absl::IsNotFound(turn.status())) Forget(id);
+  const std::shared_ptr<LiveRun> run = Find(hold.run);
+  absl::StatusOr<Turn> turn = run->Advance(hold.lease, observation, job);
+  if (turn.ok() ? !turn->step : absl::IsNotFound(turn.status())) Forget(hold.run);
   return turn;
 }
 

@@ -19,6 +19,15 @@ struct Turn {
   std::optional<v1::Step> step;
 };
 
+// What a tester's call names.
+struct Hold {
+  uint64_t run = 0;
+  uint64_t lease = 0;  // 0 for a tester without one.
+};
+
+// Queues a run whose spec has been through PrepareRun, or resumes the chip's unfinished one.
+v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared);
+
 // The life of runs; run.proto states what each call promises. The database is the only state that
 // matters: strategies in memory are a cache, rebuilt from the step log when they are missing or
 // behind. Thread-safe.
@@ -29,8 +38,12 @@ class Runs {
   absl::StatusOr<v1::Run> Create(const v1::CreateRunRequest& request, const Job& job);
   absl::StatusOr<v1::Run> Cancel(uint64_t id);
 
+  // The request that would queue a finished run again.
+  absl::StatusOr<v1::CreateRunRequest> Repetition(uint64_t id);
+
   // Takes in the observation, if there is one, and returns what comes next.
-  absl::StatusOr<Turn> Advance(uint64_t id, const v1::Observation* observation, const Job& job);
+  absl::StatusOr<Turn> Advance(const Hold& hold, const v1::Observation* observation,
+                               const Job& job);
 
  private:
   struct Cached {

@@ -105,4 +105,9 @@ bool IsMisfit(const absl::Status& status) {
          absl::StartsWith(status.message(), "the circuit does not fit");
 }
 
+bool IsOutOfTime(const absl::Status& status) {
+  return absl::IsResourceExhausted(status) &&
+         absl::StrContains(status.message(), "ran out of time");
+}
+
 }  // namespace nanoate

@@ -13,5 +13,7 @@ absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec
 
 // Whether MapCircuit failed because of the chip, and not for want of time or of a tool.
 bool IsMisfit(const absl::Status& status);
+// Whether it failed because the spec's time limit was reached.
+bool IsOutOfTime(const absl::Status& status);
 
 }  // namespace nanoate

@@ -14,143 +14,86 @@
 namespace nanoate::rpc {
 namespace {
 
-class FabricService final : public v1::FabricService::Service {
+class FabricService final : public Handlers<v1::FabricService> {
  public:
-  explicit FabricService(Database& database) : database_(database) {}
+  using Handlers::Handlers;
 
-  grpc::Status CreateFabric(Context*, const v1::CreateFabricRequest* in,
-                            v1::CreateFabricResponse* out) override {
-    *out->mutable_fabric() = in->fabric();
-    out->DiscardUnknownFields();
-    return Handle([&] {
-      return database_.Write([&](Sql& sql) { return store::AddFabric(sql, out->fabric()); });
-    });
+  UNARY(CreateFabric, kManage) {
+    *out.mutable_fabric() = in.fabric();
+    out.DiscardUnknownFields();
+    return database_.Write([&](Sql& sql) { return store::AddFabric(sql, out.fabric()); });
   }
-
-  grpc::Status GetFabric(Context*, const v1::GetFabricRequest* in,
-                         v1::GetFabricResponse* out) override {
-    return ReplyFrom(database_, out->mutable_fabric(),
-                     [&](Sql& sql) { return store::GetFabric(sql, in->name()); });
+  UNARY(GetFabric, kView) {
+    return Read(*out.mutable_fabric(), [&](Sql& sql) { return store::GetFabric(sql, in.name()); });
   }
-
-  grpc::Status ListFabrics(Context*, const v1::ListFabricsRequest* in,
-                           v1::ListFabricsResponse* out) override {
-    return ReplyFrom(database_, out, [&](Sql& sql) { return store::ListFabrics(sql, *in); });
-  }
-
- private:
-  Database& database_;
+  FROM_STORE(ListFabrics, kView);
 };
 
-class ChipService final : public v1::ChipService::Service {
+class ChipService final : public Handlers<v1::ChipService> {
  public:
-  explicit ChipService(Database& database) : database_(database) {}
+  using Handlers::Handlers;
 
-  grpc::Status CreateChip(Context*, const v1::CreateChipRequest* in,
-                          v1::CreateChipResponse* out) override {
-    return Reply(out->mutable_chip(), [&] {
-      return database_.Write([&](Sql& sql) { return store::AddChip(sql, in->chip()); });
-    });
+  UNARY(CreateChip, kWork) {
+    return Write(*out.mutable_chip(), [&](Sql& sql) { return store::AddChip(sql, in.chip()); });
   }
-
-  grpc::Status GetChip(Context*, const v1::GetChipRequest* in, v1::GetChipResponse* out) override {
-    return ReplyFrom(database_, out->mutable_chip(),
-                     [&](Sql& sql) { return store::GetChip(sql, in->name()); });
+  UNARY(GetChip, kView) {
+    return Read(*out.mutable_chip(), [&](Sql& sql) { return store::GetChip(sql, in.name()); });
   }
-
-  grpc::Status ListChips(Context*, const v1::ListChipsRequest* in,
-                         v1::ListChipsResponse* out) override {
-    return ReplyFrom(database_, out, [&](Sql& sql) { return store::ListChips(sql, *in); });
-  }
-
- private:
-  Database& database_;
+  FROM_STORE(ListChips, kView);
 };
 
-class DefectMapService final : public v1::DefectMapService::Service {
+class DefectMapService final : public Handlers<v1::DefectMapService> {
  public:
-  explicit DefectMapService(Database& database) : database_(database) {}
+  using Handlers::Handlers;
 
-  grpc::Status GetDefectMap(Context*, const v1::GetDefectMapRequest* in,
-                            v1::GetDefectMapResponse* out) override {
-    return ReplyFrom(database_, out->mutable_defect_map(),
-                     [&](Sql& sql) { return store::GetDefectMap(sql, in->chip(), in->version()); });
+  UNARY(GetDefectMap, kView) {
+    return Read(*out.mutable_defect_map(),
+                [&](Sql& sql) { return store::GetDefectMap(sql, in.chip(), in.version()); });
   }
-
-  grpc::Status ListDefectMaps(Context*, const v1::ListDefectMapsRequest* in,
-                              v1::ListDefectMapsResponse* out) override {
-    return ReplyFrom(database_, out, [&](Sql& sql) { return store::ListDefectMaps(sql, *in); });
+  FROM_STORE(ListDefectMaps, kView);
+  UNARY(ReadDefectMap, kView) { return Put(out, nanoate::ReadDefectMap(database_, in)); }
+  SERVER_STREAM(ExportDefectMap, kView) {
+    ASSIGN_OR_RETURN(const store::StoredMap stored, database_.Read([&](Sql& sql) {
+      return store::LoadDefectMap(sql, in.chip(), in.version(), in.partial_map());
+    }));
+    return Send(out, stored.packed.bytes());
   }
-
-  grpc::Status ReadDefectMap(Context*, const v1::ReadDefectMapRequest* in,
-                             v1::ReadDefectMapResponse* out) override {
-    return Reply(out, [&] { return nanoate::ReadDefectMap(database_, *in); });
+  UNARY(ImportDefectMap, Heavy(kManage)) {
+    return Put(*out.mutable_defect_map(), nanoate::ImportDefectMap(database_, in));
   }
-
-  grpc::Status ExportDefectMap(Context*, const v1::ExportDefectMapRequest* in,
-                               grpc::ServerWriter<v1::ExportDefectMapResponse>* out) override {
-    return SendPieces(database_, out, [&](Sql& sql) -> absl::StatusOr<std::string> {
-      ASSIGN_OR_RETURN(const auto stored,
-                       store::LoadDefectMap(sql, in->chip(), in->version(), in->partial_map()));
-      return stored.packed.bytes();
-    });
+  UNARY(CompressDefectMap, Heavy(kManage)) {
+    return Put(out, nanoate::CompressDefectMap(database_, in, call));
   }
-
-  grpc::Status ImportDefectMap(Context*, const v1::ImportDefectMapRequest* in,
-                               v1::ImportDefectMapResponse* out) override {
-    return Reply(out->mutable_defect_map(),
-                 [&] { return nanoate::ImportDefectMap(database_, *in); });
-  }
-
-  grpc::Status CompressDefectMap(Context* context, const v1::CompressDefectMapRequest* in,
-                                 v1::CompressDefectMapResponse* out) override {
-    return Reply(out, [&] { return nanoate::CompressDefectMap(database_, *in, CallJob(context)); });
-  }
-
- private:
-  Database& database_;
 };
 
-class CircuitService final : public v1::CircuitService::Service {
+class CircuitService final : public Handlers<v1::CircuitService> {
  public:
-  explicit CircuitService(Database& database) : database_(database) {}
+  using Handlers::Handlers;
 
-  grpc::Status CreateCircuit(Context*, const v1::CreateCircuitRequest* in,
-                             v1::CreateCircuitResponse* out) override {
-    return Reply(out->mutable_circuit(), [&]() -> absl::StatusOr<v1::Circuit> {
-      ASSIGN_OR_RETURN(const Circuit circuit, ParseCircuit(in->data(), FileLabel(in->file_name())));
-      return store::AddCircuit(database_, circuit);
-    });
+  UNARY(CreateCircuit, Heavy(kWork)) {
+    ASSIGN_OR_RETURN(const Circuit circuit, ParseCircuit(in.data(), FileLabel(in.file_name())));
+    return Put(*out.mutable_circuit(), store::AddCircuit(database_, circuit));
   }
-
-  grpc::Status GetCircuit(Context*, const v1::GetCircuitRequest* in,
-                          v1::GetCircuitResponse* out) override {
-    return ReplyFrom(database_, out->mutable_circuit(),
-                     [&](Sql& sql) { return store::GetCircuit(sql, in->circuit_id()); });
+  UNARY(GetCircuit, kView) {
+    return Read(*out.mutable_circuit(),
+                [&](Sql& sql) { return store::GetCircuit(sql, in.circuit_id()); });
   }
-
-  grpc::Status ListCircuits(Context*, const v1::ListCircuitsRequest* in,
-                            v1::ListCircuitsResponse* out) override {
-    return ReplyFrom(database_, out, [&](Sql& sql) { return store::ListCircuits(sql, *in); });
+  FROM_STORE(ListCircuits, kView);
+  SERVER_STREAM(ExportCircuit, kView) {
+    ASSIGN_OR_RETURN(const std::string blif, database_.Read([&](Sql& sql) {
+      return store::GetCircuitBlif(sql, in.circuit_id());
+    }));
+    return Send(out, blif);
   }
-
-  grpc::Status ExportCircuit(Context*, const v1::ExportCircuitRequest* in,
-                             grpc::ServerWriter<v1::ExportCircuitResponse>* out) override {
-    return SendPieces(database_, out,
-                      [&](Sql& sql) { return store::GetCircuitBlif(sql, in->circuit_id()); });
-  }
-
- private:
-  Database& database_;
 };
 
 }  // namespace
 
 void AddCatalogServices(Backend& backend, Services& services) {
-  services.push_back(std::make_unique<FabricService>(backend.database));
-  services.push_back(std::make_unique<ChipService>(backend.database));
-  services.push_back(std::make_unique<DefectMapService>(backend.database));
-  services.push_back(std::make_unique<CircuitService>(backend.database));
+  services.push_back(std::make_unique<FabricService>(backend));
+  services.push_back(std::make_unique<ChipService>(backend));
+  services.push_back(std::make_unique<DefectMapService>(backend));
+  services.push_back(std::make_unique<CircuitService>(backend));
 }
 
 }  // namespace nanoate::rpc

@@ -1,6 +1,6 @@
-#include "nanoate/v1/run.grpc.pb.h"
-
 #include <thread>
+
+#include "nanoate/v1/run.grpc.pb.h"
 #include "server/diagnosis/strategies.h"
 #include "server/rpc/call.h"
 #include "storage/chip_store.h"
@@ -9,105 +9,105 @@
 namespace nanoate::rpc {
 namespace {
 
-class RunService final : public v1::RunService::Service {
+class RunService final : public Handlers<v1::RunService> {
  public:
-  explicit RunService(Backend& backend) : database_(backend.database), runs_(backend.runs) {}
+  using Handlers::Handlers;
+  using RunStream = grpc::ServerReaderWriter<v1::DriveRunResponse, v1::DriveRunRequest>;
 
-  grpc::Status CreateRun(Context* context, const v1::CreateRunRequest* in,
-                         v1::CreateRunResponse* out) override {
-    return Reply(out->mutable_run(), [&] { return runs_.Create(*in, CallJob(context)); });
+  UNARY(CreateRun, kWork) { return Queue(call, in, *out.mutable_run()); }
+  UNARY(RepeatRun, kWork) {
+    ASSIGN_OR_RETURN(const v1::CreateRunRequest request, backend_.runs.Repetition(in.run_id()));
+    return Queue(call, request, *out.mutable_run());
   }
-
-  grpc::Status GetRun(Context*, const v1::GetRunRequest* in, v1::GetRunResponse* out) override {
-    return ReplyFrom(database_, out->mutable_run(),
-                     [&](Sql& sql) { return store::GetRun(sql, in->run_id()); });
+  UNARY(GetRun, kView) {
+    return Read(*out.mutable_run(), [&](Sql& sql) { return store::GetRun(sql, in.run_id()); });
   }
+  FROM_STORE(ListRuns, kView);
+  UNARY(CancelRun, kWork) { return Put(*out.mutable_run(), backend_.runs.Cancel(in.run_id())); }
 
-  grpc::Status ListRuns(Context*, const v1::ListRunsRequest* in,
-                        v1::ListRunsResponse* out) override {
-    return ReplyFrom(database_, out, [&](Sql& sql) { return store::ListRuns(sql, *in); });
+  UNARY(GetStep, kDrive) { return Advance(call, {in.run_id(), in.lease_id()}, nullptr, out); }
+  UNARY(SubmitObservation, kDrive) {
+    if (!in.has_observation()) return Invalid("the request has no observation");
+    return Advance(call, {in.run_id(), in.lease_id()}, &in.observation(), out);
   }
-
-  grpc::Status CancelRun(Context*, const v1::CancelRunRequest* in,
-                         v1::CancelRunResponse* out) override {
-    return Reply(out->mutable_run(), [&] { return runs_.Cancel(in->run_id()); });
-  }
-
-  grpc::Status GetStep(Context* context, const v1::GetStepRequest* in,
-                       v1::GetStepResponse* out) override {
-    return Handle([&] { return Advance(context, in->run_id(), nullptr, *out); });
-  }
-
-  grpc::Status SubmitObservation(Context* context, const v1::SubmitObservationRequest* in,
-                                 v1::SubmitObservationResponse* out) override {
-    return Handle([&] {
-      if (!in->has_observation()) return Invalid("the request has no observation");
-      return Advance(context, in->run_id(), &in->observation(), *out);
-    });
-  }
-
-  grpc::Status DriveRun(
-      Context* context,
-      grpc::ServerReaderWriter<v1::DriveRunResponse, v1::DriveRunRequest>* stream) override {
-    return Handle([&] {
-      uint64_t id = 0;
-      for (v1::DriveRunRequest in; stream->Read(&in);) {
-        if (id == 0) id = in.run_id();
-        if (in.run_id() != 0 && in.run_id() != id) return Invalid("a stream drives one run only");
-        v1::DriveRunResponse out;
-        RETURN_IF_ERROR(
-            Advance(context, id, in.has_observation() ? &in.observation() : nullptr, out));
-        if (!stream->Write(out) || !out.has_step()) break;
-      }
-      return absl::OkStatus();
-    });
+  grpc::Status DriveRun(grpc::ServerContext* context, RunStream* stream) override {
+    return Call::Serve(backend_, *context, "DriveRun", kDrive, nullptr,
+                       [&](Call& call) { return Drive(call, *stream); });
   }
 
   // By polling, so that it also sees what another process does to the database.
-  grpc::Status WatchRun(Context* context, const v1::WatchRunRequest* in,
-                        grpc::ServerWriter<v1::WatchRunResponse>* writer) override {
-    return Handle([&] {
-      constexpr int kEventsAtOnce = 1000;
-      uint64_t after = in->after_event();
-      for (std::string last;;) {
-        v1::WatchRunResponse out;
-        ASSIGN_OR_RETURN(*out.mutable_run(), database_.Read([&](Sql& sql) {
-          for (v1::RunEvent& event : store::GetEvents(sql, in->run_id(), after, kEventsAtOnce))
-            *out.add_events() = std::move(event);
-          return store::GetRun(sql, in->run_id());
-        }));
-        if (!out.events().empty()) after = out.events().rbegin()->number();
-        const std::string now = out.run().SerializeAsString();
-        const bool changed = std::exchange(last, now) != now;
-        if (changed || !out.events().empty()) writer->Write(out);
-        RETURN_IF_ERROR(CallJob(context).Check());
-        if (out.events_size() == kEventsAtOnce) continue;
-        if (!store::Unfinished(out.run())) return absl::OkStatus();
-        std::this_thread::sleep_for(std::chrono::milliseconds(50));
-      }
-    });
+  SERVER_STREAM(WatchRun, kView) {
+    constexpr int kEventsAtOnce = 1000;
+    uint64_t after = in.after_event();
+    for (std::string last;;) {
+      v1::WatchRunResponse change;
+      RETURN_IF_ERROR(Read(*change.mutable_run(), [&](Sql& sql) {
+        for (v1::RunEvent& event : store::GetEvents(sql, in.run_id(), after, kEventsAtOnce))
+          *change.add_events() = std::move(event);
+        return store::GetRun(sql, in.run_id());
+      }));
+      if (!change.events().empty()) after = change.events().rbegin()->number();
+      const std::string now = change.run().SerializeAsString();
+      const bool changed = std::exchange(last, now) != now;
+      if (changed || !change.events().empty()) out.Write(change);
+      RETURN_IF_ERROR(call.Check());
+      if (change.events_size() == kEventsAtOnce) continue;
+      if (!store::Unfinished(change.run())) return absl::OkStatus();
+      RETURN_IF_ERROR(call.CheckStream());
+      std::this_thread::sleep_for(std::chrono::milliseconds(50));
+    }
   }
 
-  grpc::Status EstimateTest(Context*, const v1::EstimateTestRequest* in,
-                            v1::EstimateTestResponse* out) override {
-    return ReplyFrom(database_, out, [&](Sql& sql) -> absl::StatusOr<v1::EstimateTestResponse> {
-      ASSIGN_OR_RETURN(const v1::Fabric fabric, store::GetFabric(sql, in->fabric()));
-      return nanoate::EstimateTest(fabric, in->spec());
-    });
+  UNARY(EstimateTest, kView) {
+    ASSIGN_OR_RETURN(const v1::Fabric fabric,
+                     database_.Read([&](Sql& sql) { return store::GetFabric(sql, in.fabric()); }));
+    return Put(out, nanoate::EstimateTest(fabric, in.spec()));
   }
 
  private:
-  template <typename Response>
-  absl::Status Advance(Context* context, uint64_t id, const v1::Observation* observation,
-                       Response& out) {
-    ASSIGN_OR_RETURN(Turn turn, runs_.Advance(id, observation, CallJob(context)));
-    *out.mutable_run() = std::move(turn.run);
-    if (turn.step) *out.mutable_step() = std::move(*turn.step);
+  absl::Status Queue(const Call& call, const v1::CreateRunRequest& request, v1::Run& run) {
+    const auto create = [&] { return Put(run, backend_.runs.Create(request, call)); };
+    // These two cut or map their circuit first.
+    const bool heavy = request.spec().has_configure() || request.spec().has_online();
+    return heavy ? backend_.jobs.Run(call, create) : create();
+  }
+
+  absl::Status Drive(const Call& call, RunStream& stream) {
+    Hold hold;
+    for (v1::DriveRunRequest in; stream.Read(&in);) {
+      if (hold.run == 0) hold = {in.run_id(), in.lease_id()};
+      if (in.run_id() != 0 && in.run_id() != hold.run)
+        return Invalid("a stream drives one run only");
+      // While the server drains, the answer that a tester has worked for is still taken in.
+      const absl::Status going = call.CheckStream();
+      if (!absl::IsUnavailable(going)) RETURN_IF_ERROR(going);
+      v1::DriveRunResponse out;
+      RETURN_IF_ERROR(Advance(call, hold, in.has_observation() ? &in.observation() : nullptr, out));
+      if (out.has_step()) RETURN_IF_ERROR(going);
+      if (!stream.Write(out) || !out.has_step()) break;
+    }
     return absl::OkStatus();
   }
 
-  Database& database_;
-  Runs& runs_;
+  template <typename Response>
+  absl::Status Advance(const Call& call, const Hold& hold, const v1::Observation* observation,
+                       Response& out) {
+    const auto start = std::chrono::steady_clock::now();
+    ASSIGN_OR_RETURN(Turn turn, backend_.runs.Advance(hold, observation, call));
+    if (observation != nullptr) {
+      backend_.metrics.CountStep(
+          std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+    }
+    if (turn.step) {
+      *out.mutable_step() = std::move(*turn.step);
+    } else if (observation != nullptr) {
+      backend_.grader.Wake();
+      call.LogChange(
+          absl::StrCat("run_id=", hold.run, " state=", v1::RunState_Name(turn.run.state())));
+    }
+    *out.mutable_run() = std::move(turn.run);
+    return absl::OkStatus();
+  }
 };
 
 }  // namespace

@@ -1,4 +1,4 @@
-#include "client/pictures/defect_png.h"
+#include "model/defects/defect_png.h"
 
 #include <png.h>
 
@@ -78,20 +78,45 @@ class Canvas {
 
 }  // namespace
 
-absl::StatusOr<std::string> DrawDefects(const DefectMap& map) {
+GridSize GridOf(const DefectMap& map) {
   const Canvas canvas(map);
-  const size_t side = std::max(canvas.width, canvas.height);
+  return {canvas.width, canvas.height};
+}
+
+absl::StatusOr<std::string> DrawDefects(const DefectMap& map) {
+  const GridSize grid = GridOf(map);
+  const size_t side = std::max(grid.width, grid.height);
   const size_t shrink = CeilDiv(side, kMaxSide);
   const size_t zoom = std::clamp<size_t>(kPreferredSide / side, 1, 32);
-  const size_t width = CeilDiv(canvas.width, shrink) * zoom;
-  const size_t height = CeilDiv(canvas.height, shrink) * zoom;
-  std::vector<uint8_t> pixels(3 * width * height);
+  return DrawDefects(map,
+                     {0, 0, static_cast<double>(shrink) / zoom, CeilDiv(grid.width, shrink) * zoom,
+                      CeilDiv(grid.height, shrink) * zoom});
+}
+
+absl::StatusOr<std::string> DrawDefects(const DefectMap& map, const GridView& view) {
+  const Canvas canvas(map);
+  const size_t width = view.width;
+  const size_t height = view.height;
+  if (std::min(width, height) == 0 || std::max(width, height) > kMaxSide ||
+      !(view.cells_per_pixel > 0) || !std::isfinite(view.left + view.top + view.cells_per_pixel)) {
+    return Invalid("a picture has from 1 to ", kMaxSide, " pixels a side, at a scale above 0");
+  }
+  // The cells under a pixel; none outside the grid.
+  const auto span = [&](double origin, size_t pixel, size_t cells) {
+    const auto cell = [&](size_t at) {
+      return std::floor(origin + at * view.cells_per_pixel + 1e-9);
+    };
+    const auto within = [&](double at) {
+      return static_cast<size_t>(std::clamp<double>(at, 0, cells));
+    };
+    return std::pair(within(cell(pixel)), within(std::max(cell(pixel) + 1, cell(pixel + 1))));
+  };
+  std::vector<uint8_t> pixels(3 * width * height, 0xFF);
   ParallelFor(height, 16, [&](size_t y) {
+    const auto [top, bottom] = span(view.top, y, canvas.height);
     for (size_t x = 0; x < width; ++x) {
-      const size_t left = x / zoom * shrink;
-      const size_t top = y / zoom * shrink;
-      const size_t right = std::min(canvas.width, left + shrink);
-      const size_t bottom = std::min(canvas.height, top + shrink);
+      const auto [left, right] = span(view.left, x, canvas.width);
+      if (left == right || top == bottom) continue;
       std::array<uint64_t, 3> sums{};
       for (size_t row = top; row < bottom; ++row) {
         for (size_t col = left; col < right; ++col) {

@@ -1,0 +1,158 @@
+// The commands that describe and test chips.
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_split.h"
+#include "client/cli/syntax/syntax.h"
+#include "model/base/text.h"
+
+namespace nanoate::cli {
+namespace {
+
+void AddRecords(Syntax root, Arguments& arguments) {
+  const auto fabric = root.Group("fabric", "Describe chip designs");
+  fabric.Add("add", FabricAdd, "Store a fabric")
+      .Text("FILE", arguments.file, "A Fabric message, as JSON or protobuf text");
+  fabric.Add("list", FabricList, "List the fabrics");
+  fabric.Add("show", FabricShow, "Show one fabric").Text("NAME", arguments.fabric, "Its name");
+  root.Group("chip", "See the registered chips").Add("list", ChipList, "List the chips");
+}
+
+void AddComparatorOptions(Syntax test, Arguments& arguments) {
+  const auto options = [&arguments] { return arguments.test.mutable_comparator(); };
+  const auto words = [](const std::string& list) -> std::vector<std::string> {
+    return absl::StrSplit(absl::AsciiStrToLower(list), absl::ByAnyChar(", "), absl::SkipEmpty());
+  };
+  const auto take_faults = [=](const std::string& list) {
+    for (const std::string& word : words(list)) options()->add_faults(Printable(word));
+    return true;
+  };
+  const auto take_scope = [=](const std::string& word) {
+    const std::string name = absl::AsciiStrToUpper(word == "customized" ? "customised" : word);
+    v1::ComparatorScope scope{};
+    return v1::ComparatorScope_Parse("COMPARATOR_SCOPE_" + name, &scope) &&
+           (options()->set_scope(scope), true);
+  };
+  const auto take_crosspoints = [=](const std::string& list) {
+    return std::ranges::all_of(words(list), [&](const std::string& word) {
+      const std::pair<std::string, std::string> wires =
+          absl::StrSplit(word, absl::MaxSplits(':', 1));
+      uint32_t h = 0;
+      uint32_t v = 0;
+      if (!Parse(wires.first, h) || !Parse(wires.second, v)) return false;
+      v1::Crosspoint* crosspoint = options()->add_crosspoints();
+      crosspoint->set_h(h);
+      crosspoint->set_v(v);
+      return true;
+    });
+  };
+  const auto times = [=] { return options()->mutable_times(); };
+  for (const Option option : {
+           test.Word("--faults KIND,...", "Kinds of fault to look for (default all)", take_faults),
+           test.Word("--scope SCOPE", "full (default), reduced or customised", take_scope),
+           test.Word("--crosspoints H:V,...", "Those needed (default the standard gates')",
+                     take_crosspoints),
+           test.Flag("--recover", "Also look for AND-only and OR-only blocks",
+                     [=] { options()->set_recovery(true); }),
+           test.Flag("--estimate", arguments.estimate, "Only say how long the test would take"),
+           test.Setting<double>("--t-p SECONDS", "Time to program a crosspoint",
+                                [=](double t) { times()->set_program(t); }),
+           test.Setting<double>("--t-s SECONDS", "Time to set up the drives",
+                                [=](double t) { times()->set_setup(t); }),
+           test.Setting<double>("--t-test SECONDS", "Time to apply and read a pattern",
+                                [=](double t) { times()->set_test(t); }),
+       }) {
+    option.Under("With --strategy comparator");
+  }
+}
+
+void AddPoolOptions(Syntax test, Arguments& arguments) {
+  const auto options = [&arguments] { return arguments.test.mutable_pool(); };
+  const auto take_sections = [=](const std::string& word) {
+    const std::pair<std::string, std::string> sides =
+        absl::StrSplit(absl::AsciiStrToLower(word), absl::MaxSplits('x', 1));
+    uint32_t rows = 0;
+    uint32_t cols = 0;
+    if (!Parse(sides.first, rows) || !Parse(sides.second, cols)) return false;
+    options()->mutable_waves()->set_rows(rows);
+    options()->mutable_waves()->set_cols(cols);
+    return true;
+  };
+  for (const Option option : {
+           test.Setting<double>("--yield SHARE",
+                                "Stop at this share of the good components (default 0.99)",
+                                [=](double y) { options()->set_yield(y); }),
+           test.Setting<uint32_t>("--max-tilings N", "Stop after so many tilings (default 1000)",
+                                  [=](auto n) { options()->set_max_tilings(n); }),
+           test.Setting<double>("--defect-rate RATE",
+                                "For tilings and two-phase (default: estimated)",
+                                [=](double p) { options()->set_defect_rate(p); }),
+           test.Setting<uint32_t>("--n1 N",
+                                  "two-phase: rounds of probability assignment (default 6)",
+                                  [=](auto n) { options()->set_assignment_rounds(n); }),
+           test.Setting<uint32_t>("--n2 N", "two-phase: rounds of defect location (default 4)",
+                                  [=](auto n) { options()->set_location_rounds(n); }),
+           test.Word("--waves ROWSxCOLS",
+                     "The sections' layout; tested ones then test their neighbours", take_sections),
+           test.Setting<uint32_t>("--testers N",
+                                  "External testers that begin the waves (default 1)",
+                                  [=](auto n) { options()->mutable_waves()->set_testers(n); }),
+       }) {
+    option.Under("For a pool");
+  }
+}
+
+void AddTest(Syntax root, Arguments& arguments) {
+  const auto test = root.Add("test", Test, "Find a chip's defects and store its defect map");
+  test.Footer(
+      "Without --sim or --sim-faults the run waits for a real tester.\n"
+      "Repeating an interrupted command resumes its run.\n\n"
+      "  nanoate test W03-12-7 --fabric pla-small --sim seed=1,open=0.1,closed=0.02,line=0.02");
+  Chip(test, arguments);
+  Fabric(test, arguments);
+  TestOptions(test, arguments);
+  AddComparatorOptions(test, arguments);
+  AddPoolOptions(test, arguments);
+}
+
+void AddDefects(Syntax root, Arguments& arguments) {
+  const auto defects = root.Group("defects", "Show, export and import defect maps");
+  const auto show = defects.Add("show", DefectsShow, "Describe a chip's defect map");
+  Chip(show, arguments);
+  Version(show, arguments);
+  Chip(defects.Add("list", DefectsList, "List the versions of a chip's defect map"), arguments);
+  const auto write = defects.Add("export", DefectsExport, "Write a defect map to a file");
+  Chip(write, arguments);
+  write.Text("--out FILE", arguments.out, "Ends in .csv, .ndm or .png").Required();
+  Version(write, arguments);
+  const auto query =
+      defects.Add("query", DefectsQuery, "List the defects at a point or in a window");
+  Chip(query, arguments);
+  query.Text("WINDOW", arguments.window,
+             "Mesh: ROW,COL[,ROWS,COLS]. Else FIRST[,COUNT] of the blocks or components");
+  Version(query, arguments);
+  for (const auto command : {write, query}) {
+    command.Text("--partial NAME", arguments.partial, "One of the version's partial maps");
+  }
+  const auto compress =
+      defects.Add("compress", DefectsCompress, "Add a version that is a Bloom filter");
+  Chip(compress, arguments);
+  compress.Value("--bloom RATE", arguments.bloom, "Most good sites to give up, such as 0.01")
+      .Required();
+  compress.Flag("--drop-exact", arguments.drop_exact, "Delete the exact map");
+  Version(compress, arguments);
+  const auto read = defects.Add("import", DefectsImport, "Add a version from a file");
+  Chip(read, arguments);
+  read.Text("FILE", arguments.file, "A CSV or .ndm file");
+  Fabric(read, arguments);
+}
+
+}  // namespace
+
+void AddChipCommands(Syntax root, Arguments& arguments) {
+  root.Add("demo", Demo, "Take an example circuit through the whole job")
+      .Text("--out FILE", arguments.out, "The picture to write (default nanoate-demo.svg)");
+  AddRecords(root, arguments);
+  AddTest(root, arguments);
+  AddDefects(root, arguments);
+}
+
+}  // namespace nanoate::cli

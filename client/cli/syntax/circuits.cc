@@ -1,0 +1,138 @@
+// The commands that put circuits onto chips.
+#include "client/cli/syntax/syntax.h"
+
+namespace nanoate::cli {
+namespace {
+
+void CircuitFile(Syntax command, Arguments& arguments) {
+  command.Text("CIRCUIT", arguments.file, "A BLIF, Espresso PLA or Verilog (.v, .sv) file");
+  command.Text("--top MODULE", arguments.top, "The top module of a Verilog file");
+}
+
+void Readback(Syntax command, Arguments& arguments) {
+  command.Text("--readback FILE", arguments.readback,
+               "Write as BLIF what the simulated chip computes, with its faults");
+}
+
+void Cut(Syntax command, Arguments& arguments) {
+  const auto cut = [&arguments] { return arguments.mapping.mutable_cut(); };
+  command.Setting<uint32_t>("--cut-inputs N", "PLA array: most signals that a function reads",
+                            [=](auto n) { cut()->set_function_inputs(n); });
+  command.Triple("--cut N,P,M", "PLA array: most signals, terms and functions in a block",
+                 [=](auto n, auto p, auto m) {
+                   cut()->set_inputs(n);
+                   cut()->set_terms(p);
+                   cut()->set_outputs(m);
+                 });
+}
+
+Option ConfigurationOut(Syntax command, Arguments& arguments) {
+  return command.Text("--out FILE", arguments.out,
+                      "Write the configuration (.json, .txtpb, .pb) or a picture (.svg)");
+}
+
+void AddCircuit(Syntax root, Arguments& arguments) {
+  const auto circuit = root.Group("circuit", "Check and convert circuit files");
+  CircuitFile(circuit.Add("check", CircuitCheck, "Read a circuit and give its size"), arguments);
+  const auto convert = circuit.Add("convert", CircuitConvert, "Write a circuit as flat BLIF");
+  CircuitFile(convert, arguments);
+  convert.Text("--out FILE", arguments.out, "The .blif file to write").Required();
+}
+
+void AddMap(Syntax root, Arguments& arguments) {
+  const auto map = root.Add("map", Map, "Fit a circuit around a tested chip's defects");
+  map.Footer("  nanoate map W03-12-7 alu.blif --out alu.json");
+  Chip(map, arguments);
+  CircuitFile(map, arguments);
+  ConfigurationOut(map, arguments);
+  Readback(map, arguments);
+  map.Text("--method NAME", *arguments.mapping.mutable_method(),
+           "Mesh: negotiated (default), or Kundaikar's rows and rows-pos");
+  Cut(map, arguments);
+  map.Setting<double>("--time-limit SECONDS", "Give up after this long (default 900)",
+                      [&arguments](double t) { arguments.mapping.set_time_limit(t); });
+  Version(map, arguments);
+  Sim(map, arguments);
+
+  const auto mapping = root.Group("mapping", "See stored mappings");
+  mapping.Add("list", MappingList, "List the mappings")
+      .Text("--chip NAME", arguments.chip, "Only this chip's");
+  const auto write = mapping.Add("export", MappingExport, "Write a stored mapping to a file");
+  write.Value("ID", arguments.id, "The mapping's number");
+  ConfigurationOut(write, arguments).Required();
+}
+
+void AddConfigure(Syntax root, Arguments& arguments) {
+  const auto configure =
+      root.Add("configure", Configure, "Make a PLA array work by trying, without a defect map");
+  v1::ConfigureSpec& spec = arguments.configure;
+  Chip(configure, arguments);
+  CircuitFile(configure, arguments);
+  Fabric(configure, arguments);
+  configure.Text("--search NAME", *spec.mutable_search(),
+                 "adaptive (default), greedy or exhaustive");
+  configure.Setting<uint32_t>("--cut-inputs N", "Most signals that a function reads (default 3)",
+                              [&](auto n) { spec.set_function_inputs(n); });
+  configure.Setting<uint32_t>("--max-tries N",
+                              "Tries on one block (default 40; greedy and exhaustive 1000)",
+                              [&](auto n) { spec.set_max_tries(n); });
+  ConfigurationOut(configure, arguments);
+  Readback(configure, arguments);
+  Priority(configure, arguments);
+  Sim(configure, arguments);
+}
+
+void AddOnline(Syntax root, Arguments& arguments) {
+  const auto online = root.Add("online", Online,
+                               "Run a circuit on a tested PLA array, and repair it as devices die");
+  v1::OnlineSpec& spec = arguments.online;
+  spec.set_stimulus_seed(1);
+  Chip(online, arguments);
+  CircuitFile(online, arguments);
+  online.Setting<uint64_t>("--cycles N", "Cycles to commit", [&](auto n) { spec.set_cycles(n); })
+      .Required();
+  // 0 would stand for the default.
+  online.Setting<uint32_t>("--group-size N",
+                           "Blocks in a test group, two of them surrogates (default 6)",
+                           [&](auto n) { spec.set_group_size(std::max(n, 1U)); });
+  online.Flag("--adapt-groups", "Make the groups smaller as faults get frequent",
+              [&] { spec.set_adapt_group_size(true); });
+  online.Flag("--no-rollback", "Commit wrong outputs, to show what rollback is for",
+              [&] { spec.set_without_rollback(true); });
+  Cut(online, arguments);
+  Priority(online, arguments);
+  Sim(online, arguments);
+  for (const Option option : {
+           online.Value("--fault-period N", arguments.wear.fault_period,
+                        "Mean cycles between permanent faults that change a block's function"),
+           online.Value("--transient-period N", arguments.wear.transient_period,
+                        "The same for transient faults"),
+           online.Value("--harmless-period N", arguments.wear.harmless_period,
+                        "The same for permanent faults that change nothing at first"),
+           online.Setting<uint64_t>("--stimulus-seed N", "Chooses the inputs (default 1)",
+                                    [&](auto n) { spec.set_stimulus_seed(n); }),
+           online.Text("--outputs FILE", arguments.out,
+                       "Write the committed outputs, a line for each cycle"),
+       }) {
+    option.Under("With a simulated chip");
+  }
+
+  const auto vectors = root.Add("vectors", Vectors, "Make test vectors for a PLA file");
+  vectors.Text("FILE", arguments.file, "An Espresso PLA file");
+  vectors.Text("--out FILE", arguments.out, "Write the vectors and the right outputs as CSV");
+  for (const auto command : {online, vectors}) {
+    command.Text("--vectors NAME", *spec.mutable_vectors(),
+                 "packed (default), closest-term or closest-term-clear");
+  }
+}
+
+}  // namespace
+
+void AddCircuitCommands(Syntax root, Arguments& arguments) {
+  AddCircuit(root, arguments);
+  AddMap(root, arguments);
+  AddConfigure(root, arguments);
+  AddOnline(root, arguments);
+}
+
+}  // namespace nanoate::cli

@@ -1,0 +1,89 @@
+// The commands for the test floor and for the care of a server.
+#include "absl/strings/ascii.h"
+#include "client/cli/syntax/syntax.h"
+
+namespace nanoate::cli {
+namespace {
+
+void AddRuns(Syntax root, Arguments& arguments) {
+  const auto run = root.Group("run", "See, cancel and repeat runs");
+  const auto list = run.Add("list", RunList, "List the runs");
+  list.Text("--chip NAME", arguments.chip, "Only this chip's");
+  list.Text("--state STATE", arguments.state, "queued, running, done, failed or cancelled");
+  run.Add("show", RunShow, "Show one run").Value("ID", arguments.id, "The run's number");
+  run.Add("watch", RunWatch, "Follow a run to its end")
+      .Value("ID", arguments.id, "The run's number");
+  run.Add("cancel", RunCancel, "End a run").Value("ID", arguments.id, "The run's number");
+  run.Add("repeat", RunRepeat, "Queue a finished run again")
+      .Value("ID", arguments.id, "The run's number");
+}
+
+void AddLots(Syntax root, Arguments& arguments) {
+  const Syntax lot = root.Group("lot", "Test lots of wafers, and report on them");
+  const Syntax test = lot.Add("test", LotTest, "Test a lot's dies, and sort them into bins");
+  test.Footer(
+      "Without --sim or --sim-faults the tests wait for real testers.\n"
+      "Repeating an interrupted command resumes it.\n\n"
+      "  nanoate lot test L1 --fabric pla-small --wafers 2 --dies 50 --sim open=0.1,line=0.02");
+  const Syntax show = lot.Add("show", LotShow, "Show a lot's yield, by bin and by wafer");
+  const Syntax report = lot.Add("report", LotReport, "Write a lot's results to a file");
+  lot.Add("list", LotList, "List the lots");
+  for (const Syntax command : {test, show, report})
+    command.Text("LOT", arguments.name, "The lot's name");
+  report.Text("--out FILE", arguments.out, "Ends in .csv, .html or .stdf").Required();
+
+  test.Text("--fabric NAME", arguments.fabric, "The dies' fabric; needed for a new lot");
+  const Option list = test.Text("--die-list FILE", arguments.die_list,
+                                "CSV with the columns wafer, x, y and, if wanted, chip");
+  test.Value("--wafers N", arguments.wafers, "Instead, so many round wafers: W01, W02, ...")
+      .Excludes(list);
+  test.Value("--dies N", arguments.dies, "Dies on each of them").Excludes(list);
+  test.Text("--recipe FILE", arguments.recipe,
+            "The test and the bin rules, as JSON or protobuf text");
+  test.Text("--wafer NAME", arguments.wafer, "Test only this wafer");
+  test.Word("--retest WHICH",
+            "none, failed or all (default none, but all if every die has a result)",
+            [&](const std::string& word) {
+              arguments.retest = absl::AsciiStrToLower(word);
+              return arguments.retest == "none" || arguments.retest == "failed" ||
+                     arguments.retest == "all";
+            });
+  TestOptions(test, arguments);
+  for (const Option option : {
+           test.Value("--testers N", arguments.testers, "Testers that work at once (default 4)"),
+           test.Value("--edge-ratio R", arguments.edge_ratio,
+                      "Defect rates at a wafer's edge over those in its middle (default 3)"),
+       }) {
+    option.Under("With a simulated lot");
+  }
+}
+
+void AddAdministration(Syntax root, Arguments& arguments) {
+  const Syntax token = root.Group("token", "Say who may use the server");
+  const Syntax create =
+      token.Add("create", TokenCreate, "Make a token; from the first on, every call needs one");
+  create.Text("NAME", arguments.name, "Whose it is");
+  create.Text("--role ROLE", arguments.role, "viewer, tester or admin").Required();
+  token.Add("list", TokenList, "List the tokens");
+  token.Add("revoke", TokenRevoke, "End a token").Text("NAME", arguments.name, "Whose it is");
+  root.Add("changes", Changes, "List who changed what");
+  root.Add("backup", Backup, "Copy the database, also while it is in use")
+      .Text("FILE,--out FILE", arguments.out, "The file to write");
+  root.Add("restore", Restore, "Put a backup in the place of the database")
+      .Text("FILE", arguments.file, "The backup");
+  root.Add("prune", Prune, "Drop the step logs of finished runs")
+      .Value("--older-than DAYS", arguments.days,
+             "Only of runs that ended so long ago (default 0)");
+}
+
+}  // namespace
+
+void AddFloorCommands(Syntax root, Arguments& arguments) {
+  AddLots(root, arguments);
+  AddRuns(root, arguments);
+  root.Group("tester", "See the testers")
+      .Add("list", TesterList, "List the testers and their chips");
+  AddAdministration(root, arguments);
+}
+
+}  // namespace nanoate::cli

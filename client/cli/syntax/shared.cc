@@ -1,0 +1,43 @@
+// Options that several commands have.
+#include "client/cli/syntax/syntax.h"
+
+namespace nanoate::cli {
+
+void Chip(Syntax command, Arguments& arguments) {
+  command.Text("CHIP", arguments.chip, "The chip's name");
+}
+
+void Fabric(Syntax command, Arguments& arguments) {
+  command.Text("--fabric NAME", arguments.fabric, "The chip's fabric; needed for a new chip");
+}
+
+void Version(Syntax command, Arguments& arguments) {
+  command.Value("--version N", arguments.version, "Version of the defect map (default newest)");
+}
+
+std::array<Option, 2> Sim(Syntax command, Arguments& arguments) {
+  const auto sim = command.Text(
+      "--sim KEY=VALUE,...", arguments.sim,
+      "Simulate a random chip. Keys: seed, cluster, and the rates\n"
+      "open, closed, line (PLA array); block, crosspoint, wire (mesh); component (pool)");
+  return {sim, command
+                   .Text("--sim-faults FILE", arguments.sim_faults,
+                         "Simulate a chip with the faults of a CSV file")
+                   .Excludes(sim)};
+}
+
+void Priority(Syntax command, Arguments& arguments) {
+  command.Value("--priority N", arguments.priority, "Testers take higher ones first (default 0)");
+}
+
+void TestOptions(Syntax command, Arguments& arguments) {
+  command.Text("--strategy NAME", *arguments.test.mutable_strategy(),
+               "PLA array: scan. Mesh: adaptive (default), comparator, test-group.\n"
+               "Pool: adaptive (default), tilings, two-phase");
+  Priority(command, arguments);
+  const Option no_wait =
+      command.Flag("--no-wait", arguments.no_wait, "Only queue the work, for real testers");
+  for (const Option option : Sim(command, arguments)) no_wait.Excludes(option);
+}
+
+}  // namespace nanoate::cli

@@ -1,0 +1,110 @@
+// How commands say what they take. CLI11 is slow to compile, so only syntax.cc includes it.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <functional>
+#include <string>
+
+#include "absl/strings/numbers.h"
+#include "client/cli/commands.h"
+
+namespace CLI {
+class App;
+class Option;
+}  // namespace CLI
+
+namespace nanoate::cli {
+
+// Not CLI11's own, which reads 010 as 8 and lets -1 wrap around.
+template <typename Number>
+bool Parse(const std::string& word, Number& number) {
+  if constexpr (std::is_floating_point_v<Number>) {
+    return absl::SimpleAtod(word, &number) && std::isfinite(number);
+  } else {
+    return absl::SimpleAtoi(word, &number);
+  }
+}
+
+class Option {
+ public:
+  explicit Option(CLI::Option* option) : option_(option) {}
+
+  Option Required() const;
+  Option Excludes(Option other) const;
+  // Lists it under this heading of the help.
+  Option Under(const std::string& heading) const;
+
+ private:
+  CLI::Option* option_;
+};
+
+// One command, or one group of commands. A `usage` is "--name VALUE", or "NAME" for an argument
+// that is required.
+class Syntax {
+ public:
+  Syntax(CLI::App* app, Command** chosen) : app_(app), chosen_(chosen) {}
+
+  Syntax Add(const std::string& name, Command* command, const std::string& help) const;
+  Syntax Group(const std::string& name, const std::string& help) const;
+  void Footer(const std::string& text) const;
+
+  // `take` returns whether it could read the word.
+  Option Word(const std::string& usage, const std::string& help,
+              const std::function<bool(const std::string&)>& take) const;
+  Option Flag(const std::string& name, const std::string& help,
+              const std::function<void()>& set) const;
+  Option Flag(const std::string& name, bool& target, const std::string& help) const {
+    return Flag(name, help, [&target] { target = true; });
+  }
+
+  template <typename Target>
+  Option Text(const std::string& usage, Target& target, const std::string& help) const {
+    return Word(usage, help, [&target](const std::string& word) {
+      target = word;
+      return true;
+    });
+  }
+
+  template <typename Number>
+  Option Value(const std::string& usage, Number& target, const std::string& help) const {
+    return Word(usage, help, [&target](const std::string& word) { return Parse(word, target); });
+  }
+
+  // Passes a number to `set`.
+  template <typename Number, typename Set>
+  Option Setting(const std::string& usage, const std::string& help, const Set& set) const {
+    return Word(usage, help, [set](const std::string& word) {
+      Number number{};
+      return Parse(word, number) && (set(number), true);
+    });
+  }
+
+  // Passes three numbers, with commas between them, to `set`.
+  Option Triple(const std::string& usage, const std::string& help,
+                const std::function<void(uint32_t, uint32_t, uint32_t)>& set) const;
+
+ private:
+  CLI::App* app_;
+  Command** chosen_;
+};
+
+// Each adds some commands, which write into `arguments`.
+void AddChipCommands(Syntax root, Arguments& arguments);
+void AddCircuitCommands(Syntax root, Arguments& arguments);
+void AddFloorCommands(Syntax root, Arguments& arguments);
+void AddPlanningCommands(Syntax root, Arguments& arguments);
+
+// Options that several commands have. Sim returns its two.
+void Chip(Syntax command, Arguments& arguments);
+void Fabric(Syntax command, Arguments& arguments);
+void Version(Syntax command, Arguments& arguments);
+void Priority(Syntax command, Arguments& arguments);
+std::array<Option, 2> Sim(Syntax command, Arguments& arguments);
+// The options of a command that queues tests: also --strategy and --no-wait.
+void TestOptions(Syntax command, Arguments& arguments);
+
+// Reads the command line and carries it out. Returns the exit status.
+int RunCommandLine(int argc, char** argv);
+
+}  // namespace nanoate::cli

@@ -1,0 +1,96 @@
+#include "absl/strings/str_format.h"
+#include "client/pictures/svg.h"
+#include "client/reports/lot_report.h"
+#include "model/base/text.h"
+#include "model/lot/bins.h"
+
+namespace nanoate {
+namespace {
+
+constexpr char kReportStyle[] = R"css(
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; margin: 2em auto; max-width: 72em; padding: 0 1em }
+table { border-collapse: collapse; margin: 1em 0 }
+th, td { padding: .2em 1.2em .2em 0; text-align: left; border-bottom: 1px solid #ddd }
+main { display: grid; grid-template-columns: repeat(auto-fill, minmax(13em, 1fr)); gap: 1.5em }
+figure { margin: 0; break-inside: avoid }
+svg { width: 100%; max-height: 20em }
+i { display: inline-block; width: .9em; height: .9em; margin-right: .5em }
+)css";
+
+class HtmlWriter : public ReportWriter {
+ public:
+  HtmlWriter(FileWriter& out, const v1::Lot& lot) : out_(out) {
+    constexpr const char* kColours[] = {colour::kBlue,  colour::kSky,    colour::kOrange,
+                                        colour::kGreen, colour::kPurple, colour::kRed};
+    const v1::Yield& counts = lot.counts();
+    out_.Write(absl::StrFormat(
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>Lot %1$s</title>\n"
+        "<style>%2$s</style>\n<h1>Lot %1$s</h1>\n<p>Fabric %3$s, strategy %4$s. %5$s and %6$s. "
+        "Yield %7$s.</p>\n"
+        "<table>\n<tr><th>Bin<th>Name<th>Needs<th>Dies\n",
+        EscapeXml(lot.name()), kReportStyle, EscapeXml(lot.fabric()),
+        EscapeXml(lot.recipe().test().strategy()), Counted(lot.wafers(), "wafer"),
+        Counted(counts.dies(), "die"), YieldText(counts)));
+    for (int i = 0; i < counts.bins_size(); ++i) {
+      const v1::BinCount& bin = counts.bins(i);
+      const bool reject = bin.bin() == kRejectBin;
+      colours_[bin.bin()] = reject ? colour::kInk : kColours[i % std::size(kColours)];
+      out_.Write(absl::StrFormat("<tr><td><i style=\"background: %s\"></i>%d<td>%s<td>%s<td>%s\n",
+                                 colours_[bin.bin()], bin.bin(), EscapeXml(bin.name()),
+                                 reject ? "" : Needs(lot.recipe().bins(i)), Grouped(bin.dies())));
+    }
+    out_.Write(absl::StrFormat(
+        "<tr><td><i style=\"background: %s\"></i><td>not tested<td><td>%s\n</table>\n<main>\n",
+        colour::kFaint, Grouped(counts.dies() - counts.tested())));
+  }
+
+  void Add(const WaferRecord& record) override {
+    if (record.dies.empty()) return;
+    const auto [left, right] = std::ranges::minmax(record.dies, {}, &v1::Die::x);
+    const auto [top, bottom] = std::ranges::minmax(record.dies, {}, &v1::Die::y);
+    out_.Write(absl::StrFormat("<figure><svg role=\"img\" viewBox=\"%d %d %d %d\">\n", left.x(),
+                               top.y(), right.x() - left.x() + 1, bottom.y() - top.y() + 1));
+    for (const v1::Die& die : record.dies) {
+      const v1::DieResult& result = die.result();
+      out_.Write(absl::StrFormat(
+          "<rect x=\"%d\" y=\"%d\" width=\".9\" height=\".9\" fill=\"%s\"><title>%s: "
+          "%s</title></rect>\n",
+          die.x(), die.y(), die.has_result() ? colours_[result.bin()] : colour::kFaint,
+          EscapeXml(die.chip()),
+          die.has_result() ? absl::StrFormat("bin %d, %.1f%% usable, test %d", result.bin(),
+                                             100 * UsableShare(result.test()), result.attempt())
+                           : "not tested"));
+    }
+    const auto retests = std::ranges::count_if(record.results, &v1::DieResult::superseded);
+    out_.Write(absl::StrCat("</svg><figcaption><b>", EscapeXml(record.wafer.name()), "</b> ",
+                            YieldText(record.wafer.counts()),
+                            retests == 0 ? "" : ", " + Counted(retests, "retest"),
+                            "</figcaption></figure>\n"));
+  }
+
+  void End() override { out_.Write("</main>\n</html>\n"); }
+
+ private:
+  static std::string YieldText(const v1::Yield& counts) {
+    return absl::StrFormat("%.1f%% (%s of %s)", 100 * PassedShare(counts), Grouped(counts.passed()),
+                           Grouped(counts.tested()));
+  }
+
+  static std::string Needs(const v1::BinRule& rule) {
+    return absl::StrCat(100 * rule.min_usable(), "% usable",
+                        rule.circuits().empty()
+                            ? ""
+                            : ", and " + Counted(rule.circuits_size(), "circuit") + " mapped");
+  }
+
+  FileWriter& out_;
+  std::map<uint32_t, std::string> colours_;  // By bin.
+};
+
+}  // namespace
+
+std::unique_ptr<ReportWriter> HtmlReport(FileWriter& out, const v1::Lot& lot) {
+  return std::make_unique<HtmlWriter>(out, lot);
+}
+
+}  // namespace nanoate

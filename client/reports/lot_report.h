@@ -1,0 +1,38 @@
+#pragma once
+
+#include <memory>
+
+#include "client/connection/client.h"
+#include "model/base/file.h"
+#include "model/base/job.h"
+#include "nanoate/v1/lot.pb.h"
+
+namespace nanoate {
+
+// One wafer, as a report gets it.
+struct WaferRecord {
+  v1::Wafer wafer;
+  std::vector<v1::Die> dies;
+  // In the order of their tests, superseded ones too.
+  std::vector<v1::DieResult> results;
+};
+
+// Writes one format. It gets a wafer at a time, so memory does not grow with the lot.
+class ReportWriter {
+ public:
+  virtual ~ReportWriter() = default;
+
+  virtual void Add(const WaferRecord& record) = 0;
+  virtual void End() {}
+};
+
+// `out` and `lot` must outlive the writer.
+std::unique_ptr<ReportWriter> CsvReport(FileWriter& out, const v1::Lot& lot);
+std::unique_ptr<ReportWriter> HtmlReport(FileWriter& out, const v1::Lot& lot);
+std::unique_ptr<ReportWriter> StdfReport(FileWriter& out, const v1::Lot& lot);
+
+// The ending picks the format: .csv, .html or .htm, and else STDF.
+absl::Status WriteLotReport(const Client& client, const v1::Lot& lot, const std::string& path,
+                            const Job& job);
+
+}  // namespace nanoate

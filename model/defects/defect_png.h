@@ -1,0 +1,31 @@
+#pragma once
+
+#include <string>
+
+#include "model/base/status.h"
+#include "model/defects/defect_map.h"
+
+namespace nanoate {
+
+// A map is drawn on a grid, with a cell for each block, component or crosspoint.
+struct GridSize {
+  size_t width = 0;
+  size_t height = 0;
+};
+GridSize GridOf(const DefectMap& map);
+
+// A part of that grid, and the pixels to draw it on; each gets the mean colour of its cells.
+struct GridView {
+  double left = 0;
+  double top = 0;
+  double cells_per_pixel = 1;
+  size_t width = 0;
+  size_t height = 0;
+};
+absl::StatusOr<std::string> DrawDefects(const DefectMap& map, const GridView& view);
+
+// A defect map as a PNG file of at most 2048 pixels a side. A small map is scaled up; in a huge one
+// each pixel has the mean colour of its sites.
+absl::StatusOr<std::string> DrawDefects(const DefectMap& map);
+
+}  // namespace nanoate

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <vector>
+
+#include "model/base/status.h"
+#include "nanoate/v1/lot.pb.h"
+
+namespace nanoate {
+
+absl::Status CheckDie(const v1::Die& die);
+
+// Reads a CSV file with the columns wafer, x, y and, optionally, chip.
+absl::StatusOr<std::vector<v1::Die>> ParseDieList(absl::string_view bytes, absl::string_view file);
+
+// The `count` places of a grid that lie nearest to its middle, row after row, from (0, 0) up.
+std::vector<v1::Die> RoundWafer(const std::string& wafer, int count);
+
+}  // namespace nanoate

@@ -1,0 +1,81 @@
+// The services of the test floor: testers and lots.
+#include "model/base/message_file.h"
+#include "nanoate/v1/lot.grpc.pb.h"
+#include "nanoate/v1/tester.grpc.pb.h"
+#include "server/floor/lots.h"
+#include "server/rpc/call.h"
+#include "storage/lot_store.h"
+#include "storage/result_store.h"
+#include "storage/tester_store.h"
+
+namespace nanoate::rpc {
+namespace {
+
+class TesterService final : public Handlers<v1::TesterService> {
+ public:
+  using Handlers::Handlers;
+
+  UNARY(RegisterTester, kWork) {
+    return Write(*out.mutable_tester(),
+                 [&](Sql& sql) { return store::RegisterTester(sql, in.tester()); });
+  }
+  UNARY(GetTester, kView) {
+    return Read(*out.mutable_tester(), [&](Sql& sql) { return store::GetTester(sql, in.name()); });
+  }
+  FROM_STORE(ListTesters, kView);
+  UNARY(ClaimRun, kDrive) {
+    RETURN_IF_ERROR(Write(out, [&](Sql& sql) { return store::ClaimRun(sql, in); }));
+    if (out.has_lease()) call.LogChange(absl::StrCat(Summary(in), " run_id=", out.run().id()));
+    return absl::OkStatus();
+  }
+  UNARY(RenewLease, kDrive) {
+    return Write(*out.mutable_lease(),
+                 [&](Sql& sql) { return store::RenewLease(sql, in.lease_id()); });
+  }
+  UNARY(ReleaseLease, kWork) {
+    return database_.Write([&](Sql& sql) {
+      store::ReleaseLease(sql, in.lease_id());
+      return absl::OkStatus();
+    });
+  }
+};
+
+class LotService final : public Handlers<v1::LotService> {
+ public:
+  using Handlers::Handlers;
+
+  UNARY(CreateLot, kManage) {
+    return Put(*out.mutable_lot(), nanoate::CreateLot(database_, in.lot()));
+  }
+  UNARY(GetLot, kView) {
+    RETURN_IF_ERROR(Read(out, [&](Sql& sql) { return store::GetLot(sql, in); }));
+    if (out.grading() == 0) return absl::OkStatus();
+    backend_.grader.Wake();  // The process that ran the tests may have ended first.
+    out.set_grading_error(backend_.grader.Trouble(in.name()));
+    return absl::OkStatus();
+  }
+  FROM_STORE(ListLots, kView);
+  UNARY(AddDies, kWork) {
+    ASSIGN_OR_RETURN(const uint64_t added, nanoate::AddDies(database_, in));
+    out.set_added(added);
+    return absl::OkStatus();
+  }
+  UNARY(TestLot, kWork) {
+    ASSIGN_OR_RETURN(const uint64_t queued, nanoate::TestLot(database_, in, call));
+    out.set_queued(queued);
+    return absl::OkStatus();
+  }
+  FROM_STORE(ListWafers, kView);
+  FROM_STORE(ListDies, kView);
+  FROM_STORE(GetDie, kView);
+  FROM_STORE(ListDieResults, kView);
+};
+
+}  // namespace
+
+void AddFloorServices(Backend& backend, Services& services) {
+  services.push_back(std::make_unique<TesterService>(backend));
+  services.push_back(std::make_unique<LotService>(backend));
+}
+
+}  // namespace nanoate::rpc

@@ -1,0 +1,94 @@
+// The services that compute: mapping and analysis.
+#include "model/base/text.h"
+#include "model/circuit/circuit_file.h"
+#include "nanoate/v1/analysis.grpc.pb.h"
+#include "nanoate/v1/mapping.grpc.pb.h"
+#include "server/mapping/configure/yield_analysis.h"
+#include "server/mapping/mapper.h"
+#include "server/mapping/mesh/row_by_row.h"
+#include "server/online/vectors.h"
+#include "server/rpc/call.h"
+#include "storage/circuit_store.h"
+
+namespace nanoate::rpc {
+namespace {
+
+using MappingWriter = grpc::ServerWriter<v1::StreamMappingResponse>;
+
+// Sends each new stage, and progress within a stage a few times a second.
+class StreamedJob : public Job {
+ public:
+  StreamedJob(const Call& call, MappingWriter& writer) : call_(call), writer_(writer) {}
+
+  absl::Status Check() const override { return call_.Check(); }
+
+  void Report(absl::string_view stage, uint64_t done, uint64_t total) const override {
+    const std::scoped_lock lock(mutex_);
+    const auto now = std::chrono::steady_clock::now();
+    if (stage == stage_ && now < sent_ + std::chrono::milliseconds(200)) return;
+    stage_ = std::string(stage);
+    sent_ = now;
+    v1::StreamMappingResponse response;
+    response.mutable_progress()->set_stage(stage_);
+    response.mutable_progress()->set_done(done);
+    response.mutable_progress()->set_total(total);
+    writer_.Write(response);
+  }
+
+ private:
+  const Call& call_;
+  MappingWriter& writer_;
+  mutable std::mutex mutex_;
+  mutable std::string stage_;
+  mutable std::chrono::steady_clock::time_point sent_;
+};
+
+class MappingService final : public Handlers<v1::MappingService> {
+ public:
+  using Handlers::Handlers;
+
+  UNARY(CreateMapping, Heavy(kWork)) {
+    return Put(*out.mutable_mapping(), MapCircuit(database_, in.spec(), call));
+  }
+  // It joins the queue itself, so that the caller hears of the wait.
+  SERVER_STREAM(StreamMapping, kWork) {
+    const StreamedJob job(call, out);
+    v1::StreamMappingResponse last;
+    RETURN_IF_ERROR(backend_.jobs.Run(
+        job, [&] { return Put(*last.mutable_mapping(), MapCircuit(database_, in.spec(), job)); }));
+    out.Write(last);
+    return absl::OkStatus();
+  }
+  UNARY(GetMapping, kView) {
+    return Read(*out.mutable_mapping(),
+                [&](Sql& sql) { return store::GetMapping(sql, in.mapping_id()); });
+  }
+  FROM_STORE(ListMappings, kView);
+  SERVER_STREAM(ExportConfiguration, kView) {
+    ASSIGN_OR_RETURN(const std::string configuration, database_.Read([&](Sql& sql) {
+      return store::GetConfiguration(sql, in.mapping_id());
+    }));
+    return Send(out, configuration);
+  }
+};
+
+class AnalysisService final : public Handlers<v1::AnalysisService> {
+ public:
+  using Handlers::Handlers;
+
+  UNARY(EstimateOutputRow, Heavy(kView)) { return Put(out, OutputRowChances(in)); }
+  UNARY(EstimateBlockSize, Heavy(kView)) { return Put(out, AnalyseYield(in)); }
+  UNARY(GenerateVectors, Heavy(kDrive)) {
+    ASSIGN_OR_RETURN(const Circuit circuit, ParseCircuit(in.data(), FileLabel(in.file_name())));
+    return Put(out, VectorsForCircuit(circuit, in.vectors()));
+  }
+};
+
+}  // namespace
+
+void AddMappingServices(Backend& backend, Services& services) {
+  services.push_back(std::make_unique<MappingService>(backend));
+  services.push_back(std::make_unique<AnalysisService>(backend));
+}
+
+}  // namespace nanoate::rpc

@@ -1,0 +1,183 @@
+#include "storage/lot_store.h"
+
+#include <map>
+
+#include "model/base/limits.h"
+#include "model/base/text.h"
+#include "model/lot/bins.h"
+#include "model/lot/die_list.h"
+#include "storage/chip_store.h"
+#include "storage/records.h"
+
+namespace nanoate::store {
+namespace {
+
+// `bins` has rows of a bin and its dies.
+v1::Yield YieldOf(const v1::Recipe& recipe, uint64_t dies, Rows bins) {
+  std::map<uint32_t, uint64_t> found;
+  while (bins.Next()) found[bins.Integer(0)] += bins.Integer(1);
+  v1::Yield counts;
+  counts.set_dies(dies);
+  const auto add = [&](uint32_t bin, const std::string& name) {
+    v1::BinCount& count = *counts.add_bins();
+    count.set_bin(bin);
+    count.set_name(name);
+    count.set_dies(found[bin]);
+    counts.set_tested(counts.tested() + count.dies());
+  };
+  for (const v1::BinRule& rule : recipe.bins()) add(rule.bin(), rule.name());
+  counts.set_passed(counts.tested());
+  add(kRejectBin, kRejectName);
+  return counts;
+}
+
+void AddCounts(Sql& sql, v1::Lot& lot) {
+  Rows sums = sql.Query("SELECT count(*), sum(dies) FROM wafers WHERE lot = ?", lot.name());
+  sums.Next();
+  lot.set_wafers(sums.Integer(0));
+  *lot.mutable_counts() =
+      YieldOf(lot.recipe(), sums.Integer(1),
+              sql.Query("SELECT bin, bins.dies FROM wafers JOIN bins ON wafer = id WHERE lot = ?",
+                        lot.name()));
+}
+
+absl::StatusOr<int64_t> EnsureWafer(Sql& sql, const std::string& lot, const std::string& wafer) {
+  if (absl::StatusOr<int64_t> known = FindWafer(sql, lot, wafer); known.ok()) return known;
+  if (sql.Integer("SELECT count(*) FROM wafers WHERE lot = ?", lot) >= limits::kWafersOfLot) {
+    return Invalid("a lot has at most ", Grouped(limits::kWafersOfLot), " wafers");
+  }
+  return sql.Integer("INSERT INTO wafers (lot, name) VALUES (?, ?) RETURNING id", lot, wafer);
+}
+
+}  // namespace
+
+absl::Status AddLot(Sql& sql, const v1::Lot& lot) {
+  if (const absl::StatusOr<v1::Lot> known = FindLot(sql, lot.name()); known.ok()) {
+    const bool same_fabric = known->fabric() == lot.fabric();
+    if (same_fabric && known->recipe().SerializeAsString() == lot.recipe().SerializeAsString())
+      return absl::OkStatus();
+    return absl::AlreadyExistsError(
+        absl::StrCat("lot ", Quote(lot.name()), " exists already, with ",
+                     same_fabric ? "another recipe" : "the fabric " + Quote(known->fabric())));
+  }
+  v1::Lot stored;
+  stored.set_name(lot.name());
+  stored.set_fabric(lot.fabric());
+  *stored.mutable_recipe() = lot.recipe();
+  *stored.mutable_create_time() = Now();
+  sql.Execute("INSERT INTO lots (name, test, body) VALUES (?, ?, ?)", lot.name(),
+              lot.recipe().test(), stored);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::Lot> FindLot(Sql& sql, const std::string& name) {
+  Rows row = sql.Query("SELECT body FROM lots WHERE name = ?", name);
+  if (row.Next()) return row.Parsed<v1::Lot>(0);
+  return NotFound("there is no lot ", Quote(name));
+}
+
+absl::StatusOr<v1::GetLotResponse> GetLot(Sql& sql, const v1::GetLotRequest& request) {
+  v1::GetLotResponse response;
+  ASSIGN_OR_RETURN(*response.mutable_lot(), FindLot(sql, request.name()));
+  AddCounts(sql, *response.mutable_lot());
+  Rows unfinished = sql.Query(
+      "SELECT runs.body FROM runs CROSS JOIN dies USING (chip) CROSS JOIN wafers ON wafers.id = "
+      "wafer "
+      "WHERE state IN (1, 2) AND lot = ?",
+      request.name());
+  while (unfinished.Next()) {
+    response.set_testing(response.testing() + unfinished.Parsed<v1::Run>(0).spec().has_test());
+  }
+  response.set_grading(sql.Integer("SELECT count(*) FROM ungraded WHERE lot = ?", request.name()));
+  return response;
+}
+
+absl::StatusOr<v1::ListLotsResponse> ListLots(Sql& sql, const v1::ListLotsRequest& request) {
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request));
+  v1::ListLotsResponse response;
+  response.set_next_page_token(
+      page.Fill(sql.Query("SELECT id, body FROM lots WHERE id > ? ORDER BY id", page.after()),
+                *response.mutable_lots()));
+  for (v1::Lot& lot : *response.mutable_lots()) AddCounts(sql, lot);
+  return response;
+}
+
+absl::StatusOr<int64_t> FindWafer(Sql& sql, const std::string& lot, const std::string& wafer) {
+  const int64_t id = sql.Integer("SELECT id FROM wafers WHERE lot = ? AND name = ?", lot, wafer);
+  if (id != 0) return id;
+  RETURN_IF_ERROR(FindLot(sql, lot).status());
+  return NotFound("lot ", Quote(lot), " has no wafer ", Quote(wafer));
+}
+
+absl::StatusOr<v1::ListWafersResponse> ListWafers(Sql& sql, const v1::ListWafersRequest& request) {
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request));
+  ASSIGN_OR_RETURN(const v1::Lot lot, FindLot(sql, request.lot()));
+  v1::ListWafersResponse response;
+  response.set_next_page_token(page.Fill(
+      sql.Query("SELECT id, name, dies FROM wafers WHERE lot = ? AND id > ? ORDER BY id",
+                lot.name(), page.after()),
+      *response.mutable_wafers(), [&](const Rows& row, v1::Wafer& wafer) {
+        wafer.set_name(std::string(row.Bytes(1)));
+        *wafer.mutable_counts() =
+            YieldOf(lot.recipe(), row.Integer(2),
+                    sql.Query("SELECT bin, dies FROM bins WHERE wafer = ?", row.Integer(0)));
+        return wafer.ByteSizeLong();
+      }));
+  return response;
+}
+
+absl::StatusOr<bool> AddDie(Sql& sql, const v1::Lot& lot, const v1::Die& given) {
+  RETURN_IF_ERROR(CheckDie(given));
+  ASSIGN_OR_RETURN(const int64_t wafer, EnsureWafer(sql, lot.name(), given.wafer()));
+  if (Rows row = sql.Query("SELECT chip FROM dies WHERE wafer = ? AND x = ? AND y = ?", wafer,
+                           given.x(), given.y());
+      row.Next()) {
+    if (given.chip().empty() || given.chip() == row.Bytes(0)) return false;
+    return absl::AlreadyExistsError(
+        absl::StrCat("it is the chip ", Quote(row.Bytes(0)), " already"));
+  }
+  v1::Die die = given;
+  die.clear_result();
+  die.DiscardUnknownFields();
+  if (die.chip().empty())
+    die.set_chip(absl::StrCat(lot.name(), "-", die.wafer(), "-", die.x(), "-", die.y()));
+  RETURN_IF_ERROR(EnsureChip(sql, die.chip(), lot.fabric()));
+  if (sql.Execute("INSERT OR IGNORE INTO dies (wafer, x, y, chip, body) VALUES (?, ?, ?, ?, ?)",
+                  wafer, die.x(), die.y(), die.chip(), die) == 0) {
+    return absl::AlreadyExistsError(
+        absl::StrCat("chip ", Quote(die.chip()), " is another die already"));
+  }
+  if (sql.Execute("UPDATE wafers SET dies = dies + 1 WHERE id = ? AND dies < ?", wafer,
+                  limits::kDiesOfWafer) == 1)
+    return true;
+  return Invalid("a wafer has at most ", Grouped(limits::kDiesOfWafer), " dies");
+}
+
+absl::StatusOr<v1::GetDieResponse> GetDie(Sql& sql, const v1::GetDieRequest& request) {
+  Rows row = sql.Query(
+      "SELECT dies.id, lot, body FROM dies JOIN wafers ON wafers.id = wafer WHERE chip = ?",
+      request.chip());
+  if (!row.Next()) return NotFound("chip ", Quote(request.chip()), " is in no lot");
+  v1::GetDieResponse response;
+  response.set_lot(std::string(row.Bytes(1)));
+  *response.mutable_die() = row.Parsed<v1::Die>(2);
+  Rows results = sql.Query(
+      "SELECT body FROM (SELECT id, body FROM results WHERE die = ? ORDER BY id DESC LIMIT 100) "
+      "ORDER BY id",
+      row.Integer(0));
+  while (results.Next()) *response.add_results() = results.Parsed<v1::DieResult>(0);
+  return response;
+}
+
+absl::StatusOr<v1::ListDiesResponse> ListDies(Sql& sql, const v1::ListDiesRequest& request) {
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request));
+  ASSIGN_OR_RETURN(const int64_t wafer, FindWafer(sql, request.lot(), request.wafer()));
+  v1::ListDiesResponse response;
+  response.set_next_page_token(
+      page.Fill(sql.Query("SELECT id, body FROM dies WHERE wafer = ? AND id > ? ORDER BY id", wafer,
+                          page.after()),
+                *response.mutable_dies()));
+  return response;
+}
+
+}  // namespace nanoate::store
