@@ -24,3 +24,33 @@ nanoate_sources(benchmark_sources benchmarks)
 add_executable(nanoate_benchmarks ${benchmark_sources})
 target_link_libraries(nanoate_benchmarks PRIVATE nanoate_test_support benchmark::benchmark_main)
 nanoate_own_code(nanoate_benchmarks)
+
+add_executable(nanoate_echo benchmarks/echo/main.cc)
+target_link_libraries(nanoate_echo PRIVATE nanoate_grpc nanoate_storage)
+nanoate_own_code(nanoate_echo)
+add_dependencies(nanoate_benchmarks nanoate_echo)
+
+# Without libFuzzer it is only compiled and linted.
+if(NANOATE_SANITIZE)
+  add_executable(nanoate_fuzz fuzz/parsers.cc)
+  target_link_options(nanoate_fuzz PRIVATE -fsanitize=fuzzer)
+else()
+  add_library(nanoate_fuzz OBJECT fuzz/parsers.cc)
+endif()
+target_link_libraries(nanoate_fuzz PRIVATE nanoate_test_support)
+nanoate_own_code(nanoate_fuzz)
+
+# A test builds it against the installed library; here it is for the linter.
+add_library(nanoate_consumer OBJECT install/consumer/main.cc)
+target_link_libraries(nanoate_consumer PRIVATE nanoate_client)
+nanoate_own_code(nanoate_consumer)
+
+# These import the package from its wheel, which `./dev wheel` makes.
+set(wheel ${PROJECT_BINARY_DIR}/nanoate-${PROJECT_VERSION}-py3-none-any.whl)
+file(GLOB python_tests CONFIGURE_DEPENDS python/test_*.py)
+foreach(file IN LISTS python_tests)
+  get_filename_component(name ${file} NAME_WE)
+  add_test(NAME python.${name} COMMAND /usr/bin/python3 -m pytest ${file})
+  set_tests_properties(python.${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
+    "PYTHONPATH=${wheel};NANOATE_BUILD=${PROJECT_BINARY_DIR};NANOATE_SANITIZE=${NANOATE_SANITIZE}")
+endforeach()

@@ -1,0 +1,125 @@
+"""A connection to a server, with all of its calls."""
+
+from __future__ import annotations
+
+import ipaddress
+import os
+import sys
+from pathlib import Path
+from typing import Any, Iterator, Optional, Union
+
+import grpc
+from google.protobuf import descriptor_pool
+
+from nanoate.v1 import (
+    admin_pb2_grpc, analysis_pb2_grpc, chip_pb2_grpc, circuit_pb2_grpc, defect_map_pb2_grpc,
+    fabric_pb2_grpc, lot_pb2_grpc, mapping_pb2_grpc, run_pb2_grpc, tester_pb2_grpc,
+)
+
+PemFile = Union[str, Path, None]
+
+_OPTIONS = [
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+]
+
+
+def _is_loopback(address: str) -> bool:
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+class _ChannelWithToken:
+    """Adds the token to each call. gRPC's own call credentials do not work without TLS."""
+
+    def __init__(self, channel: grpc.Channel, token: str) -> None:
+        self._channel = channel
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
+
+    def __getattr__(self, kind: str) -> Any:
+        def make(*arguments: Any, **options: Any) -> Any:
+            send = getattr(self._channel, kind)(*arguments, **options)
+
+            def call(request: Any, metadata: Any = (), **more: Any) -> Any:
+                return send(request, metadata=(*(metadata or ()), *self._metadata), **more)
+
+            return call
+
+        return make
+
+
+class Client:
+    """Has a typed stub for each service, and `call`, `list` and `download` for short.
+
+    A call that fails raises grpc.RpcError. The token defaults to $NANOATE_TOKEN. `tls` trusts the
+    system's authorities, `tls_ca` only the one given; `tls_cert` and `tls_key` are for mutual TLS.
+    """
+
+    def __init__(
+        self, address: str = "127.0.0.1:7345", *, token: Optional[str] = None, tls: bool = False,
+        tls_ca: PemFile = None, tls_cert: PemFile = None, tls_key: PemFile = None,
+        insecure: bool = False,
+    ) -> None:
+        token = (os.environ.get("NANOATE_TOKEN", "") if token is None else token).strip()
+        if not (token.isascii() and token.isprintable()):
+            raise ValueError("that is not a token; they look like nat_0123...")
+        if bool(tls_cert) != bool(tls_key):
+            raise ValueError("tls_cert and tls_key go together")
+        if tls or tls_ca or tls_cert:
+            pems = (Path(file).read_bytes() if file else None
+                    for file in (tls_ca, tls_key, tls_cert))
+            credentials = grpc.ssl_channel_credentials(*pems)
+            self._channel = grpc.secure_channel(address, credentials, _OPTIONS)
+        elif token and not insecure and not _is_loopback(address):
+            raise ValueError(f"refusing to send a token to {address} without TLS; "
+                             "give tls or tls_ca, or else insecure")
+        else:
+            self._channel = grpc.insecure_channel(address, _OPTIONS)
+        channel: Any = _ChannelWithToken(self._channel, token)
+        self.admin = admin_pb2_grpc.AdminServiceStub(channel)
+        self.analysis = analysis_pb2_grpc.AnalysisServiceStub(channel)
+        self.chips = chip_pb2_grpc.ChipServiceStub(channel)
+        self.circuits = circuit_pb2_grpc.CircuitServiceStub(channel)
+        self.defect_maps = defect_map_pb2_grpc.DefectMapServiceStub(channel)
+        self.fabrics = fabric_pb2_grpc.FabricServiceStub(channel)
+        self.lots = lot_pb2_grpc.LotServiceStub(channel)
+        self.mappings = mapping_pb2_grpc.MappingServiceStub(channel)
+        self.runs = run_pb2_grpc.RunServiceStub(channel)
+        self.testers = tester_pb2_grpc.TesterServiceStub(channel)
+
+    def call(self, method: str, /, **fields: Any) -> Any:
+        """Calls an RPC by its name: `call("GetLot", name="L1")`. A stream comes as an iterator."""
+        stub = next((stub for stub in vars(self).values() if hasattr(stub, method)), None)
+        if stub is None:
+            raise ValueError(f"there is no RPC {method!r}")
+        request = descriptor_pool.Default().FindMessageTypeByName(f"nanoate.v1.{method}Request")
+        module = sys.modules[request.file.name.replace("/", ".").replace(".proto", "_pb2")]
+        return getattr(stub, method)(getattr(module, request.name)(**fields))
+
+    def list(self, method: str, /, **fields: Any) -> Iterator[Any]:
+        """Yields the entries of all the pages of a list: `list("ListRuns", chip="c1")`."""
+        fields = {"page_size": 1000, **fields}
+        while True:
+            page = self.call(method, **fields)
+            yield from getattr(page, page.DESCRIPTOR.fields[0].name)
+            if not page.next_page_token:
+                return
+            fields["page_token"] = page.next_page_token
+
+    def download(self, method: str, /, **fields: Any) -> bytes:
+        """Joins the pieces of an export: `download("ExportDefectMap", chip="c1")`."""
+        return b"".join(piece.data for piece in self.call(method, **fields))
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

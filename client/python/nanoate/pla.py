@@ -1,0 +1,66 @@
+"""The steps of a PLA array."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Iterable, Optional, Sequence
+
+from nanoate import words
+from nanoate.tester import Driver, Tester
+from nanoate.v1.fabric_pb2 import Fabric, PlaArray
+from nanoate.v1.online_pb2 import OnlineStep
+from nanoate.v1.step_pb2 import PlaStep, Step
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A program for one block, and the patterns to apply to it."""
+
+    block: int
+    and_plane: Sequence[int]  # For each product line, the input lines that are connected to it.
+    or_plane: Sequence[int]  # For each product line, the output lines.
+    patterns: Sequence[int]  # Levels of the input lines.
+
+
+def _probes(step: PlaStep, pla: PlaArray) -> list[Probe]:
+    probes: list[Probe] = []
+    for given in step.probes:
+        shared = (words.unpack(given.program.and_plane, pla.inputs),
+                  words.unpack(given.program.or_plane, pla.outputs),
+                  words.unpack(given.patterns, pla.inputs))
+        probes += (Probe(given.first_block + i, *shared) for i in range(given.block_count))
+    return probes
+
+
+class PlaTester(Tester):
+    kind = "pla"
+
+    @abstractmethod
+    def apply(self, probes: Sequence[Probe]) -> Iterable[Sequence[int]]:
+        """Returns, for each probe and each of its patterns, the levels of the output lines."""
+
+    def apply_online(self, step: OnlineStep) -> Optional[Iterable[Sequence[int]]]:
+        """Override this to take online runs; online.proto says what to do.
+
+        Returns the answers to `step.test` as `apply` does, or None if the run's state is not here.
+        """
+        raise NotImplementedError("this tester takes no online runs")
+
+    def takes_online(self) -> bool:
+        return type(self).apply_online is not PlaTester.apply_online
+
+    def driver(self, fabric: Fabric) -> Driver:
+        pla = fabric.pla
+
+        def drive(step: Step) -> bytes:
+            if step.HasField("online"):
+                answers = self.apply_online(step.online)
+                if answers is None:
+                    return bytes(step.observation_bytes)
+                return b"\1" + b"".join(words.pack(seen, pla.outputs) for seen in answers)
+            probes = _probes(step.pla, pla)
+            answers = list(self.apply(probes))
+            if [len(seen) for seen in answers] != [len(probe.patterns) for probe in probes]:
+                raise ValueError("apply must return a word for each pattern of each probe")
+            return b"".join(words.pack(seen, pla.outputs) for seen in answers)
+
+        return drive

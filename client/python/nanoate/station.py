@@ -1,0 +1,179 @@
+"""Claims runs for a tester's sites and carries them out."""
+
+import logging
+import threading
+import time
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from typing import Any, Iterator, Optional, Sequence, Union
+
+import grpc
+
+from nanoate.client import Client
+from nanoate.tester import Tester
+from nanoate.v1 import fabric_pb2, run_pb2, step_pb2, tester_pb2
+
+_log = logging.getLogger("nanoate")
+_Code = grpc.StatusCode
+# The server is away, restarting, or briefly locked out of its database.
+_PASSING = (_Code.UNAVAILABLE, _Code.CANCELLED, _Code.DEADLINE_EXCEEDED, _Code.ABORTED)
+_CALL_SECONDS = 900  # Planning a step of the largest chips takes minutes.
+
+
+class Station:
+    """A piece of test equipment, with one Tester for each of its sites.
+
+    It takes the named `fabrics`, or else all of its testers' kind. It waits `patience` seconds for
+    a server that has gone, and then goes on where it was; no step is applied twice.
+    """
+
+    def __init__(
+        self, client: Client, name: str, sites: Union[Tester, Sequence[Tester]], *,
+        fabrics: Sequence[str] = (), lease_seconds: float = 30, patience: float = 600,
+    ) -> None:
+        self._client = client
+        self._name = name
+        self._sites = [sites] if isinstance(sites, Tester) else list(sites)
+        if len({site.kind for site in self._sites}) != 1:
+            raise ValueError("a station needs at least one site, and all of one kind")
+        self._named = [fabrics] if isinstance(fabrics, str) else list(fabrics)
+        self._fabrics: dict[str, fabric_pb2.Fabric] = {}
+        self._lease_seconds = lease_seconds
+        self._patience = patience
+        self._stop = threading.Event()
+
+    def serve(self, until_idle: bool = False) -> int:
+        """Works off the queue until `stop`, or until it is empty. Returns the runs that ended."""
+        self._stop.clear()
+        self._register()
+        with ThreadPoolExecutor(len(self._sites)) as pool:
+            work = [pool.submit(self._serve_site, site, until_idle)
+                    for site in range(len(self._sites))]
+            try:
+                wait(work, return_when=FIRST_EXCEPTION)
+            finally:
+                self.stop()
+        return sum(site.result() for site in work)
+
+    def run(self, chip: str, site: int = 0) -> Optional[run_pb2.Run]:
+        """Carries out the next run of the chip that is on a site; None if it has none queued."""
+        self._stop.clear()
+        self._register()
+        claim = self._claim(site, chip)
+        return self._carry_out(claim) if claim.HasField("lease") else None
+
+    def stop(self) -> None:
+        """Makes each site give its run back after the present step. Safe from any thread."""
+        self._stop.set()
+
+    def _call(self, method: Any, request: Any) -> Any:
+        lost: Optional[float] = None
+        while True:
+            try:
+                return method(request, timeout=_CALL_SECONDS)
+            except grpc.RpcError as error:
+                if error.code() not in _PASSING:
+                    raise
+                if lost is None:
+                    lost = time.monotonic()
+                    _log.warning("waiting for the server: %s", error.details())
+                if time.monotonic() - lost > self._patience or self._stop.wait(0.2):
+                    raise
+
+    def _register(self) -> None:
+        kind = self._sites[0].kind
+        fabrics = {}
+        request = fabric_pb2.ListFabricsRequest(page_size=1000)
+        while True:
+            page = self._call(self._client.fabrics.ListFabrics, request)
+            fabrics.update({f.name: f for f in page.fabrics if f.WhichOneof("kind") == kind})
+            request.page_token = page.next_page_token
+            if not request.page_token:
+                break
+        for name in self._named:
+            if name not in fabrics:
+                raise ValueError(f"the server has no {kind} fabric {name!r}")
+        if not fabrics:
+            raise ValueError(f"the server has no {kind} fabric yet")
+        taken = {name: fabrics[name] for name in self._named or fabrics}
+        if taken.keys() != self._fabrics.keys():
+            self._fabrics = taken
+            tester = tester_pb2.Tester(
+                name=self._name, fabrics=taken, sites=len(self._sites),
+                skips_online=not all(site.takes_online() for site in self._sites))
+            self._call(self._client.testers.RegisterTester,
+                       tester_pb2.RegisterTesterRequest(tester=tester))
+
+    def _claim(self, site: int, chip: str = "") -> tester_pb2.ClaimRunResponse:
+        claim: tester_pb2.ClaimRunResponse = self._call(
+            self._client.testers.ClaimRun,
+            tester_pb2.ClaimRunRequest(tester=self._name, site=site, chip=chip,
+                                       lease_seconds=self._lease_seconds))
+        return claim
+
+    def _serve_site(self, site: int, until_idle: bool) -> int:
+        ended = 0
+        while not self._stop.is_set():
+            claim = self._claim(site)
+            if claim.HasField("lease"):
+                ended += self._carry_out(claim).HasField("end_time")
+            elif until_idle and not claim.others_at_work:
+                break
+            elif not self._stop.wait(0.25) and site == 0 and not self._named:
+                self._register()  # There may be a new fabric.
+        return ended
+
+    @contextmanager
+    def _holding(self, lease: tester_pb2.Lease) -> Iterator[None]:
+        """Renews the lease however long a step takes, and gives it back if the body fails."""
+        left = threading.Event()
+
+        def renew() -> None:
+            request = tester_pb2.RenewLeaseRequest(lease_id=lease.id)
+            while not left.wait(lease.seconds / 3):
+                with suppress(grpc.RpcError):  # The next observation finds out what is wrong.
+                    self._client.testers.RenewLease(request, timeout=lease.seconds)
+
+        threading.Thread(target=renew, daemon=True).start()
+        failed = True
+        try:
+            yield
+            failed = False
+        finally:
+            left.set()
+            if failed or self._stop.is_set():
+                with suppress(grpc.RpcError):
+                    self._client.testers.ReleaseLease(
+                        tester_pb2.ReleaseLeaseRequest(lease_id=lease.id), timeout=5)
+
+    def _carry_out(self, claim: tester_pb2.ClaimRunResponse) -> run_pb2.Run:
+        run, tester = claim.run, self._sites[claim.lease.site]
+        fabric = self._fabrics[run.fabric]
+        with self._holding(claim.lease):
+            tester.load(run.chip, fabric)
+            try:
+                for run in self._drive(claim, tester, fabric):
+                    if self._stop.is_set():
+                        break
+            except grpc.RpcError as error:
+                if error.code() != _Code.FAILED_PRECONDITION:
+                    raise
+                # It was cancelled, or has gone to another tester.
+                _log.warning("leaving run %d: %s", run.id, error.details())
+                run = self._call(self._client.runs.GetRun, run_pb2.GetRunRequest(run_id=run.id)).run
+            finally:
+                tester.unload(run)
+        return run
+
+    def _drive(self, claim: tester_pb2.ClaimRunResponse, tester: Tester,
+               fabric: fabric_pb2.Fabric) -> Iterator[run_pb2.Run]:
+        """Yields the run before each step, and at its end."""
+        runs, run_id, lease_id = self._client.runs, claim.run.id, claim.lease.id
+        drive = tester.driver(fabric)
+        turn = self._call(runs.GetStep, run_pb2.GetStepRequest(run_id=run_id, lease_id=lease_id))
+        yield turn.run
+        while turn.HasField("step"):
+            seen = step_pb2.Observation(sequence=turn.step.sequence, data=drive(turn.step))
+            turn = self._call(runs.SubmitObservation, run_pb2.SubmitObservationRequest(
+                run_id=run_id, lease_id=lease_id, observation=seen))
+            yield turn.run

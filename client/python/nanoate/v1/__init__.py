@@ -1,0 +1,1 @@
+"""The messages and stubs of the service, generated from its protos."""

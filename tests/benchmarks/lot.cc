@@ -1,0 +1,62 @@
+// A lot of 25 wafers with 400 dies each, against a tenth of it.
+#include "client/connection/calls.h"
+#include "nanoate/v1/tester.pb.h"
+#include "tests/benchmarks/measure.h"
+#include "tests/support/programs.h"
+
+namespace nanoate {
+namespace {
+
+std::map<std::string, double> LotCosts(int dies) {
+  Desk desk;
+  const ServerProcess server(desk);
+  const Client client = Must(Client::Connect(server.address()));
+  const std::string fabric = desk.Add(PlaFabric(4, 7, 7, 3));
+  std::string list = "wafer,x,y\n";
+  for (int i = 0; i < dies; ++i)
+    absl::StrAppend(&list, "W", i / 400, ",", i % 20, ",", i % 400 / 20, "\n");
+  desk.Write("dies.csv", list);
+  std::map<std::string, double> costs;
+  costs["test_seconds"] =
+      desk.Ok("lot test L --die-list dies.csv --testers 32 --sim open=0.1 --fabric " + fabric)
+          .seconds;
+  for (const std::string format : {"csv", "html", "stdf"}) {
+    costs[format + "_MB"] = desk.Ok("lot report L --out report." + format).peak_megabytes;
+  }
+  const auto millis = [](const auto& work) {
+    return 1000 *
+           Seconds(
+               [&] {
+                 for (int i = 0; i < 40; ++i) work();
+               },
+               5) /
+           40;
+  };
+  const auto page = Proto<v1::ListRunsRequest>(
+      absl::StrCat("state: RUN_STATE_DONE page_token: '", dies / 2, "'"));
+  costs["page_ms"] = millis([&] { Must(client.Call<v1::ListRunsResponse>(page)); });
+  costs["wafer_map_ms"] = millis([&] { Must(call::ListDies(client, "L", "W1")); });
+
+  // With the whole lot in the queue again. A site that kept its run would only get that one back.
+  desk.Ok("lot test L --retest all --no-wait");
+  Must(client.Call<v1::RegisterTesterResponse>(
+      Proto<v1::RegisterTesterRequest>("tester {name: 't'}")));
+  const auto claim = Proto<v1::ClaimRunRequest>("tester: 't'");
+  costs["claim_ms"] = millis([&] {
+    v1::ReleaseLeaseRequest release;
+    release.set_lease_id(Must(client.Call<v1::ClaimRunResponse>(claim)).lease().id());
+    Must(client.Call<v1::ReleaseLeaseResponse>(release));
+  });
+  return costs;
+}
+
+MEASUREMENT(LotAgainstATenth, false) {
+  const std::map<std::string, double> tenth = LotCosts(1000);
+  for (const auto& [name, cost] : LotCosts(10'000)) {
+    counters[name] = cost;
+    counters[name + "_ratio"] = cost / tenth.at(name);
+  }
+}
+
+}  // namespace
+}  // namespace nanoate

@@ -1,0 +1,195 @@
+// Kills the server while testers drive every kind of run. NANOATE_KILLS says how often.
+#include <atomic>
+#include <csignal>
+#include <future>
+#include <thread>
+
+#include "client/cli/inputs.h"
+#include "client/connection/calls.h"
+#include "client/simulator/online_chip.h"
+#include "model/base/random.h"
+#include "model/base/text.h"
+#include "nanoate/v1/tester.pb.h"
+#include "storage/sql.h"
+#include "tests/support/circuits.h"
+#include "tests/support/matchers.h"
+#include "tests/support/programs.h"
+#include "tests/support/service.h"
+
+namespace nanoate {
+namespace {
+
+// A server that can be killed and started again, and calls that wait for it.
+class MortalServer {
+ public:
+  MortalServer() { Start(); }
+
+  void Kill() {
+    const std::scoped_lock lock(mutex_);
+    process_->Signal(SIGKILL);
+    process_->Wait();
+    Start();
+  }
+
+  Client client() {
+    const std::scoped_lock lock(mutex_);
+    return *client_;
+  }
+
+  template <typename Work>
+  auto Insist(const Work& work) {
+    for (int attempt = 0;; ++attempt) {
+      auto result = work(client());
+      if (!absl::IsUnavailable(result.status()) || attempt == 10'000)
+        return Must(std::move(result));
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+  }
+
+  template <typename Response>
+  Response Call(const google::protobuf::Message& request) {
+    Response response = Insist([&](const Client& now) { return now.Call<Response>(request); });
+    ++answers;
+    return response;
+  }
+
+  std::string database() const { return desk_.path() + "/server.db"; }
+
+  std::atomic<uint64_t> answers = 0;
+
+ private:
+  void Start() { client_ = Must(Client::Connect(process_.emplace(desk_).address())); }
+
+  Desk desk_;
+  std::mutex mutex_;
+  std::optional<ServerProcess> process_;
+  std::optional<Client> client_;
+};
+
+struct Task {
+  v1::Fabric fabric;
+  std::string sim;
+  std::vector<std::string> specs;  // One run after the other, on one chip.
+};
+
+// Returns all that tells how the run went, without numbers that depend on other testers.
+std::string Drive(MortalServer& server, const std::string& tester,
+                  const v1::CreateRunRequest& create, SimChip& chip) {
+  const uint64_t id = server.Call<v1::CreateRunResponse>(create).run().id();
+  v1::ClaimRunRequest claim;
+  claim.set_tester(tester);
+  claim.set_chip(create.chip());
+  v1::SubmitObservationRequest answer;
+  answer.set_run_id(id);
+  answer.set_lease_id(server.Call<v1::ClaimRunResponse>(claim).lease().id());
+  auto turn = server.Call<v1::GetStepResponse>(
+      Proto<v1::GetStepRequest>(absl::StrCat("run_id: ", id, " lease_id: ", answer.lease_id())));
+  std::string story;
+  // An acknowledged observation that was lost would make the next one come too early, and be
+  // refused.
+  for (uint64_t sequence = 0; turn.has_step(); ++sequence) {
+    EXPECT_EQ(turn.step().sequence(), sequence);
+    story = Fingerprint(story + turn.step().SerializeAsString());
+    answer.mutable_observation()->set_sequence(sequence);
+    answer.mutable_observation()->set_data(Must(chip.Apply(turn.step())));
+    turn.ParseFromString(server.Call<v1::SubmitObservationResponse>(answer).SerializeAsString());
+  }
+  const v1::Run run = server.Insist([&](const Client& now) { return call::GetRun(now, id); });
+  EXPECT_EQ(run.state(), v1::RUN_STATE_DONE) << run.error();
+  story += run.test().ShortDebugString() + run.online().ShortDebugString();
+  return story + Fingerprint(server.Insist([&](const Client& now) -> absl::StatusOr<std::string> {
+           if (!run.has_configure()) return call::ExportDefectMap(now, run.chip());
+           ASSIGN_OR_RETURN(const auto configuration,
+                            call::GetConfiguration(now, run.configure().mapping_id()));
+           return configuration.pla().SerializeAsString();
+         }));
+}
+
+std::string Carry(MortalServer& server, const Task& task, const std::string& name) {
+  std::unique_ptr<SimChip> chip = Sim(task.fabric, task.sim);
+  std::string story;
+  if (auto* pla = dynamic_cast<PlaChip*>(chip.get())) {
+    chip = MakeOnlineChip(std::move(*pla), {1, 100, 200}, [&](absl::string_view lines) {
+      story = Fingerprint(absl::StrCat(story, lines));
+    });
+  }
+  server.Call<v1::RegisterTesterResponse>(
+      Proto<v1::RegisterTesterRequest>("tester {name: '" + name + "'}"));
+  if (task.fabric.has_pla()) {
+    server.Call<v1::AddDiesResponse>(
+        Proto<v1::AddDiesRequest>("lot: 'L' dies {wafer: '" + name + "' chip: '" + name + "'}"));
+  }
+  for (const std::string& spec : task.specs) {
+    const std::string run =
+        Drive(server, name,
+              Proto<v1::CreateRunRequest>(absl::StrCat("chip: '", name, "' fabric: '",
+                                                       task.fabric.name(), "' spec {", spec, "}")),
+              *chip);
+    story += run;
+  }
+  return story;
+}
+
+std::vector<Task> SetUpTasks(const Client& client) {
+  const std::string circuit =
+      "circuit_id: '" + Must(cli::Upload(client, LoadExample("adder4.blif"))) + "'";
+  const v1::Fabric pla = PlaFabric(60, 7, 7, 3);
+  const v1::Fabric mesh = MeshFabric(12, 12, 3);
+  const v1::Fabric pool = PoolFabric(121, 11, 2);
+  for (const v1::Fabric& fabric : {pla, mesh, pool}) Must(call::CreateFabric(client, fabric));
+  Must(client.Call<v1::CreateLotResponse>(
+      Proto<v1::CreateLotRequest>("lot {name: 'L' fabric: '" + pla.name() + "'}")));
+  const auto test = [](const char* strategy) {
+    return absl::StrCat("test {strategy: '", strategy, "'}");
+  };
+  return {{pla, "open=0.1,closed=0.02", {"", "online {cycles: 600 " + circuit + "}"}},
+          {pla,
+           "open=0.1,closed=0.02",
+           {"configure {" + circuit + "}", "configure {search: 'exhaustive' " + circuit + "}", ""}},
+          {mesh, "block=0.1", {test("adaptive"), test("comparator"), test("test-group")}},
+          {pool, "component=0.1", {test("adaptive"), test("tilings"), test("two-phase")}}};
+}
+
+TEST(Crash, NothingAcknowledgedIsLostAndEveryRunEndsAsItWouldHave) {
+  const char* given = std::getenv("NANOATE_KILLS");
+  const int wanted = given == nullptr ? 20 : std::stoi(given);
+  MortalServer server;
+  const std::vector<Task> tasks = SetUpTasks(server.client());
+  std::vector<std::string> undisturbed;
+  Random random(1);
+  int kills = 0;
+  int round = 0;
+  for (; kills < wanted; ++round) {
+    std::vector<std::future<std::string>> testers;
+    for (size_t i = 0; i < tasks.size(); ++i) {
+      testers.push_back(std::async(std::launch::async, Carry, std::ref(server), tasks[i],
+                                   absl::StrCat("c", round, "-", i)));
+    }
+    uint64_t due = server.answers + random.Below(40);
+    for (size_t i = 0; i < tasks.size(); ++i) {
+      // By progress and not by time, so that a slow machine gets as far as a fast one.
+      while (testers[i].wait_for(std::chrono::microseconds(random.Below(2000))) !=
+             std::future_status::ready) {
+        if (round == 0 || server.answers <= due) continue;
+        server.Kill();
+        ++kills;
+        due = server.answers + random.Below(40);
+      }
+      if (round == 0) {
+        undisturbed.push_back(testers[i].get());
+      } else {
+        EXPECT_EQ(testers[i].get(), undisturbed[i]) << "round " << round << ", task " << i;
+      }
+    }
+  }
+  std::cout << kills << " kills in " << server.answers << " calls\n";
+  EXPECT_EQ(Must(call::AwaitLot(server.client(), "L", true, Job())).lot().counts().tested(),
+            2 * round);
+  Sql sql(server.database());
+  EXPECT_EQ(sql.Integer("SELECT count(*) FROM results"), 2 * round);
+  EXPECT_EQ(sql.Integer("SELECT count(*) FROM runs"), 11 * round);
+  EXPECT_EQ(sql.Integer("SELECT integrity_check = 'ok' FROM pragma_integrity_check"), 1);
+}
+
+}  // namespace
+}  // namespace nanoate

@@ -1,0 +1,110 @@
+"""Runs the real programs in a folder of their own."""
+
+import json
+import os
+import subprocess
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import grpc
+import pytest
+
+import nanoate
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("NANOATE_BUILD", ROOT / "build"))
+EXAMPLES = ROOT / "examples"
+SANITIZED = os.environ.get("NANOATE_SANITIZE") == "ON"
+Code = grpc.StatusCode
+
+
+class Server:
+    def __init__(self, desk, options, listen, env):
+        self.log_file = desk.path / f"server-{len(desk.servers)}.log"
+        with self.log_file.open("w") as log:
+            self.process = subprocess.Popen(
+                [BUILD / "bin/nanoate-server", "--db", "nanoate.db", "--listen", listen,
+                 "--http", "127.0.0.1:0", "--drain-seconds", "3", *map(str, options)],
+                cwd=desk.path, env={**os.environ, **env}, stdout=subprocess.PIPE, stderr=log,
+                text=True)
+        self.address = self.process.stdout.readline().split(" ")[-1].strip()
+        self.url = self.process.stdout.readline().split(" ")[-1].strip()
+        assert self.url, self.log()
+
+    def log(self):
+        return self.log_file.read_text()
+
+    def client(self, **options):
+        return nanoate.Client(self.address, **options)
+
+    def get(self, path, headers={}, context=None, data=None):
+        """Returns the status and the body."""
+        opener = urllib.request.build_opener(
+            urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context))
+        try:
+            with opener.open(urllib.request.Request(self.url + path, data, headers)) as reply:
+                return reply.status, reply.read()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read()
+
+    def stop(self):
+        if self.process.poll() is None:
+            self.process.terminate()
+            assert self.process.wait(60) == 0, self.log()
+
+
+class Desk:
+    def __init__(self, path):
+        self.path = path
+        self.options = []
+        self.servers = []
+
+    def run(self, line, *more, program="nanoate", env={}):
+        """`line` is split at spaces; `more` is not."""
+        options = self.options if program == "nanoate" else []
+        return subprocess.run(
+            [BUILD / "bin" / program, *options, *line.split(), *map(str, more)], cwd=self.path,
+            env={**os.environ, **env}, capture_output=True, text=True, timeout=600)
+
+    def ok(self, line, *more, env={}):
+        result = self.run("--json " + line, *more, env=env)
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)
+
+    def fails(self, status, text, line, *more, **options):
+        result = self.run(line, *more, **options)
+        assert result.returncode == status and text in result.stderr, result
+
+    def fabric(self, name, **kind):
+        (self.path / "fabric.json").write_text(json.dumps({"name": name, **kind}))
+        self.ok("fabric add fabric.json")
+
+    def pla(self, blocks=20):
+        self.fabric("pla", pla={"blocks": blocks, "inputs": 7, "products": 7, "outputs": 3})
+
+    def ndm(self, chip):
+        self.ok("defects export --out map.ndm", chip)
+        return (self.path / "map.ndm").read_bytes()
+
+    def serve(self, *options, listen="127.0.0.1:0", env={}):
+        """Starts a server on nanoate.db, which the desk's commands use from now on."""
+        self.servers.append(Server(self, options, listen, env))
+        self.options = ["--server", self.servers[-1].address]
+        return self.servers[-1]
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    monkeypatch.delenv("NANOATE_TOKEN", raising=False)
+    desk = Desk(tmp_path)
+    yield desk
+    for server in desk.servers:
+        server.stop()
+
+
+def refusal(call, *arguments, **fields):
+    """The error of a call that has to fail."""
+    with pytest.raises(grpc.RpcError) as caught:
+        list(call(*arguments, **fields))
+    return caught.value

@@ -1,0 +1,161 @@
+"""Tokens, roles, TLS, and the log of changes."""
+
+import base64
+import ssl
+import subprocess
+
+import grpc
+import pytest
+
+import nanoate
+from conftest import ROOT, Code, refusal
+
+ROLES = ["viewer", "tester", "admin"]
+# By default an RPC is for admins alone, so a new one that is left open fails the walk.
+FOR_VIEWERS = """
+    GetFabric ListFabrics GetChip ListChips GetDefectMap ListDefectMaps ReadDefectMap
+    ExportDefectMap GetCircuit ListCircuits ExportCircuit GetMapping ListMappings
+    ExportConfiguration GetRun ListRuns WatchRun EstimateTest EstimateOutputRow EstimateBlockSize
+    GetTester ListTesters GetLot ListLots ListWafers ListDies GetDie ListDieResults""".split()
+FOR_TESTERS = """
+    CreateChip CreateCircuit CreateMapping StreamMapping GenerateVectors CreateRun CancelRun
+    RepeatRun GetStep SubmitObservation DriveRun RegisterTester ClaimRun RenewLease ReleaseLease
+    AddDies TestLot""".split()
+
+
+@pytest.fixture
+def tokens(desk):
+    desk.pla()
+    return {role: desk.ok(f"token create the-{role} --role {role}")["token"] for role in ROLES}
+
+
+def every_rpc():
+    for proto in (ROOT / "proto/nanoate/v1").glob("*.proto"):
+        file = __import__(f"nanoate.v1.{proto.stem}_pb2", fromlist=["DESCRIPTOR"]).DESCRIPTOR
+        for service in file.services_by_name.values():
+            yield from service.methods
+
+
+def test_every_rpc_checks_the_role(desk, tokens):
+    channel = grpc.insecure_channel(desk.serve().address, [("grpc.enable_http_proxy", 0)])
+
+    def code(method, token):
+        # On the wire every kind of call is a stream, and an empty message is any request.
+        call = channel.stream_stream(f"/{method.containing_service.full_name}/{method.name}")(
+            iter([b""]), metadata=[("authorization", "Bearer " + token)] if token else [])
+        try:
+            list(call)
+        except grpc.RpcError:
+            pass
+        return call.code()
+
+    methods = list(every_rpc())
+    assert {*FOR_VIEWERS, *FOR_TESTERS} < {method.name for method in methods}
+    for method in methods:
+        needed = 0 if method.name in FOR_VIEWERS else 1 if method.name in FOR_TESTERS else 2
+        for wrong in ("", "nat_" + "0" * 64):
+            assert code(method, wrong) == Code.UNAUTHENTICATED, method.name
+        for rank, role in enumerate(ROLES):
+            got = code(method, tokens[role])
+            assert got not in (Code.UNAUTHENTICATED, Code.UNIMPLEMENTED), method.name
+            assert (got == Code.PERMISSION_DENIED) == (rank < needed), (method.name, role)
+
+
+def test_revoking_ends_a_stream_and_never_opens_the_server(desk):
+    server = desk.serve()
+    desk.pla()
+    desk.ok("test c --fabric pla --no-wait")
+    token = desk.ok("token create only --role admin")["token"]
+    desk.fails(1, "wants a token", "run list")
+    watch = server.client(token=token).call("WatchRun", run_id=1)
+    assert next(watch).run.chip == "c"
+    (desk.path / "token").write_text(token + "\r\n", encoding="utf-8-sig")
+    desk.ok("--token-file token token revoke only")
+    assert refusal(lambda: watch).code() == Code.UNAUTHENTICATED
+    desk.fails(1, "revoked", "run list", env={"NANOATE_TOKEN": token})
+    desk.fails(1, "wants a token", "run list")
+
+
+def test_tokens_guard_the_dashboard(desk, tokens):
+    server = desk.serve()
+    login = base64.b64encode(b"me:" + tokens["viewer"].encode()).decode()
+    for path in ("", "main.js", "metrics", "api/lots", "map/size", "missing"):
+        assert server.get(path)[0] == server.get(path, {"Authorization": "Bearer x"})[0] == 401
+    assert server.get("metrics", {"Authorization": "Bearer " + tokens["viewer"]})[0] == 200
+    assert server.get("", {"Authorization": "Basic " + login})[0] == 200
+
+
+def test_changes_are_logged_with_who_made_them_and_without_secrets(desk, tokens):
+    server = desk.serve()
+    admin = {"NANOATE_TOKEN": tokens["admin"]}
+    desk.ok("test c --fabric pla --sim seed=1", env={"NANOATE_TOKEN": tokens["tester"]})
+    fresh = desk.ok("token create fresh --role viewer", env=admin)["token"]
+    refusal(server.client(token=fresh + "0").call, "ListRuns")
+    refusal(server.client(token=fresh).call, "CreateChip")
+    changes = desk.ok("changes", env=admin)["changes"]
+    assert changes[0]["who"].startswith("user:")
+    assert [(change["who"], change["method"]) for change in changes[4:]] == [
+        ("the-tester", "CreateRun"), ("the-tester", "DriveRun"), ("the-admin", "CreateToken")]
+    assert "the-tester CreateRun chip='c'" in server.log()
+    assert "fresh CreateChip failed" in server.log()
+    kept = b"".join(file.read_bytes() for file in desk.path.iterdir() if file.is_file())
+    for secret in (fresh, *tokens.values()):
+        assert secret[4:].encode() not in kept and bytes.fromhex(secret[4:]) not in kept
+
+
+@pytest.fixture
+def pems(desk):
+    for name, signer in (("ca", None), ("server", "ca"), ("bench", "ca"), ("stranger", None)):
+        subprocess.run([
+            "openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
+            "-nodes", "-days", "2", "-subj", f"/CN={name}", "-keyout", f"{name}.key",
+            "-addext", "subjectAltName=IP:127.0.0.1", "-out", f"{name}.pem",
+            *(["-CA", "ca.pem", "-CAkey", "ca.key"] if signer else []),
+        ], cwd=desk.path, check=True, capture_output=True)
+    return ["--tls-cert", "server.pem", "--tls-key", "server.key"]
+
+
+def test_tls_with_a_token(desk, tokens, pems):
+    server = desk.serve(*pems)
+    viewer = {"NANOATE_TOKEN": tokens["viewer"]}
+    assert desk.ok("--tls-ca ca.pem fabric list", env=viewer)["fabrics"]
+    desk.fails(3, "cannot reach", "fabric list", env=viewer)
+    desk.fails(3, "cannot reach", "--tls-ca stranger.pem fabric list", env=viewer)
+    desk.fails(2, "PEM", "--tls-ca fabric.json fabric list")
+    ca = desk.path / "ca.pem"
+    assert server.client(token=tokens["viewer"], tls_ca=ca).call("ListFabrics").fabrics
+    assert refusal(server.client(tls_ca=ca).call, "ListFabrics").code() == Code.UNAUTHENTICATED
+    assert server.get("", context=ssl.create_default_context(cafile=ca))[0] == 401
+
+
+def test_mutual_tls(desk, pems):
+    server = desk.serve(*pems, "--tls-client-ca", "ca.pem")
+    desk.options += ["--tls-ca", "ca.pem"]
+    desk.fails(3, "cannot reach", "fabric list")
+    desk.fails(3, "cannot reach", "--tls-cert stranger.pem --tls-key stranger.key fabric list")
+    desk.options += ["--tls-cert", "bench.pem", "--tls-key", "bench.key"]
+    desk.pla()
+    ca, cert, key = (desk.path / name for name in ("ca.pem", "bench.pem", "bench.key"))
+    change, = server.client(tls_ca=ca, tls_cert=cert, tls_key=key).list("ListChanges")
+    assert change.who == "certificate:bench"
+    assert refusal(server.client(tls_ca=ca).call, "ListFabrics").code() == Code.UNAVAILABLE
+    context = ssl.create_default_context(cafile=ca)
+    with pytest.raises(OSError):
+        server.get("", context=context)
+    context.load_cert_chain(cert, key)
+    assert server.get("", context=context)[0] == 200
+
+
+def test_nothing_is_exposed_by_mistake(desk, pems):
+    for line in ("--listen 0.0.0.0:0", "--listen [::]:0", "--listen 127.0.0.1:0 --http 0.0.0.0:0",
+                 "--listen 0.0.0.0:0 " + " ".join(pems)):
+        desk.fails(2, "beyond loopback", line, program="nanoate-server")
+    desk.fails(2, "both", "--tls-client-ca ca.pem", program="nanoate-server")
+    desk.fails(1, "key fit", "--listen 127.0.0.1:0 --tls-cert server.pem --tls-key bench.key",
+               program="nanoate-server")
+    # Our own server, by an address that is not known to be loopback.
+    address = desk.serve().address.replace("127.0.0.1", "[::ffff:127.0.0.1]")
+    desk.options = ["--server", address]
+    desk.fails(2, "without TLS", "run list", env={"NANOATE_TOKEN": "nat_1"})
+    with pytest.raises(ValueError, match="without TLS"):
+        nanoate.Client(address.replace("[::ffff:127.0.0.1]", "0.0.0.0"), token="nat_1")

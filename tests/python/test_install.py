@@ -1,0 +1,59 @@
+"""The Debian package and the installed library, used outside the checkout."""
+
+import gzip
+import subprocess
+
+import pytest
+
+from conftest import BUILD, ROOT, SANITIZED
+
+pytestmark = pytest.mark.skipif(SANITIZED, reason="this build is not for installing")
+
+
+def output(*command, cwd=None):
+    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def test_the_package_runs_the_demo(desk):
+    output("cpack", "--config", BUILD / "CPackConfig.cmake", cwd=desk.path)
+    package, = desk.path.glob("nanoate_*.deb")
+    assert "berkeley-abc" in output("dpkg-deb", "--field", package, "Depends")
+    root = desk.path / "root"
+    output("dpkg-deb", "--extract", package, root)
+    assert "equivalent" in output(root / "usr/bin/nanoate", "demo", cwd=desk.path)
+    for file in ("lib/systemd/system/nanoate.service", "usr/share/nanoate/examples/adder4.blif",
+                 "usr/share/nanoate/proto/nanoate/v1/run.proto", "usr/share/doc/nanoate/README.md",
+                 "usr/share/man/man1/nanoate-server.1.gz"):
+        assert (root / file).stat().st_size > 0
+    assert b".SS lot report" in gzip.decompress(
+        (root / "usr/share/man/man1/nanoate.1.gz").read_bytes())
+
+    def completions(*words):
+        script = ('source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); '
+                  '_nanoate "$1" "${@: -1}" "${@: -2:1}"; echo "${COMPREPLY[@]}"')
+        return output("bash", "-c", script, root / "usr/share/bash-completion/completions/nanoate",
+                      root / "usr/bin/nanoate", *words).split()
+
+    assert completions("--db", "x", "lot", "re") == ["report"]
+    assert completions("lot", "test", "L", "--wafer") == ["--wafers", "--wafer"]
+    assert completions("map", "chip", "") == []
+
+    # Every line of the configuration file is one that the server knows.
+    text = (root / "etc/nanoate/server.conf").read_text()
+    lines = [line.lstrip("#") for line in text.splitlines() if " = " in line and "tls" not in line]
+    (desk.path / "server.conf").write_text("\r\n".join(lines), encoding="utf-16")
+    desk.serve("--config", "server.conf")
+    (desk.path / "typo.conf").write_text('tls-crt = "server.pem"')
+    desk.fails(2, "tls-crt", "--config typo.conf", program="nanoate-server")
+
+
+def test_find_package_finds_the_client_library(desk):
+    output("cmake", "--install", BUILD, "--prefix", desk.path / "prefix")
+    output("cmake", "-S", ROOT / "tests/install/consumer", "-B", desk.path / "consumer", "-GNinja",
+           f"-DCMAKE_PREFIX_PATH={desk.path}/prefix")
+    output("cmake", "--build", desk.path / "consumer")
+    server = desk.serve()
+    desk.pla()
+    assert output(desk.path / "consumer/consumer", server.address) == "pla\n"
