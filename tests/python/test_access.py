@@ -97,7 +97,7 @@ def test_changes_are_logged_with_who_made_them_and_without_secrets(desk, tokens)
     assert [(change["who"], change["method"]) for change in changes[4:]] == [
         ("the-tester", "CreateRun"), ("the-tester", "DriveRun"), ("the-admin", "CreateToken")]
     assert "the-tester CreateRun chip='c'" in server.log()
-    assert "fresh CreateChip failed" in server.log()
+    assert "CreateChip failed: this needs the role tester, and token 'fresh'" in server.log()
     kept = b"".join(file.read_bytes() for file in desk.path.iterdir() if file.is_file())
     for secret in (fresh, *tokens.values()):
         assert secret[4:].encode() not in kept and bytes.fromhex(secret[4:]) not in kept

@@ -90,7 +90,7 @@ def test_a_chip_with_its_map_its_mappings_and_its_timeline(desk, browser):
     token = desk.ok("token create screen --role viewer")["token"]
     url = desk.serve().url.replace("//", f"//anyone:{token}@")
     browser.driver.get(url + "#chip?name=c")
-    browser.shows("adder4", "3,000 cycles committed", "2, shown")
+    browser.shows("adder4", "3,000 cycles committed", f"{online['version']}, shown")
     assert len(browser.all(".timeline circle")) == online["repairs"] > 0
 
     def scale():

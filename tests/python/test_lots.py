@@ -67,7 +67,7 @@ def test_the_counts_of_the_stdf_file_agree_and_retests_are_flagged(desk):
     first = desk.ok(f"lot test L --fabric pla --wafers 2 --dies 12 {SIM} --recipe",
                     EXAMPLES / "recipe.json")
     retests = 24 - first["passed"]
-    lot = desk.ok("lot test L --retest failed --sim open=0.17")
+    lot = desk.ok("lot test L --retest failed --sim open=0.1")
     assert 0 < retests == lot["queued"] and lot["passed"] > first["passed"]
     desk.ok("lot report L --out lot.stdf")
     records = list(stdf_records((desk.path / "lot.stdf").read_bytes()))

@@ -47,7 +47,7 @@ class MeshSetup:
         self.rows, self.cols, self.wires = mesh.rows, mesh.cols, mesh.wires
         self.tile_rows, self.tile_cols = step.tile_rows, step.tile_cols
         programs = [_block(program, mesh.wires) for program in step.programs]
-        self._tile = [programs[entry] for entry in step.tile]
+        self._tile: list[Union[Nanoblock, Switchblock]] = [programs[i] for i in step.tile]
         self._west = words.unpack(step.west_inputs, mesh.wires)
         self._north = words.unpack(step.north_inputs, mesh.wires)
 

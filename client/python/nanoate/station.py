@@ -77,8 +77,12 @@ class Station:
                 if lost is None:
                     lost = time.monotonic()
                     _log.warning("waiting for the server: %s", error.details())
-                if time.monotonic() - lost > self._patience or self._stop.wait(0.2):
+                if time.monotonic() - lost > self._patience or self._stop.wait(0.1):
                     raise
+            # gRPC reconnects promptly only while a call waits for it.
+            with suppress(grpc.RpcError):
+                self._client.fabrics.ListFabrics(fabric_pb2.ListFabricsRequest(page_size=1),
+                                                 timeout=1, wait_for_ready=True)
 
     def _register(self) -> None:
         kind = self._sites[0].kind
