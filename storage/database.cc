@@ -1,9 +1,17 @@
 #include "storage/database.h"
 
+#include <semaphore.h>
+
 #include <thread>
 
 namespace nanoate {
 namespace {
+
+// With many writers about, a commit waits a little for more of them: a larger batch costs less for
+// each, and the processors have other work meanwhile.
+constexpr int kCrowd = 4;
+constexpr int kMostLingers = 40;
+constexpr std::chrono::microseconds kLingerForEach(50);
 
 // SQLite does not wait for a lock when it changes the journal mode, and two processes may meet
 // here.
@@ -24,11 +32,21 @@ absl::Status UseWriteAheadLog(Sql& sql) {
 
 }  // namespace
 
+// It waits on a semaphore of its own: woken from a condition variable, every writer of a batch
+// would queue again for the one mutex.
 struct Database::Writer {
+  explicit Writer(const Task& work) : task(work) { sem_init(&turn, 0, 0); }
+  ~Writer() { sem_destroy(&turn); }
+
+  void Wait() {
+    while (sem_wait(&turn) != 0) continue;
+  }
+  void Wake() { sem_post(&turn); }
+
   const Task& task;
   absl::Status status;
   bool done = false;
-  std::condition_variable wake;
+  sem_t turn;
 };
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Open(const std::string& path, Options options) {
@@ -66,23 +84,29 @@ absl::Status Database::RunRead(const Task& task) {
 
 // Whoever finds no commit under way commits for all who wait.
 absl::Status Database::RunWrite(const Task& task) {
-  Writer writer{task};
+  Writer writer(task);
   std::unique_lock lock(mutex_);
   waiting_.push_back(&writer);
-  writer.wake.wait(lock, [&] { return writer.done || !committing_; });
-  if (writer.done) return writer.status;
-
-  committing_ = true;
+  if (std::exchange(committing_, true)) {
+    lock.unlock();
+    writer.Wait();
+    if (writer.done) return writer.status;
+    if (last_batch_ >= kCrowd) std::this_thread::sleep_for(last_batch_ * kLingerForEach);
+    lock.lock();
+  }
   const std::vector<Writer*> batch = std::exchange(waiting_, {});
+  last_batch_ = std::min<int>(batch.size(), kMostLingers);
   lock.unlock();
   Commit(batch);
-  lock.lock();
-  committing_ = false;
-  if (!waiting_.empty()) waiting_.front()->wake.notify_one();
   for (Writer* member : batch) {
     member->done = true;
-    member->wake.notify_one();
+    if (member != &writer) member->Wake();
   }
+  lock.lock();
+  committing_ = !waiting_.empty();
+  Writer* next = committing_ ? waiting_.front() : nullptr;
+  lock.unlock();
+  if (next != nullptr) next->Wake();
   return writer.status;
 }
 
@@ -91,6 +115,10 @@ void Database::Commit(const std::vector<Writer*>& batch) {
   const absl::Status status = Guarded([&] {
     sql.Execute("BEGIN IMMEDIATE");
     for (Writer* member : batch) {
+      if (batch.size() == 1) {
+        RETURN_IF_ERROR(member->task(sql));
+        break;
+      }
       sql.Execute("SAVEPOINT task");
       member->status = member->task(sql);
       if (!member->status.ok()) sql.Execute("ROLLBACK TO task");

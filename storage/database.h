@@ -1,6 +1,5 @@
 #pragma once
 
-#include <condition_variable>
 #include <functional>
 #include <memory>
 #include <mutex>
@@ -73,6 +72,7 @@ class Database {
   std::vector<std::unique_ptr<Sql>> idle_readers_;
   std::vector<Writer*> waiting_;
   bool committing_ = false;
+  int last_batch_ = 0;  // Belongs to whoever commits.
 };
 
 }  // namespace nanoate

@@ -190,9 +190,12 @@ void ReleaseLease(Sql& sql, uint64_t lease) {
 
 absl::Status HoldRun(Sql& sql, const v1::Run& run, uint64_t lease) {
   if (lease == 0) return Unfinished(run) ? CheckChipIsFree(sql, run.chip()) : absl::OkStatus();
-  if (sql.Execute("UPDATE leases SET expires = ? + length WHERE id = ? AND run = ?", NowMillis(),
-                  lease, run.id()) == 1) {
-    return absl::OkStatus();
+  if (Rows row =
+          sql.Query("SELECT length, expires FROM leases WHERE id = ? AND run = ?", lease, run.id());
+      row.Next()) {
+    // Quick steps would else each write one page more.
+    const bool fresh = row.Integer(1) - NowMillis() > row.Integer(0) * 0.99;
+    return fresh ? absl::OkStatus() : RenewLease(sql, lease).status();
   }
   // The last holder may hear how the run ended, and send its last answer again.
   const bool last = sql.Integer("SELECT 1 FROM runs WHERE id = ? AND lease = ? AND state > 2",

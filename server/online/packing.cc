@@ -72,7 +72,7 @@ class Squeezer {
 
  private:
   // Bounds the work: a trial of a vector costs as much as the block has rows.
-  static constexpr int64_t kRowTrials = 2'000'000;
+  static constexpr int64_t kRowTrials = 600'000;
 
   // Shows each vector the faults that no other detects, until `visit` returns true.
   template <typename Visitor>

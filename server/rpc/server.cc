@@ -4,6 +4,7 @@
 #include <grpcpp/grpcpp.h>
 #include <grpcpp/health_check_service_interface.h>
 
+#include "absl/synchronization/mutex.h"
 #include "model/base/address.h"
 #include "model/base/file.h"
 #include "server/rpc/call.h"
@@ -37,7 +38,7 @@ void Tune(grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(limits::kCallsAtOnce));
   // Idle threads stay, since starting one costs more than a step.
-  builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 128);
+  builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 512);
 }
 
 }  // namespace
@@ -134,6 +135,8 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   static std::once_flag plugins;
   std::call_once(plugins, [] {
     grpc::EnableDefaultHealthCheckService(true);
+    // Debian's Abseil has this debugging aid on, which slows each of gRPC's locks.
+    absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   });
   std::unique_ptr<Server> server(new Server());

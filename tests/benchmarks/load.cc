@@ -6,6 +6,7 @@
 
 #include "client/connection/calls.h"
 #include "nanoate/v1/tester.pb.h"
+#include "server/diagnosis/strategies.h"
 #include "tests/benchmarks/measure.h"
 #include "tests/support/programs.h"
 #include "tests/support/service.h"
@@ -15,13 +16,18 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
+std::atomic<int> names = 0;
+
 // One tester's connection, which times its observations.
 struct Station {
-  v1::SubmitObservationResponse Submit(const v1::SubmitObservationRequest& request) {
+  template <typename Exchange>
+  void Time(const Exchange& exchange) {
     const auto start = Clock::now();
-    auto response = Must(client.Call<v1::SubmitObservationResponse>(request));
+    exchange();
     millis.push_back(std::chrono::duration<double, std::milli>(Clock::now() - start).count());
-    return response;
+  }
+  void Submit(const v1::SubmitObservationRequest& request) {
+    Time([&] { Must(client.Call<v1::SubmitObservationResponse>(request)); });
   }
   bool going() const { return Clock::now() < end; }
 
@@ -62,56 +68,64 @@ void EchoWork(Station& station) {
 // A scan of it has about 300 small steps.
 v1::Fabric LoadFabric() { return PlaFabric(8, 7, 100, 3); }
 
-// All that a tester does: queue, claim, and drive by unary calls.
+// Worked out once, since the simulator is not what is measured.
+const std::vector<std::string>& Answers() {
+  static const std::vector<std::string> answers = [] {
+    const auto chip = Sim(LoadFabric(), "open=0.1,closed=0.002");
+    const auto scan = Must(MakeTestStrategy(LoadFabric(), Proto<v1::TestSpec>("strategy: 'scan'")));
+    std::vector<std::string> seen;
+    for (auto next = scan->Next(); const auto* step = std::get_if<v1::Step>(&next);
+         next = scan->Next()) {
+      Must(scan->Observe(*step, seen.emplace_back(Must(chip->Apply(*step)))));
+    }
+    return seen;
+  }();
+  return answers;
+}
+
+void DriveByCalls(Station& station, const v1::Lease& lease) {
+  v1::GetStepRequest first;
+  first.set_run_id(lease.run_id());
+  first.set_lease_id(lease.id());
+  Must(station.client.Call<v1::GetStepResponse>(first));
+  v1::SubmitObservationRequest request;
+  request.set_run_id(lease.run_id());
+  request.set_lease_id(lease.id());
+  for (size_t step = 0; step < Answers().size() && station.going(); ++step) {
+    request.mutable_observation()->set_sequence(step);
+    request.mutable_observation()->set_data(Answers()[step]);
+    station.Submit(request);
+  }
+}
+
+void DriveByStream(Station& station, const v1::Lease& lease) {
+  v1::DriveRunRequest request;
+  request.set_run_id(lease.run_id());
+  request.set_lease_id(lease.id());
+  const std::unique_ptr<Stream> stream = station.client.Open(request);
+  v1::DriveRunResponse turn;
+  for (bool open = stream->Read(turn); open && turn.has_step() && station.going();) {
+    request.mutable_observation()->set_sequence(turn.step().sequence());
+    request.mutable_observation()->set_data(Answers().at(turn.step().sequence()));
+    station.Time([&] { open = stream->Write(request) && stream->Read(turn); });
+  }
+  Must(stream->Finish());
+}
+
+// All that a tester does: queue, claim and drive.
+template <void (*kDrive)(Station&, const v1::Lease&)>
 void TesterWork(Station& station) {
-  static std::atomic<int> names = 0;
-  const Client& client = station.client;
   const std::string tester = absl::StrCat("t", ++names);
+  const Client& client = station.client;
   Must(client.Call<v1::RegisterTesterResponse>(
       Proto<v1::RegisterTesterRequest>("tester {name: '" + tester + "'}")));
-  // The answers are worked out once, since the simulator is not what is measured.
-  static const std::vector<std::string> answers = [] {
-    struct Recorder : SimChip {
-      absl::StatusOr<std::string> Apply(const v1::Step& step) override {
-        return seen.emplace_back(Must(chip->Apply(step)));
-      }
-      absl::StatusOr<Circuit> Readback(const v1::Configuration& loaded) const override {
-        return chip->Readback(loaded);
-      }
-      Grade Judge(const DefectMap& map) const override { return chip->Judge(map); }
-      std::unique_ptr<SimChip> chip = Sim(LoadFabric(), "open=0.1,closed=0.002");
-      std::vector<std::string> seen;
-    } recorder;
-    PlayTest(LoadFabric(), recorder);
-    return recorder.seen;
-  }();
   while (station.going()) {
     v1::ClaimRunRequest claim;
     claim.set_tester(tester);
     claim.set_chip(absl::StrCat("c", ++names));
-    v1::GetStepRequest first;
-    first.set_run_id(Must(call::CreateRun(client, claim.chip(), LoadFabric().name(), {})).id());
-    first.set_lease_id(Must(client.Call<v1::ClaimRunResponse>(claim)).lease().id());
-    Must(client.Call<v1::GetStepResponse>(first));
-    v1::SubmitObservationRequest request;
-    request.set_run_id(first.run_id());
-    request.set_lease_id(first.lease_id());
-    // A run that is left would stay in the server's memory, so the last one is cancelled.
-    for (size_t step = 0; step < answers.size() && station.going(); ++step) {
-      request.mutable_observation()->set_sequence(step);
-      request.mutable_observation()->set_data(answers[step]);
-      station.Submit(request);
-    }
-    if (station.going()) continue;
-    v1::CancelRunRequest cancel;
-    cancel.set_run_id(first.run_id());
-    client.Call<v1::CancelRunResponse>(cancel).IgnoreError();
+    Must(call::CreateRun(client, claim.chip(), LoadFabric().name(), {}));
+    kDrive(station, Must(client.Call<v1::ClaimRunResponse>(claim)).lease());
   }
-}
-
-double ResidentMegabytes(pid_t process) {
-  const std::string status = Must(ReadFile(absl::StrCat("/proc/", process, "/status")));
-  return std::stod(status.substr(status.find("VmRSS:") + 6)) * 1024 / 1e6;
 }
 
 MEASUREMENT(LoadAgainstEcho, false) {
@@ -124,15 +138,17 @@ MEASUREMENT(LoadAgainstEcho, false) {
     // In turns, since a disk's speed drifts.
     constexpr int kTurns = 3;
     for (int turn = 0; turn < kTurns; ++turn) {
-      const Load theirs = Apply(echo.AwaitLine("listening on "), testers, 3, EchoWork);
-      const Load ours = Apply(server.address(), testers, 3, TesterWork);
-      counters[name + "_echo_per_s"] += theirs.per_second / kTurns;
-      counters[name + "_steps_per_s"] += ours.per_second / kTurns;
-      counters[name + "_echo_p99_ms"] += theirs.p99_ms / kTurns;
-      counters[name + "_p99_ms"] += ours.p99_ms / kTurns;
+      const auto note = [&](const std::string& what, const Load& load) {
+        counters[name + what + "_per_s"] += load.per_second / kTurns;
+        counters[name + what + "_p99_ms"] += load.p99_ms / kTurns;
+      };
+      note("_echo", Apply(echo.AwaitLine("listening on "), testers, 3, EchoWork));
+      note("_calls", Apply(server.address(), testers, 3, TesterWork<DriveByCalls>));
+      note("_stream", Apply(server.address(), testers, 3, TesterWork<DriveByStream>));
     }
-    counters[name + "_over_echo"] =
-        counters[name + "_steps_per_s"] / counters[name + "_echo_per_s"];
+    for (const std::string& ours : {name + "_calls", name + "_stream"}) {
+      counters[ours + "_over_echo"] = counters[ours + "_per_s"] / counters[name + "_echo_per_s"];
+    }
   };
   compare("one", durable, 1);
   compare("64", bare, 64);
@@ -143,12 +159,12 @@ MEASUREMENT(LoadDuringMapping, true) {
   const ServerProcess server(desk);
   desk.Add(LoadFabric());
   desk.Ok("test big --sim block=0.1 --fabric " + desk.Add(MeshFabric(1024, 1024, 8)));
-  const Load alone = Apply(server.address(), 64, 5, TesterWork);
+  const Load alone = Apply(server.address(), 64, 5, TesterWork<DriveByCalls>);
   std::atomic<bool> measuring = true;
   auto mapper = std::async(std::launch::async, [&] {
     while (measuring) desk.Ok("map big", {SharedPath("circuits/mcnc/i10.blif")});
   });
-  const Load shared = Apply(server.address(), 64, 8, TesterWork);
+  const Load shared = Apply(server.address(), 64, 8, TesterWork<DriveByCalls>);
   measuring = false;
   mapper.get();
   counters["p99_ms"] = shared.p99_ms;
@@ -161,12 +177,13 @@ MEASUREMENT(Load256Testers, false) {
   Desk desk;
   const ServerProcess server(desk);
   desk.Add(LoadFabric());
-  auto testers =
-      std::async(std::launch::async, [&] { return Apply(server.address(), 256, 62, TesterWork); });
+  auto testers = std::async(std::launch::async, [&] {
+    return Apply(server.address(), 256, 62, TesterWork<DriveByCalls>);
+  });
   std::this_thread::sleep_for(std::chrono::seconds(20));
-  const double early = ResidentMegabytes(server.pid());
+  const double early = server.Megabytes("VmRSS");
   std::this_thread::sleep_for(std::chrono::seconds(40));
-  counters["MB"] = ResidentMegabytes(server.pid());
+  counters["MB"] = server.Megabytes("VmRSS");
   counters["MB_at_60s_over_20s"] = counters["MB"] / early;
   const Load load = testers.get();
   counters["steps_per_s"] = load.per_second;

@@ -21,7 +21,7 @@ std::map<std::string, double> LotCosts(int dies) {
       desk.Ok("lot test L --die-list dies.csv --testers 32 --sim open=0.1 --fabric " + fabric)
           .seconds;
   for (const std::string format : {"csv", "html", "stdf"}) {
-    costs[format + "_MB"] = desk.Ok("lot report L --out report." + format).peak_megabytes;
+    costs[format + "_MB"] = desk.Measure("lot report L --out report." + format).peak_megabytes;
   }
   const auto millis = [](const auto& work) {
     return 1000 *

@@ -14,8 +14,9 @@ struct Cost {
 Cost TestAndMap(int blocks, const std::string& circuit) {
   const std::string sim = " --sim open=0.1,closed=0.02,line=0.02";
   const Desk desk;
-  const Finished test = desk.Ok("test c --fabric " + desk.Add(PlaFabric(blocks, 7, 7, 3)) + sim);
-  const Finished map = desk.Ok("map c --readback back.blif" + sim, {circuit});
+  const Finished test =
+      desk.Measure("test c --fabric " + desk.Add(PlaFabric(blocks, 7, 7, 3)) + sim);
+  const Finished map = desk.Measure("map c --readback back.blif" + sim, {circuit});
   return {test.seconds, test.seconds + map.seconds,
           std::max(test.peak_megabytes, map.peak_megabytes)};
 }

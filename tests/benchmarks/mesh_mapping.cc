@@ -11,7 +11,7 @@ Finished MapOnMesh(int side, double rate, const std::string& circuit, int chips 
     const Desk desk;
     desk.Ok(absl::StrCat("test c --sim block=", rate, ",seed=", seed, " --fabric ",
                          desk.Add(MeshFabric(side, side, 8))));
-    const Finished map = desk.Ok("map c", {SharedPath("circuits/mcnc/" + circuit + ".blif")});
+    const Finished map = desk.Measure("map c", {SharedPath("circuits/mcnc/" + circuit + ".blif")});
     mean.seconds += map.seconds / chips;
     mean.peak_megabytes += map.peak_megabytes / chips;
   }

@@ -1,7 +1,6 @@
 #include "model/mesh/tile.h"
 #include "server/diagnosis/strategies.h"
 
-#include <csignal>
 #include <cstring>
 
 #include "tests/benchmarks/measure.h"
@@ -63,8 +62,7 @@ MeshCost TestThroughAServer(int side) {
   ServerProcess server(desk);
   const double seconds =
       desk.Ok("test c --sim block=0.1 --fabric " + desk.Add(MeshFabric(side, side, 5))).seconds;
-  server.Signal(SIGTERM);
-  return {seconds, server.Wait().peak_megabytes};
+  return {seconds, server.Megabytes("VmHWM")};
 }
 
 MEASUREMENT(MeshOfAHundredMillion, false) {

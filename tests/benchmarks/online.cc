@@ -1,4 +1,3 @@
-#include <csignal>
 
 #include "model/base/random.h"
 #include "server/online/vectors.h"
@@ -64,8 +63,9 @@ Finished RunOnline(uint64_t cycles) {
   const Desk desk;
   unsetenv("TMPDIR");
   desk.Ok("test c --sim seed=1 --fabric " + desk.Add(PlaFabric(40, 7, 7, 3)));
-  return desk.Ok(absl::StrCat("online c --sim seed=1 --transient-period 10000 --cycles ", cycles),
-                 {SourcePath("examples/half_adder.blif")});
+  return desk.Measure(
+      absl::StrCat("online c --sim seed=1 --transient-period 10000 --cycles ", cycles),
+      {SourcePath("examples/half_adder.blif")});
 }
 
 MEASUREMENT(OnlineMillionEpochs, false) {

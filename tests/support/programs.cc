@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 #include <spawn.h>
-#include <sys/resource.h>
+
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -70,12 +70,10 @@ std::string Child::AwaitLine(absl::string_view text) const {
 
 Finished Child::Wait() {
   int status = 0;
-  rusage usage{};
-  wait4(std::exchange(pid_, 0), &status, 0, &usage);
+  waitpid(std::exchange(pid_, 0), &status, 0);
   const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start_;
   return {WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status),
-          Must(ReadFile(logs_ / "out")), Must(ReadFile(logs_ / "err")), time.count(),
-          static_cast<double>(usage.ru_maxrss) * 1024 / 1e6};
+          Must(ReadFile(logs_ / "out")), Must(ReadFile(logs_ / "err")), time.count()};
 }
 
 Words Desk::Command(absl::string_view line, const Words& more) const {
@@ -88,6 +86,20 @@ Finished Desk::Ok(absl::string_view line, const Words& more) const {
   if (result.status == 0) return result;
   throw std::runtime_error(
       absl::StrCat("nanoate ", line, ": status ", result.status, ": ", result.err));
+}
+
+Finished Desk::Measure(absl::string_view line, const Words& more) const {
+  Finished result =
+      Run(Joined({"time", "-f", "%M", "-o", "peak"}, Command(absl::StrCat("--json ", line), more)));
+  if (result.status != 0)
+    throw std::runtime_error(absl::StrCat("nanoate ", line, ": ", result.err));
+  result.peak_megabytes = std::stod(Read("peak")) * 1024 / 1e6;
+  return result;
+}
+
+double Child::Megabytes(absl::string_view field) const {
+  const std::string status = Must(ReadFile(absl::StrCat("/proc/", pid_, "/status")));
+  return std::stod(status.substr(status.find(std::string(field)) + field.size() + 1)) * 1024 / 1e6;
 }
 
 std::string Desk::Add(const v1::Fabric& fabric) const {

@@ -18,6 +18,7 @@ struct Finished {
   std::string out;
   std::string err;
   double seconds = 0;
+  // Only from Desk::Measure.
   double peak_megabytes = 0;
 
   // A value of the JSON object in `out`, by a path such as "faults/open"; JSON text unless a
@@ -35,6 +36,8 @@ class Child {
 
   pid_t pid() const { return pid_; }
   void Signal(int signal) const;
+  // Its memory now, "VmRSS", or at its peak, "VmHWM".
+  double Megabytes(absl::string_view field) const;
   // The rest of the line after `text`, as soon as the child has printed it on either stream.
   std::string AwaitLine(absl::string_view text) const;
   Finished Wait();
@@ -64,6 +67,8 @@ class Desk {
   }
   // The same with --json; throws unless it succeeds.
   Finished Ok(absl::string_view line, const Words& more = {}) const;
+  // The same under GNU time, which gives the peak memory of the command alone.
+  Finished Measure(absl::string_view line, const Words& more = {}) const;
   // Returns the fabric's name.
   std::string Add(const v1::Fabric& fabric) const;
 

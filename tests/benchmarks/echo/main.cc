@@ -6,6 +6,7 @@
 #include <mutex>
 #include <optional>
 
+#include "absl/synchronization/mutex.h"
 #include "nanoate/v1/run.grpc.pb.h"
 #include "storage/sql.h"
 
@@ -45,7 +46,8 @@ int main(int argc, char** argv) {
   grpc::ServerBuilder builder;
   builder.AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(), &port);
   // As in the real server.
-  builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 128);
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 512);
   const auto server = builder.RegisterService(&echo).BuildAndStart();
   std::cout << "listening on 127.0.0.1:" << port << std::endl;
   server->Wait();
