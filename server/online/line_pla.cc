@@ -102,7 +102,9 @@ int FaultSimulator::Worth(const LineSet& vector, const FaultSet& wanted) const {
   constexpr std::array<int, 4> kWeights = {12, 1, 12, 2};
   int worth = 0;
   Simulate(vector, [&](size_t row, auto kind, const LineSet& lines) {
-    worth += kWeights[kind] * (lines & wanted.Of(row, kind)).size();
+    // Mostly there are none, and counting is slow without a popcount instruction.
+    if (const LineSet hits = lines & wanted.Of(row, kind); !hits.empty())
+      worth += kWeights[kind] * hits.size();
   });
   return worth;
 }

@@ -11,7 +11,7 @@ namespace {
 // vectors of other faults for as long as that makes it detect more.
 std::vector<LineSet> GreedyVectors(const LinePla& pla, const FaultSimulator& simulator) {
   // Bounds the work on a PLA of a thousand rows.
-  const size_t most_merges = 40'000 / (pla.rows.size() + 1) + 16;
+  const size_t most_merges = 20'000 / (pla.rows.size() + 1) + 16;
   std::vector<LineSet> vectors;
   FaultSet left = simulator.Detectable();
   for (std::vector<CrosspointFault> faults = left.List(); !faults.empty(); faults = left.List()) {

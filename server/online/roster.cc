@@ -58,7 +58,7 @@ bool Roster::Take(uint32_t block, const std::vector<uint32_t>& roles, Effort eff
 }
 
 uint32_t Roster::TakeFree(const std::vector<uint32_t>& roles) {
-  for (const auto& [effort, most] : {std::pair(Effort::kQuick, 300UL), {Effort::kThorough, 20UL}}) {
+  for (const auto& [effort, most] : {std::pair(Effort::kQuick, 300UL), {Effort::kThorough, 5UL}}) {
     for (size_t tries = std::min(free_.size(), most); tries > 0; --tries) {
       const uint32_t block = free_.front();
       free_.pop_front();

@@ -156,29 +156,83 @@ TEST_F(OnlineTest, StartsAgainIfTheTesterHasLostItsState) {
   EXPECT_EQ(committed_, RightOutputs(circuit_, 3000));
 }
 
+// Of six inputs, seven rows and three outputs.
+LinePla RandomLinePla(uint64_t seed) {
+  Random random(seed);
+  LinePla pla{.literal_lines = LineSet::First(6), .used_outputs = LineSet::First(3)};
+  for (int p = 0; p < 7; ++p) {
+    const LineSet inputs = LineSet::Where(6, [&](size_t) { return random.Chance(0.45); });
+    const LineSet outputs =
+        LineSet::Where(3, [&](size_t) { return random.Chance(0.3); }).Add(random.Below(3));
+    pla.rows.push_back({p, inputs, inputs, outputs, outputs});
+  }
+  return pla;
+}
+
+std::vector<LineSet> EveryVector() {
+  std::vector<LineSet> every(64);
+  for (int v = 0; v < 64; ++v)
+    every[v] = LineSet::Where(6, [&](size_t i) { return (v >> i & 1) != 0; });
+  return every;
+}
+
+// Columns 0 to 5 are the inputs.
+LinePla Flipped(const LinePla& pla, int row, int column) {
+  const bool on =
+      column < 6 ? pla.rows[row].inputs.Has(column) : pla.rows[row].outputs.Has(column - 6);
+  return pla.With({CrosspointFault::kKinds[2 * (column >= 6) + !on], row, column % 6});
+}
+
+// As synthesis makes them: no crosspoint can go.
+LinePla Irredundant(LinePla pla) {
+  const std::vector<LineSet> every = EveryVector();
+  for (int place = 3 * 63 - 1; place >= 0; --place) {
+    const int row = place / 9 % 7;
+    const LinePla less = Flipped(pla, row, place % 9);
+    const auto same = [&](const LineSet& v) { return less.Respond(v).ones == pla.Respond(v).ones; };
+    if (less.rows[row].inputs.Within(pla.rows[row].inputs) &&
+        less.rows[row].outputs.Within(pla.rows[row].outputs) && std::ranges::all_of(every, same))
+      pla = less;
+  }
+  std::erase_if(pla.rows, [](const LinePla::Row& row) { return row.outputs.empty(); });
+  return pla;
+}
+
+TEST(Vectors, PackedOnesDetectEveryPairOfFaultsAndNearlyEveryTriple) {
+  std::array<int, 2> escapes{};
+  const std::vector<LineSet> every = EveryVector();
+  for (uint64_t seed = 0; seed < 100; ++seed) {
+    const LinePla pla = Irredundant(RandomLinePla(seed));
+    const std::vector<LineSet> vectors = GenerateVectors(pla, VectorMethod::kPacked);
+    Random random(seed);
+    for (int trial = 0; trial < 3000; ++trial) {
+      LinePla faulty = pla;
+      for (int i = 0; i < 2 + trial % 2; ++i) {
+        const size_t place = random.Below(9 * pla.rows.size());
+        faulty = Flipped(faulty, place / 9, place % 9);
+      }
+      const auto shows = [&](const LineSet& v) {
+        return faulty.Respond(v).ones != pla.Respond(v).ones;
+      };
+      escapes[trial % 2] +=
+          std::ranges::none_of(vectors, shows) && std::ranges::any_of(every, shows);
+    }
+  }
+  EXPECT_EQ(escapes[0], 0);
+  EXPECT_LE(escapes[1], 15);  // Of 150,000.
+}
+
 TEST(Vectors, DetectEveryFaultThatBruteForceCan) {
   for (uint64_t seed = 0; seed < 60; ++seed) {
-    Random random(seed);
-    LinePla pla{.literal_lines = LineSet::First(6), .used_outputs = LineSet::First(3)};
-    for (int p = 0; p < 7; ++p) {
-      const LineSet inputs = LineSet::Where(6, [&](size_t) { return random.Chance(0.45); });
-      const LineSet outputs =
-          LineSet::Where(3, [&](size_t) { return random.Chance(0.3); }).Add(random.Below(3));
-      pla.rows.push_back({p, inputs, inputs, outputs, outputs});
-    }
-    std::vector<LineSet> every(64);
-    for (int v = 0; v < 64; ++v)
-      every[v] = LineSet::Where(6, [&](size_t i) { return (v >> i & 1) != 0; });
+    const LinePla pla = RandomLinePla(seed);
+    const std::vector<LineSet> every = EveryVector();
     for (const VectorMethod method :
          {VectorMethod::kPacked, VectorMethod::kClosestTerm, VectorMethod::kClosestTermClear}) {
       const std::vector<LineSet> vectors = GenerateVectors(pla, method);
       uint64_t detectable = 0;
       for (int p = 0; p < 7; ++p) {
         for (int column = 0; column < 9; ++column) {
-          const bool on =
-              column < 6 ? pla.rows[p].inputs.Has(column) : pla.rows[p].outputs.Has(column - 6);
-          const LinePla faulty =
-              pla.With({CrosspointFault::kKinds[2 * (column >= 6) + !on], p, column % 6});
+          const LinePla faulty = Flipped(pla, p, column);
           const auto shows = [&](const LineSet& vector) {
             return faulty.Respond(vector).ones != pla.Respond(vector).ones;
           };
