@@ -91,7 +91,7 @@ class MeshPainter {
     piece.feeders.push_back(feeder);
     absl::StrAppendFormat(&piece.path, "M%d %d", start.x, start.y);
     if (from_north != std::get<2>(port)) {
-      absl::StrAppendFormat(&piece.path, from_north ? "V%d" : "H%d",
+      absl::StrAppendFormat(&piece.path, "%c%d", from_north ? 'V' : 'H',
                             from_north ? piece.end.y : piece.end.x);
     }
     if (!piece.gate) absl::StrAppendFormat(&piece.path, "L%d %d", piece.end.x, piece.end.y);
@@ -120,8 +120,8 @@ class MeshPainter {
   void Label(Piece& piece, const std::string& name, bool vertical, int direction) {
     const int reach =
         direction * (4 + 26 * ((vertical ? piece.end.x : piece.end.y) / kWirePitch % 3));
-    absl::StrAppendFormat(&piece.path, vertical ? "M%d %dv%d" : "M%d %dh%d", piece.end.x,
-                          piece.end.y, reach);
+    absl::StrAppendFormat(&piece.path, "M%d %d%c%d", piece.end.x, piece.end.y, vertical ? 'v' : 'h',
+                          reach);
     const int gap = reach + 2 * direction;
     if (vertical) {
       svg_.Text(piece.end.x + 3, piece.end.y + gap, name, direction < 0 ? "small" : "small end",

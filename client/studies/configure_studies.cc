@@ -95,7 +95,7 @@ absl::StatusOr<Figure> SuccessOfOneFunction(Lab& lab) {
         ASSIGN_OR_RETURN(const Lab::Specimen chip,
                          lab.Make(fabric, PlaRates(1, percent / 3, percent / 3, percent / 3)));
         ASSIGN_OR_RETURN(const v1::Run run, ConfigureChip(lab, chip, parities, search));
-        figure.Add(search + ", " + size, percent,
+        figure.Add(absl::StrCat(search, ", ", size), percent,
                    Estimate::Share(run.configure().functions_on_own_block(),
                                    run.configure().functions(), 100));
       }

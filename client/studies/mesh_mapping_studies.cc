@@ -120,10 +120,11 @@ absl::StatusOr<Figures> StudyMeshMapping(Lab& lab) {
   for (const double percent : {0, 5, 10, 15, 20, 25}) {
     RETURN_IF_ERROR(measure(128, percent, {"cm82a", "z4ml"}, {"negotiated", "rows"},
                             [&](auto& name, auto& method, auto& used) {
-                              success.Add(name + ", " + method, percent,
+                              success.Add(absl::StrCat(name, ", ", method), percent,
                                           Estimate::Share(used.size(), lab.samples(), 100));
                               if (!used.empty())
-                                area.Add(name + ", " + method, percent, Estimate::Mean(used));
+                                area.Add(absl::StrCat(name, ", ", method), percent,
+                                         Estimate::Mean(used));
                             }));
   }
   RETURN_IF_ERROR(measure(256, 10, {"cm82a", "z4ml", "i1", "count", "C432", "C880", "alu2"},

@@ -21,11 +21,24 @@ struct Cursor {
   size_t line = 1;
 };
 
+// A row that begins with a spreadsheet's error, or with a number such as "#1", is data. Passing it
+// over would lose a defect or a die.
+bool IsComment(absl::string_view row, char separator) {
+  if (!absl::ConsumePrefix(&row, "#")) return false;
+  const size_t end = row.find_first_of(std::string{separator, '\n'});
+  if (end == absl::string_view::npos || row[end] != separator) return true;
+  const absl::string_view cell = row.substr(0, end);
+  const auto of_an_error = [](char c) {
+    return absl::ascii_isupper(c) || absl::ascii_isdigit(c) || absl::StrContains("#/!?", c);
+  };
+  return cell.empty() || !std::ranges::all_of(cell, of_an_error);
+}
+
 // Takes one record off the cursor.
 absl::Status TakeRecord(Cursor& cursor, char separator, std::vector<std::string>& cells) {
   cells.assign(1, "");
   absl::string_view& rest = cursor.rest;
-  const bool comment = absl::StartsWith(rest, "#");
+  const bool comment = IsComment(rest, separator);
   bool quoted = false;
   while (!rest.empty()) {
     const char c = rest[0];

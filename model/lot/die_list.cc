@@ -5,6 +5,7 @@
 #include <set>
 #include <tuple>
 
+#include "absl/strings/match.h"
 #include "model/base/csv.h"
 #include "model/base/limits.h"
 #include "model/base/text.h"
@@ -31,6 +32,8 @@ absl::StatusOr<std::vector<v1::Die>> ParseDieList(absl::string_view bytes, absl:
     if (dies.size() == limits::kDiesOfCall) {
       return Invalid("more than ", Grouped(limits::kDiesOfCall), " dies; split the file");
     }
+    if (absl::EqualsIgnoreCase(row.Text(kWafer), "total"))
+      return Invalid("this is a total, not a die; delete the row");
     v1::Die& die = dies.emplace_back();
     ASSIGN_OR_RETURN(const int x, row.Integer(kX, -kFar, kFar));
     ASSIGN_OR_RETURN(const int y, row.Integer(kY, -kFar, kFar));

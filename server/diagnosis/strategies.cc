@@ -1,5 +1,6 @@
 #include "server/diagnosis/strategies.h"
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_join.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
@@ -42,7 +43,9 @@ absl::StatusOr<const Entry*> Find(const v1::Fabric& fabric, const std::string& n
 }  // namespace
 
 absl::Status CompleteTestSpec(const v1::Fabric& fabric, v1::TestSpec& spec) {
-  ASSIGN_OR_RETURN(const Entry* entry, Find(fabric, spec.strategy()));
+  ASSIGN_OR_RETURN(
+      const Entry* entry,
+      Find(fabric, absl::AsciiStrToLower(absl::StripAsciiWhitespace(spec.strategy()))));
   spec.set_strategy(entry->name);
   if (spec.has_pool() && !fabric.has_pool()) return Invalid("these options are for a pool only");
   if (fabric.has_pool())

@@ -39,7 +39,8 @@ class TimedJob : public Job {
 // Each of these returns the logic that the chip will compute, going by the configuration and the
 // defect map alone: nothing that the mapper kept is trusted.
 absl::StatusOr<Circuit> Legal(absl::StatusOr<Circuit> logic) {
-  return logic.ok() ? logic : Internal("the mapping is not legal: ", logic.status().message());
+  if (logic.ok()) return logic;
+  return Internal("the mapping is not legal: ", logic.status().message());
 }
 
 absl::StatusOr<Circuit> OnPla(const Synthesis& synthesis, const PackedMap& packed, const Job& job,

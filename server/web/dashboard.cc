@@ -14,7 +14,7 @@ namespace {
 // From `Authorization: Bearer TOKEN`, or the password that a browser asks its user for.
 std::string TokenOf(const httplib::Request& request) {
   const std::string header = request.get_header_value("Authorization");
-  const std::string value = header.substr(header.find(' ') + 1);
+  std::string value = header.substr(header.find(' ') + 1);
   if (absl::StartsWithIgnoreCase(header, "Bearer ")) return value;
   std::string login;
   if (!absl::StartsWithIgnoreCase(header, "Basic ") || !absl::Base64Unescape(value, &login))

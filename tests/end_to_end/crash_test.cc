@@ -89,7 +89,7 @@ std::string Drive(MortalServer& server, const std::string& tester,
   // refused.
   for (uint64_t sequence = 0; turn.has_step(); ++sequence) {
     EXPECT_EQ(turn.step().sequence(), sequence);
-    story = Fingerprint(story + turn.step().SerializeAsString());
+    story = Fingerprint(absl::StrCat(story, turn.step().SerializeAsString()));
     answer.mutable_observation()->set_sequence(sequence);
     answer.mutable_observation()->set_data(Must(chip.Apply(turn.step())));
     turn.ParseFromString(server.Call<v1::SubmitObservationResponse>(answer).SerializeAsString());

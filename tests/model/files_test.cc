@@ -79,6 +79,13 @@ TEST(DefectCsv, RefusesWithLineAndCause) {
   EXPECT_TRUE(IsInvalid(Rewritten("0,open,0,0,\n", fabric), "f:1: no header row"));
 }
 
+TEST(DefectCsv, ASpreadsheetsErrorIsNoComment) {
+  for (const char* error : {"#DIV/0!", "#N/A", "#REF!", "#NAME?", "####"}) {
+    const std::string csv = absl::StrCat("component,fault\n", error, ",defective\n");
+    EXPECT_TRUE(IsInvalid(ReadDefectCsv(csv, "f", PoolFabric(9, 3, 0)), "f:2: component")) << error;
+  }
+}
+
 TEST(CsvText, NeverBeginsAFormula) {
   EXPECT_EQ(CsvText("W03"), "W03");
   EXPECT_EQ(CsvText("=1+\"2\""), "\"'=1+\"\"2\"\"\"");

@@ -202,10 +202,12 @@ TEST_F(FloorTest, BadRecipesAndDieListsChangeNothing) {
   };
   EXPECT_TRUE(IsInvalid(add("W,0,0\\nW,0,0"), "f:3: die (0, 0) of wafer 'W' is listed twice"));
   EXPECT_TRUE(IsInvalid(add("W,0,0\\nW,40000,0"), "f:3: x 40000"));
+  EXPECT_TRUE(IsInvalid(add("W,0,1\\nTotal,0,1"), "f:3: this is a total"));
   EXPECT_TRUE(Fails(add("W,0,0,c\\nW,1,0,c"), Code::kAlreadyExists, "another die"));
   EXPECT_EQ(Must(call::GetLot(service_.client(), "L")).lot().wafers(), 0);
   EXPECT_EQ(Must(add("wafer,0,0")).added(), 1);
   EXPECT_EQ(Must(add("wafer,0,0")).added(), 0);
+  EXPECT_EQ(Must(add("#1,0,0\\n#a remark, no die\\n# 2,0,0")).added(), 1);
 }
 
 TEST(RoundWafer, HasEachPlaceOnceAndIsAsWideAsADisc) {

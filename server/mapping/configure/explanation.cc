@@ -50,7 +50,7 @@ class Explainer {
       std::erase(sound, suspected.emplace_back(core[random.Below(core.size())]));
     }
     // Lines last: one broken line is likelier than the several faults that it can stand for.
-    std::ranges::stable_partition(suspected, [&](int fault) {
+    std::stable_partition(suspected.begin(), suspected.end(), [&](int fault) {
       return std::ranges::find(faults_, fault) < faults_.begin() + 2 * layout_.crosspoints();
     });
     for (const int fault : suspected) {

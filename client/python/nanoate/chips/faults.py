@@ -2,9 +2,13 @@
 
 import csv
 import io
+import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Optional, Union
+
+# Not a spreadsheet's error, such as #DIV/0! or #N/A.
+_COMMENT = re.compile(r"#(?!n/a$|.*[!?#]$)")
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,14 @@ def read_faults(path: Union[str, Path]) -> list[Fault]:
             continue
         faults = []
         for row in rows:
-            if not any(row) or row[0].startswith("#") or row == header:
+            if not any(row) or _COMMENT.match(row[0]) or row == header:
                 continue
             cells = {name: cell for name, cell in zip(header, row) if cell}
             try:
                 numbers = {name: int(cells[name].removesuffix(".0")) for name in places & {*cells}}
                 faults.append(Fault(cells["fault"], **numbers))
+                if not {*header} & {"row", "col", "block", "component"} <= {*numbers}:
+                    raise ValueError
             except (KeyError, ValueError):
                 raise ValueError(f"{path}:{reader.line_num}: a row needs a fault, "
                                  "and whole numbers for its place") from None
