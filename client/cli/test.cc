@@ -1,3 +1,5 @@
+#include <thread>
+
 #include "client/cli/commands.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
@@ -16,6 +18,30 @@ absl::Status Estimate(const Client& client, const v1::Fabric& fabric, const v1::
                     .Add("strategy", spec.strategy())
                     .Add("steps", estimate.reconfigurations())
                     .Add("estimated_seconds", estimate.seconds()));
+  return absl::OkStatus();
+}
+
+// If the chip is a die, waits until the run has been graded, and adds its bin.
+absl::Status AddBin(const Client& client, const v1::Run& run, Console& console, Record& record) {
+  v1::GetDieRequest request;
+  request.set_chip(run.chip());
+  for (bool grading = true;;) {
+    const auto die = client.Call<v1::GetDieResponse>(request);
+    if (absl::IsNotFound(die.status())) return absl::OkStatus();
+    RETURN_IF_ERROR(die.status());
+    const auto result = std::ranges::find(die->results(), run.id(), &v1::DieResult::run_id);
+    if (result != die->results().end()) {
+      record.Add("lot", die->lot()).Add("bin", result->bin());
+      return absl::OkStatus();
+    }
+    if (!grading) break;
+    ASSIGN_OR_RETURN(const v1::GetLotResponse lot, call::GetLot(client, die->lot()));
+    if (!lot.grading_error().empty())
+      return Internal("the die waits for its grade: ", lot.grading_error());
+    grading = lot.grading() > 0;
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  }
+  console.Note("warning: this is not the test of the lot's recipe, so the die keeps its bin");
   return absl::OkStatus();
 }
 
@@ -50,6 +76,7 @@ absl::Status Test(const Arguments& arguments, Console& console) {
       record.Add("switchblock_recovery", grade.switchblock_recovery());
     }
   }
+  RETURN_IF_ERROR(AddBin(client, run, console, record));
   console.Print(record);
   return absl::OkStatus();
 }

@@ -19,11 +19,11 @@ def contains(new, old):
     return new == old
 
 
-@pytest.fixture(params=sorted((ROOT / "tests/fixtures").glob("*/nanoate.db")),
-                ids=lambda file: file.parent.name)
+@pytest.fixture(params=["0.1.0"])
 def release(request, desk):
-    shutil.copy(request.param, desk.path)
-    return request.param.parent
+    folder = ROOT / "tests/fixtures" / request.param
+    shutil.copy(folder / "nanoate.db", desk.path)
+    return folder
 
 
 def test_every_record_reads_as_it_did(desk, release):

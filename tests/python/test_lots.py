@@ -98,6 +98,14 @@ def test_the_counts_of_the_stdf_file_agree_and_retests_are_flagged(desk):
     assert limits == struct.unpack("<ff", struct.pack("<ff", 0.8, 1))
 
 
+def test_a_plain_test_of_a_die_is_a_retest_unless_it_is_another_test(desk):
+    desk.fabric("mesh", mesh={"rows": 8, "cols": 8, "wires": 3})
+    assert desk.ok("lot test L --fabric mesh --wafers 1 --dies 1 --sim seed=1")["passed"] == 1
+    assert desk.ok("test L-W01-0-0 --sim block=0.5")["bin"] == 99
+    assert "bin" not in desk.ok("test L-W01-0-0 --strategy comparator --sim seed=1")
+    assert desk.ok("lot list")["lots"][0]["passed"] == 0
+
+
 def test_names_stay_text_in_every_report(desk):
     name = '=<b onclick="x">é,'
     desk.pla()
