@@ -1,5 +1,6 @@
 #include "storage/packed_map.h"
 
+#include <google/protobuf/stubs/logging.h>
 #include <xxhash.h>
 
 #include <cstring>
@@ -76,6 +77,7 @@ absl::StatusOr<PackedMap> PackedMap::Parse(std::string bytes) {
   if (!absl::EndsWith(map.bytes_, Checksum(rest))) return Damaged("its checksum does not match");
   rest.remove_prefix(kMagic.size());
 
+  const google::protobuf::LogSilencer only_our_error;
   uint64_t version = 0;
   uint64_t encoding = 0;
   uint64_t fabric_bytes = 0;

@@ -30,6 +30,9 @@ class Flattener {
     if (top.outputs.empty() && top.latches.empty() && !ended) {
       return InvalidAt(file_, top.line, "the file is cut short: no .outputs and no .end");
     }
+    if (top.inputs.empty() && top.outputs.empty()) {
+      return InvalidAt(file_, top.line, "the model has neither .inputs nor .outputs");
+    }
 
     builder_.Reserve(top.names.size(), top.gates.size());
     std::vector<Signal> signals;

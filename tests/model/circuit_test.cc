@@ -168,5 +168,10 @@ TEST(Abc, FindsADifferenceInOnePatternOfABillion) {
   EXPECT_TRUE(Must(Equivalent(wide, Must(Synthesise(wide, "if -K 3", Job())), Job())));
 }
 
+TEST(Blif, AModelWithoutPortsIsRefused) {
+  EXPECT_TRUE(
+      IsInvalid(ParseCircuit(".exdc\n.names a\n.end\n", "f"), "f:1: the model has neither"));
+}
+
 }  // namespace
 }  // namespace nanoate
