@@ -62,6 +62,10 @@ absl::Status Test(const Arguments& arguments, Console& console) {
     return absl::OkStatus();
   }
   ASSIGN_OR_RETURN(const v1::Run run, CarryOut(client, arguments, spec, simulation, console));
+  if (fabric.has_mesh() && run.spec().test().strategy() != "adaptive") {
+    console.Note(
+        "warning: this published strategy lets some defective blocks through; adaptive does not");
+  }
   Record record = RunRecord(run);
   ASSIGN_OR_RETURN(const v1::DefectMap stored,
                    call::GetDefectMap(client, run.chip(), run.test().defect_map_version()));
