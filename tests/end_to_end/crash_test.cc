@@ -40,8 +40,11 @@ class MortalServer {
   auto Insist(const Work& work) {
     for (int attempt = 0;; ++attempt) {
       auto result = work(client());
-      if (!absl::IsUnavailable(result.status()) || attempt == 10'000)
-        return Must(std::move(result));
+      // gRPC has several names for a connection that breaks in the middle of a call.
+      const absl::Status& status = result.status();
+      const bool lost =
+          absl::IsUnavailable(status) || absl::IsUnknown(status) || absl::IsCancelled(status);
+      if (!lost || attempt == 10'000) return Must(std::move(result));
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
   }

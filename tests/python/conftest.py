@@ -25,7 +25,7 @@ class Server:
         with self.log_file.open("w") as log:
             self.process = subprocess.Popen(
                 [BUILD / "bin/nanoate-server", "--db", "nanoate.db", "--listen", listen,
-                 "--http", "127.0.0.1:0", "--drain-seconds", "3", *map(str, options)],
+                 "--http", "127.0.0.1:0", "--drain-seconds", "15", *map(str, options)],
                 cwd=desk.path, env={**os.environ, **env}, stdout=subprocess.PIPE, stderr=log,
                 text=True)
         self.address = self.process.stdout.readline().split(" ")[-1].strip()

@@ -157,10 +157,10 @@ def test_a_lease_is_renewed_during_a_long_step(floor):
 
     def dawdle(step):
         if step == 2:
-            time.sleep(3)
+            time.sleep(6)
             assert client.call("ClaimRun", tester="rival").others_at_work
 
-    assert nanoate.Station(client, "t", Watched(dawdle), lease_seconds=2).serve(True) == 1
+    assert nanoate.Station(client, "t", Watched(dawdle), lease_seconds=5).serve(True) == 1
 
 
 def test_a_failing_instrument_gives_its_run_to_the_next_station(floor):
