@@ -22,7 +22,12 @@ namespace {
 // A server that can be killed and started again, and calls that wait for it.
 class MortalServer {
  public:
-  MortalServer() { Start(); }
+  // A killed server cannot remove its temporary files, so they go with the desk.
+  MortalServer() {
+    setenv("TMPDIR", desk_.path().c_str(), 1);
+    Start();
+  }
+  ~MortalServer() { unsetenv("TMPDIR"); }
 
   void Kill() {
     const std::scoped_lock lock(mutex_);
