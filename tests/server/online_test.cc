@@ -218,6 +218,7 @@ TEST(Vectors, PackedOnesDetectEveryPairOfFaultsAndNearlyEveryTriple) {
           std::ranges::none_of(vectors, shows) && std::ranges::any_of(every, shows);
     }
   }
+  std::cout << escapes[0] << " pairs and " << escapes[1] << " triples escape\n";
   EXPECT_EQ(escapes[0], 0);
   EXPECT_LE(escapes[1], 15);  // Of 150,000.
 }
