@@ -73,8 +73,8 @@ absl::Status Call::Check() const {
 }
 
 absl::Status Call::CheckStream() const {
-  if (backend_.draining) return absl::UnavailableError("the server is stopping");
-  return backend_.access.Admit(token_hash_, role_).status();
+  RETURN_IF_ERROR(backend_.access.Admit(token_hash_, role_).status());
+  return backend_.draining ? absl::UnavailableError("the server is stopping") : absl::OkStatus();
 }
 
 std::string Call::Who() const {

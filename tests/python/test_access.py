@@ -1,6 +1,7 @@
 """Tokens, roles, TLS, and the log of changes."""
 
 import base64
+import queue
 import ssl
 import subprocess
 
@@ -9,6 +10,7 @@ import pytest
 
 import nanoate
 from conftest import ROOT, Code, refusal
+from nanoate.v1.run_pb2 import DriveRunRequest
 
 ROLES = ["viewer", "tester", "admin"]
 # By default an RPC is for admins alone, so a new one that is left open fails the walk.
@@ -74,6 +76,29 @@ def test_revoking_ends_a_stream_and_never_opens_the_server(desk):
     assert refusal(lambda: watch).code() == Code.UNAUTHENTICATED
     desk.fails(1, "revoked", "run list", env={"NANOATE_TOKEN": token})
     desk.fails(1, "wants a token", "run list")
+
+
+def test_a_revoked_token_gets_no_answer_in_while_the_server_drains(desk, tokens):
+    server = desk.serve()
+    client = server.client(token=tokens["tester"])
+    client.call("CreateRun", chip="c", fabric="pla")
+    requests = queue.Queue()
+    requests.put(DriveRunRequest(run_id=1))
+    turns = client.runs.DriveRun(iter(requests.get, None))
+    step = next(turns).step
+    watches = [server.client(token=tokens[role]).call("WatchRun", run_id=1) for role in ROLES[:2]]
+    assert all(next(watch).run.id == 1 for watch in watches)
+    # The end of each watch shows that the server has noticed.
+    server.client(token=tokens["admin"]).call("RevokeToken", name="the-tester")
+    assert refusal(lambda: watches[1]).code() == Code.UNAUTHENTICATED
+    server.process.terminate()
+    assert refusal(lambda: watches[0]).code() == Code.UNAVAILABLE
+    requests.put(DriveRunRequest(observation={"data": bytes(step.observation_bytes)}))
+    assert refusal(lambda: turns).code() == Code.UNAUTHENTICATED
+    requests.put(None)
+    assert server.process.wait(60) == 0
+    desk.options = []
+    assert desk.ok("run show 1")["steps"] == 0
 
 
 def test_tokens_guard_the_dashboard(desk, tokens):
