@@ -25,8 +25,8 @@ class Database {
 
   const std::string& path() const { return path_; }
 
-  // Runs `work(Sql&)`, which returns a Status or a StatusOr, on one consistent snapshot. Readers
-  // wait for no one.
+  // Runs `work(Sql&)`, which returns a Status, a StatusOr or nothing, on one consistent snapshot.
+  // Readers wait for no one.
   template <typename Work>
   auto Read(const Work& work) {
     return Returning(&Database::RunRead, work);
@@ -51,6 +51,11 @@ class Database {
     using Result = std::invoke_result_t<Work, Sql&>;
     if constexpr (std::is_same_v<Result, absl::Status>) {
       return (this->*run)(std::cref(work));
+    } else if constexpr (std::is_void_v<Result>) {
+      return (this->*run)([&](Sql& sql) {
+        work(sql);
+        return absl::OkStatus();
+      });
     } else {
       Result result;
       const absl::Status status = (this->*run)([&](Sql& sql) {

@@ -76,10 +76,7 @@ void Grader::Work() {
 absl::Status Grader::GradeAll(std::map<std::string, std::string>& troubles) {
   for (int64_t after = 0; !stopping_;) {
     std::vector<store::Ungraded> tests;
-    RETURN_IF_ERROR(database_.Read([&](Sql& sql) {
-      tests = store::ListUngraded(sql, after);
-      return absl::OkStatus();
-    }));
+    RETURN_IF_ERROR(database_.Read([&](Sql& sql) { tests = store::ListUngraded(sql, after); }));
     if (tests.empty()) break;
     std::vector<v1::DieResult> results;
     for (const store::Ungraded& test : tests) {
@@ -97,7 +94,6 @@ absl::Status Grader::GradeAll(std::map<std::string, std::string>& troubles) {
     }
     RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
       for (const v1::DieResult& result : results) store::AddResult(sql, result);
-      return absl::OkStatus();
     }));
   }
   return absl::OkStatus();

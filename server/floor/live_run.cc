@@ -76,10 +76,7 @@ absl::Status LiveRun::Replay(const Job& job) {
   for (uint64_t sequence = snapshot.sequence;; ++sequence) {
     RETURN_IF_ERROR(job.Check());
     std::optional<store::LoggedStep> logged;
-    RETURN_IF_ERROR(database_.Read([&](Sql& sql) {
-      logged = store::GetStep(sql, id_, sequence);
-      return absl::OkStatus();
-    }));
+    RETURN_IF_ERROR(database_.Read([&](Sql& sql) { logged = store::GetStep(sql, id_, sequence); }));
     if (!logged) return sequence == 0 ? Proceed(nullptr) : Overtaken();
 
     if (sequence > 0) strategy_->Snapshot();

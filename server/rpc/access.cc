@@ -32,7 +32,6 @@ absl::Status Access::Refresh() {
   return database_.Read([&](Sql& sql) {
     tokens_ = store::TokensByHash(sql);
     fresh_until_ = now + std::chrono::milliseconds(20);
-    return absl::OkStatus();
   });
 }
 

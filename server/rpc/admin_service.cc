@@ -34,10 +34,8 @@ class AdminService final : public Handlers<v1::AdminService> {
     uint64_t after = 0;
     do {
       RETURN_IF_ERROR(call.Check());
-      RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
-        after = store::PruneSteps(sql, after, ended_by, out);
-        return absl::OkStatus();
-      }));
+      RETURN_IF_ERROR(
+          database_.Write([&](Sql& sql) { after = store::PruneSteps(sql, after, ended_by, out); }));
     } while (after != 0);
     return absl::OkStatus();
   }

@@ -95,10 +95,8 @@ void Call::LogChange(const std::string& request) const {
   change.set_request(request);
   Log(absl::StrCat(change.who(), " ", method_, " ", request));
   // The change itself is made, so the call has succeeded whatever becomes of this.
-  const absl::Status stored = backend_.database.Write([&](Sql& sql) {
-    store::AddChange(sql, change);
-    return absl::OkStatus();
-  });
+  const absl::Status stored =
+      backend_.database.Write([&](Sql& sql) { store::AddChange(sql, change); });
   if (!stored.ok())
     LogWarning(absl::StrCat("the line above is not in the database: ", stored.message()));
 }

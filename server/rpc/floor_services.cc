@@ -33,10 +33,7 @@ class TesterService final : public Handlers<v1::TesterService> {
                  [&](Sql& sql) { return store::RenewLease(sql, in.lease_id()); });
   }
   UNARY(ReleaseLease, kWork) {
-    return database_.Write([&](Sql& sql) {
-      store::ReleaseLease(sql, in.lease_id());
-      return absl::OkStatus();
-    });
+    return database_.Write([&](Sql& sql) { store::ReleaseLease(sql, in.lease_id()); });
   }
 };
 

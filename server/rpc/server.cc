@@ -86,12 +86,7 @@ absl::Status Server::Parts::Open(const ServerOptions& options) {
   ASSIGN_OR_RETURN(const bool has_tokens, backend->access.NeedsTokens());
   RETURN_IF_ERROR(CheckExposure(options, has_tokens));
   // A server on a full disk still has to start, so that it can be read.
-  database
-      ->Write([](Sql& sql) {
-        store::RenewAllLeases(sql);
-        return absl::OkStatus();
-      })
-      .IgnoreError();
+  database->Write([](Sql& sql) { store::RenewAllLeases(sql); }).IgnoreError();
   backend->grader.Wake();
   return absl::OkStatus();
 }

@@ -54,7 +54,6 @@ absl::StatusOr<std::string> Metrics::Scrape(Database& database, HeavyJobs& jobs)
                      {{"state", word}});
     }
     families_->Set("nanoate_leases", "Sites that hold a run", store::CountLeases(sql));
-    return absl::OkStatus();
   }));
   families_->Set("nanoate_heavy_jobs", "Heavy jobs that run or wait", jobs.size());
   std::error_code error;
