@@ -1,9 +1,8 @@
 #include "client/cli/running.h"
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/strip.h"
 #include "client/connection/calls.h"
 #include "client/simulator/tester.h"
+#include "model/base/text.h"
 
 namespace nanoate::cli {
 
@@ -35,10 +34,6 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
   console.Print(RunRecord(run));
   return absl::AbortedError(
       absl::StrCat("run ", run.id(), failed ? " failed: " + run.error() : " was cancelled"));
-}
-
-std::string EnumWord(absl::string_view name, absl::string_view prefix) {
-  return absl::AsciiStrToLower(absl::StripPrefix(name, prefix));
 }
 
 std::string StateName(v1::RunState state) {

@@ -12,9 +12,6 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
                                  const v1::RunSpec& spec, const Simulation& simulation,
                                  Console& console);
 
-// "RUN_STATE_QUEUED" without its prefix, in lower case.
-std::string EnumWord(absl::string_view name, absl::string_view prefix);
-
 Record CoverageRecord(const v1::VectorCoverage& coverage);
 
 // "queued", "running", ...

@@ -1,6 +1,5 @@
 #include "absl/strings/ascii.h"
 #include "client/cli/commands.h"
-#include "client/cli/running.h"
 #include "model/base/text.h"
 #include "nanoate/v1/admin.pb.h"
 

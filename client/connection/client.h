@@ -60,26 +60,16 @@ class Client {
     return response;
   }
 
-  // Passes each page of a list to `take`, which returns a status.
-  template <typename Response, typename Request, typename Take>
-  absl::Status ForEachPage(Request request, const Take& take) const {
+  // All the pages of a list, merged.
+  template <typename Response, typename Request>
+  absl::StatusOr<Response> List(Request request) const {
+    Response all;
     request.set_page_size(1000);
     do {
       ASSIGN_OR_RETURN(Response page, Call<Response>(request));
       request.set_page_token(std::exchange(*page.mutable_next_page_token(), ""));
-      RETURN_IF_ERROR(take(page));
-    } while (!request.page_token().empty());
-    return absl::OkStatus();
-  }
-
-  // All the pages of a list, merged.
-  template <typename Response, typename Request>
-  absl::StatusOr<Response> List(const Request& request) const {
-    Response all;
-    RETURN_IF_ERROR(ForEachPage<Response>(request, [&](const Response& page) {
       all.MergeFrom(page);
-      return absl::OkStatus();
-    }));
+    } while (!request.page_token().empty());
     return all;
   }
 

@@ -13,10 +13,8 @@ absl::StatusOr<WaferRecord> FetchWafer(const Client& client, const std::string& 
   v1::ListDieResultsRequest request;
   request.set_lot(lot);
   request.set_wafer(wafer.name());
-  RETURN_IF_ERROR(client.ForEachPage<v1::ListDieResultsResponse>(request, [&](const auto& page) {
-    record.results.insert(record.results.end(), page.results().begin(), page.results().end());
-    return absl::OkStatus();
-  }));
+  ASSIGN_OR_RETURN(const auto list, client.List<v1::ListDieResultsResponse>(request));
+  record.results.assign(list.results().begin(), list.results().end());
   // A retest may have ended between two pages.
   std::map<std::string, uint32_t> attempts;
   for (const v1::DieResult& result : record.results) attempts[result.chip()] = result.attempt();

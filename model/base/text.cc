@@ -135,4 +135,8 @@ std::string Fingerprint(absl::string_view data) {
   return absl::StrFormat("%016x%016x", hash.high64, hash.low64);
 }
 
+std::string EnumWord(absl::string_view name, absl::string_view prefix) {
+  return absl::AsciiStrToLower(absl::StripPrefix(name, prefix));
+}
+
 }  // namespace nanoate

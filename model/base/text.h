@@ -1,9 +1,11 @@
 // Text as people save and type it.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <string>
 
+#include "absl/strings/numbers.h"
 #include "model/base/status.h"
 
 namespace nanoate {
@@ -40,5 +42,18 @@ std::string Counted(uint64_t number, absl::string_view noun);
 
 // 32 hex digits that stand for the data. Stable, but not cryptographic.
 std::string Fingerprint(absl::string_view data);
+
+// "RUN_STATE_QUEUED" without its prefix, in lower case.
+std::string EnumWord(absl::string_view name, absl::string_view prefix);
+
+// A finite decimal number. Unlike CLI11, it does not read 010 as 8 or let -1 wrap around.
+template <typename Number>
+bool ParseNumber(absl::string_view word, Number& number) {
+  if constexpr (std::is_floating_point_v<Number>) {
+    return absl::SimpleAtod(word, &number) && std::isfinite(number);
+  } else {
+    return absl::SimpleAtoi(word, &number);
+  }
+}
 
 }  // namespace nanoate

@@ -6,8 +6,6 @@
 namespace nanoate {
 namespace {
 
-constexpr size_t kMostRows = 4096;
-
 // A line for each literal in use, and a row for each distinct cube.
 absl::StatusOr<LinePla> ToLinePla(const Circuit& circuit, v1::GenerateVectorsResponse& names) {
   std::map<std::pair<Signal, bool>, int> lines;  // By signal, and whether it is inverted.
@@ -46,8 +44,8 @@ absl::StatusOr<LinePla> ToLinePla(const Circuit& circuit, v1::GenerateVectorsRes
       for_each_literal(gate, c, [&](auto literal) { inputs.Add(lines[literal]); });
       const auto [entry, is_new] = rows.try_emplace(inputs, rows.size());
       if (is_new) pla.rows.push_back({static_cast<int>(entry->second), inputs, inputs});
-      if (rows.size() > kMostRows)
-        return Invalid("a block has at most ", Grouped(kMostRows), " product lines");
+      if (rows.size() > limits::kPlaProducts)
+        return Invalid("a block has at most ", Grouped(limits::kPlaProducts), " product lines");
       LinePla::Row& row = pla.rows[entry->second];
       row.maybe_outputs = row.outputs.Add(names.output_lines_size());
     }

@@ -24,7 +24,7 @@ BlockDiagnosis::BlockDiagnosis(const DefectMap& defects, uint32_t block, TestedP
   for (const LineSet& vector : DistinguishingVectors(
            tested_.pla,
            Suspects(tested_.pla, vectors_, LineSet::UnpackAll(seen, layout_.outputs)))) {
-    if (!std::ranges::count(vectors_, vector)) vectors_.push_back(vector);
+    AddNew(vector, vectors_);
   }
 }
 

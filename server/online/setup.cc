@@ -58,9 +58,7 @@ TestedProgram::TestedProgram(const Crossbar& crossbar, const Cluster& cluster,
 
   if (!spares_are_safe) vectors = CompleteVectors(pla, opposites);
   if (vectors.empty() || method != VectorMethod::kPacked) {
-    for (const LineSet& vector : GenerateVectors(pla, method)) {
-      if (!std::ranges::count(vectors, vector)) vectors.push_back(vector);
-    }
+    for (const LineSet& vector : GenerateVectors(pla, method)) AddNew(vector, vectors);
   }
   for (const LineSet& vector : vectors) responses.push_back(pla.Respond(vector));
 }

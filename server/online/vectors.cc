@@ -12,11 +12,6 @@
 namespace nanoate {
 namespace {
 
-// Keeps the first of equal vectors.
-void AddNew(const LineSet& vector, std::vector<LineSet>& vectors) {
-  if (!std::ranges::count(vectors, vector)) vectors.push_back(vector);
-}
-
 // The input lines on which a vector detects a growth fault.
 LineSet GrowthColumns(const LinePla& pla, const FaultSimulator& simulator, const LineSet& vector) {
   const FaultSet detected = simulator.Detected(vector);

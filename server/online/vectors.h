@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,11 @@ enum class VectorMethod {
   kClosestTerm,      // Garcia and Orailoglu's row and column vectors, with as few as they find.
   kClosestTermClear  // The same, merging no terms where that would add ambiguity.
 };
+
+// Keeps the first of equal vectors.
+inline void AddNew(const LineSet& vector, std::vector<LineSet>& vectors) {
+  if (!std::ranges::count(vectors, vector)) vectors.push_back(vector);
+}
 
 // "packed" (also for an empty name), "closest-term" or "closest-term-clear".
 absl::StatusOr<VectorMethod> VectorMethodNamed(const std::string& name);

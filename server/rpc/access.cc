@@ -3,7 +3,6 @@
 #include <openssl/rand.h>
 #include <openssl/sha.h>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "model/base/text.h"
 #include "storage/admin_store.h"
@@ -11,9 +10,7 @@
 namespace nanoate {
 namespace {
 
-std::string RoleWord(v1::Role role) {
-  return absl::AsciiStrToLower(v1::Role_Name(role).substr(sizeof "ROLE_" - 1));
-}
+std::string RoleWord(v1::Role role) { return EnumWord(v1::Role_Name(role), "ROLE_"); }
 
 }  // namespace
 

@@ -1,6 +1,5 @@
 #include "server/web/site.h"
 
-#include "absl/strings/numbers.h"
 #include "model/base/file.h"
 #include "model/base/message_file.h"
 #include "model/base/text.h"
@@ -33,11 +32,7 @@ absl::StatusOr<Site::Content> StaticFile(const std::string& name) {
 template <typename Number>
 absl::StatusOr<Number> Parameter(Site::Query& query, const std::string& name) {
   Number number{};
-  if constexpr (std::is_integral_v<Number>) {
-    if (absl::SimpleAtoi(query[name], &number)) return number;
-  } else {
-    if (absl::SimpleAtod(query[name], &number)) return number;
-  }
+  if (ParseNumber(query[name], number)) return number;
   return Invalid(name, " must be a number, not ", Quote(query[name]));
 }
 

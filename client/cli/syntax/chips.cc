@@ -37,7 +37,7 @@ void AddComparatorOptions(Syntax test, Arguments& arguments) {
           absl::StrSplit(word, absl::MaxSplits(':', 1));
       uint32_t h = 0;
       uint32_t v = 0;
-      if (!Parse(wires.first, h) || !Parse(wires.second, v)) return false;
+      if (!ParseNumber(wires.first, h) || !ParseNumber(wires.second, v)) return false;
       v1::Crosspoint* crosspoint = options()->add_crosspoints();
       crosspoint->set_h(h);
       crosspoint->set_v(v);
@@ -71,7 +71,7 @@ void AddPoolOptions(Syntax test, Arguments& arguments) {
         absl::StrSplit(absl::AsciiStrToLower(word), absl::MaxSplits('x', 1));
     uint32_t rows = 0;
     uint32_t cols = 0;
-    if (!Parse(sides.first, rows) || !Parse(sides.second, cols)) return false;
+    if (!ParseNumber(sides.first, rows) || !ParseNumber(sides.second, cols)) return false;
     options()->mutable_waves()->set_rows(rows);
     options()->mutable_waves()->set_cols(cols);
     return true;

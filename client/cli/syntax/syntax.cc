@@ -79,8 +79,8 @@ Option Syntax::Triple(const std::string& usage, const std::string& help,
   return Word(usage, help, [set](const std::string& list) {
     const std::vector<std::string> words = absl::StrSplit(list, ',');
     std::array<uint32_t, 3> n{};
-    return words.size() == 3 && Parse(words[0], n[0]) && Parse(words[1], n[1]) &&
-           Parse(words[2], n[2]) && (set(n[0], n[1], n[2]), true);
+    return words.size() == 3 && ParseNumber(words[0], n[0]) && ParseNumber(words[1], n[1]) &&
+           ParseNumber(words[2], n[2]) && (set(n[0], n[1], n[2]), true);
   });
 }
 

@@ -2,12 +2,11 @@
 #pragma once
 
 #include <array>
-#include <cmath>
 #include <functional>
 #include <string>
 
-#include "absl/strings/numbers.h"
 #include "client/cli/commands.h"
+#include "model/base/text.h"
 
 namespace CLI {
 class App;
@@ -15,16 +14,6 @@ class Option;
 }  // namespace CLI
 
 namespace nanoate::cli {
-
-// Not CLI11's own, which reads 010 as 8 and lets -1 wrap around.
-template <typename Number>
-bool Parse(const std::string& word, Number& number) {
-  if constexpr (std::is_floating_point_v<Number>) {
-    return absl::SimpleAtod(word, &number) && std::isfinite(number);
-  } else {
-    return absl::SimpleAtoi(word, &number);
-  }
-}
 
 class Option {
  public:
@@ -68,7 +57,8 @@ class Syntax {
 
   template <typename Number>
   Option Value(const std::string& usage, Number& target, const std::string& help) const {
-    return Word(usage, help, [&target](const std::string& word) { return Parse(word, target); });
+    return Word(usage, help,
+                [&target](const std::string& word) { return ParseNumber(word, target); });
   }
 
   // Passes a number to `set`.
@@ -76,7 +66,7 @@ class Syntax {
   Option Setting(const std::string& usage, const std::string& help, const Set& set) const {
     return Word(usage, help, [set](const std::string& word) {
       Number number{};
-      return Parse(word, number) && (set(number), true);
+      return ParseNumber(word, number) && (set(number), true);
     });
   }
 
