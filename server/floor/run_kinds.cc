@@ -86,21 +86,25 @@ absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
 absl::StatusOr<std::unique_ptr<Strategy>> MakeOnline(const RunSetting& setting,
                                                      const v1::OnlineSpec& spec,
                                                      const std::string& snapshot) {
-  return setting.database.Read([&](Sql& sql) -> absl::StatusOr<std::unique_ptr<Strategy>> {
-    const auto load = [&](uint32_t version) -> absl::StatusOr<DefectMap> {
-      ASSIGN_OR_RETURN(const store::StoredMap stored,
-                       store::LoadDefectMap(sql, setting.chip, version));
-      return stored.packed.Unpack();
-    };
+  v1::Configuration configuration;
+  // Planning takes seconds, so it comes after the read, which would pin the write-ahead log.
+  using Maps = std::pair<store::StoredMap, store::StoredMap>;
+  ASSIGN_OR_RETURN(const Maps maps, setting.database.Read([&](Sql& sql) -> absl::StatusOr<Maps> {
     ASSIGN_OR_RETURN(const v1::Mapping mapping, store::GetMapping(sql, spec.mapping_id()));
     ASSIGN_OR_RETURN(const std::string bytes, store::GetConfiguration(sql, spec.mapping_id()));
-    v1::Configuration configuration;
     Rows::Parse(bytes, configuration);
-    ASSIGN_OR_RETURN(const DefectMap then, load(mapping.spec().defect_map_version()));
-    ASSIGN_OR_RETURN(Roles roles, Roles::Of(configuration, then));
-    ASSIGN_OR_RETURN(DefectMap now, load(spec.defect_map_version()));
-    return MakeOnlineRun(spec, std::move(roles), std::move(now), snapshot);
-  });
+    ASSIGN_OR_RETURN(auto mapped_on,
+                     store::LoadDefectMap(sql, setting.chip, mapping.spec().defect_map_version()));
+    ASSIGN_OR_RETURN(auto newest,
+                     store::LoadDefectMap(sql, setting.chip, spec.defect_map_version()));
+    return Maps(std::move(mapped_on), std::move(newest));
+  }));
+  ASSIGN_OR_RETURN(DefectMap defects, maps.first.packed.Unpack());
+  ASSIGN_OR_RETURN(Roles roles, Roles::Of(configuration, defects));
+  if (maps.first.description.version() != maps.second.description.version()) {
+    ASSIGN_OR_RETURN(defects, maps.second.packed.Unpack());
+  }
+  return MakeOnlineRun(spec, std::move(roles), std::move(defects), snapshot);
 }
 
 }  // namespace

@@ -29,6 +29,7 @@ class OnlineRun : public Strategy {
         roster_(roles_, std::move(defects), *VectorMethodNamed(spec.vectors()),
                 static_cast<int>(spec.group_size())) {
     if (snapshot.empty()) {
+      roster_.Begin();
       Rearrange();
       if (error_.empty()) DescribeBlocks();
       return;

@@ -9,11 +9,12 @@ namespace {
 
 // Each vector begins as the least one for the widest fault that is left, and takes in the least
 // vectors of other faults for as long as that makes it detect more.
-std::vector<LineSet> GreedyVectors(const LinePla& pla, const FaultSimulator& simulator) {
+std::vector<LineSet> GreedyVectors(const LinePla& pla, const FaultSimulator& simulator,
+                                   const FaultSet& all) {
   // Bounds the work on a PLA of a thousand rows.
   const size_t most_merges = 20'000 / (pla.rows.size() + 1) + 16;
   std::vector<LineSet> vectors;
-  FaultSet left = simulator.Detectable();
+  FaultSet left = all;
   for (std::vector<CrosspointFault> faults = left.List(); !faults.empty(); faults = left.List()) {
     std::vector<LineSet> parts;
     for (const CrosspointFault& fault : faults) {
@@ -31,7 +32,7 @@ std::vector<LineSet> GreedyVectors(const LinePla& pla, const FaultSimulator& sim
     left -= simulator.Detected(vectors.emplace_back(vector));
   }
   // Later vectors often make early ones needless.
-  left = simulator.Detectable();
+  left = all;
   std::ranges::reverse(vectors);
   std::vector<LineSet> kept;
   for (const LineSet& vector : vectors) {
@@ -43,11 +44,8 @@ std::vector<LineSet> GreedyVectors(const LinePla& pla, const FaultSimulator& sim
 // Drops a vector, and lets the others wander until they have taken over its faults.
 class Squeezer {
  public:
-  Squeezer(const LinePla& pla, const FaultSimulator& simulator)
-      : pla_(pla),
-        simulator_(simulator),
-        all_(simulator.Detectable()),
-        trials_(kRowTrials / (pla.rows.size() + 8)) {}
+  Squeezer(const LinePla& pla, const FaultSimulator& simulator, const FaultSet& all)
+      : pla_(pla), simulator_(simulator), all_(all), trials_(kRowTrials / (pla.rows.size() + 8)) {}
 
   // Leaves the vectors as they were if it fails.
   bool DropOne(std::vector<LineSet>& vectors) {
@@ -115,7 +113,7 @@ class Squeezer {
 
   const LinePla& pla_;
   const FaultSimulator& simulator_;
-  const FaultSet all_;
+  const FaultSet& all_;
   int64_t trials_;
   Random random_{1};
 };
@@ -123,8 +121,9 @@ class Squeezer {
 }  // namespace
 
 std::vector<LineSet> PackedVectors(const LinePla& pla, const FaultSimulator& simulator) {
-  std::vector<LineSet> vectors = GreedyVectors(pla, simulator);
-  Squeezer squeezer(pla, simulator);
+  const FaultSet all = simulator.Detectable();
+  std::vector<LineSet> vectors = GreedyVectors(pla, simulator, all);
+  Squeezer squeezer(pla, simulator, all);
   // The squeezer's memory grows with rows times vectors.
   constexpr size_t kMostRows = 500;
   while (pla.rows.size() <= kMostRows && vectors.size() > 2 && squeezer.DropOne(vectors)) continue;

@@ -17,7 +17,9 @@ Roster::Roster(const Roles& roles, DefectMap defects, VectorMethod method, int g
       defects_(std::move(defects)),
       method_(method),
       group_size_(group_size),
-      homes_(roles.blocks) {
+      homes_(roles.blocks) {}
+
+void Roster::Begin() {
   const std::set<uint32_t> used(homes_.begin(), homes_.end());
   for (uint32_t block = 0; block < defects_.fabric.pla().blocks(); ++block) {
     if (!used.contains(block)) free_.push_back(block);
@@ -25,7 +27,7 @@ Roster::Roster(const Roles& roles, DefectMap defects, VectorMethod method, int g
   for (uint32_t role = 0; role < homes_.size(); ++role) {
     if (!Take(homes_[role], {role}, Effort::kThorough)) Release(homes_[role]);
   }
-  surrogates_.assign(2 * CeilDiv(homes_.size(), group_size - 2), kNone);
+  surrogates_.assign(2 * CeilDiv(homes_.size(), group_size_ - 2), kNone);
 }
 
 Roster::Shift Roster::ShiftOf(size_t group, uint64_t phase) const {
@@ -230,7 +232,6 @@ void Roster::Restore(const stored::v1::Roster& saved) {
   surrogates_ = copy(saved.surrogates());
   free_.assign(saved.free().begin(), saved.free().end());
   group_size_ = static_cast<int>(saved.group_size());
-  setups_.clear();
   for (const stored::v1::Setup& entry : saved.setups()) {
     setups_[{entry.block(), entry.role()}] = {
         entry.id(),

@@ -33,16 +33,19 @@ class Roster {
     const Setup* surrogate;  // Serves the role meanwhile.
   };
 
-  // `roles` must outlive the roster. Call Arrange or Restore next.
+  // `roles` must outlive the roster. Call Begin or Restore next.
   Roster(const Roles& roles, DefectMap defects, VectorMethod method, int group_size);
+
+  // Fits each role to the block that the mapping gave it. Call Arrange next.
+  void Begin();
 
   // Gives every role a block, and every group its surrogates, where they lack them. Returns the
   // strongest measure that it took, if any. RESOURCE_EXHAUSTED if nothing is left.
   absl::StatusOr<v1::Repair> Arrange();
 
-  // Takes a block's new states, and mends its setups; `lines` are those that the new defects are
-  // on. A setup that cannot be mended is dropped, for Arrange to replace. Returns the strongest
-  // measure.
+  // Takes a block's new states, and mends its setups; `inputs` and `outputs` are the lines that the
+  // new defects are on. A setup that cannot be mended is dropped, for Arrange to replace. Returns
+  // the strongest measure.
   v1::Repair Damage(uint32_t block, absl::Span<const uint8_t> states, const LineSet& inputs,
                     const LineSet& outputs);
 
