@@ -81,9 +81,8 @@ absl::StatusOr<v1::GetLotResponse> GetLot(Sql& sql, const v1::GetLotRequest& req
   ASSIGN_OR_RETURN(*response.mutable_lot(), FindLot(sql, request.name()));
   AddCounts(sql, *response.mutable_lot());
   Rows unfinished = sql.Query(
-      "SELECT runs.body FROM runs CROSS JOIN dies USING (chip) CROSS JOIN wafers ON wafers.id = "
-      "wafer "
-      "WHERE state IN (1, 2) AND lot = ?",
+      "SELECT runs.body FROM runs CROSS JOIN dies USING (chip) "
+      "CROSS JOIN wafers ON wafers.id = wafer WHERE state IN (1, 2) AND lot = ?",
       request.name());
   while (unfinished.Next()) {
     response.set_testing(response.testing() + unfinished.Parsed<v1::Run>(0).spec().has_test());

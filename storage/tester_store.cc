@@ -90,9 +90,8 @@ absl::StatusOr<uint64_t> FirstOfChip(Sql& sql, const v1::Tester& tester,
   }
   RETURN_IF_ERROR(CheckChipIsFree(sql, chip.name()));
   return sql.Integer(
-      "SELECT id FROM runs INDEXED BY runs_by_chip WHERE chip = ? AND resume_key = ? AND state <= "
-      "2 "
-      "AND NOT (online AND ?) ORDER BY state DESC, priority DESC, id",
+      "SELECT id FROM runs INDEXED BY runs_by_chip WHERE chip = ? AND resume_key = ? "
+      "AND state <= 2 AND NOT (online AND ?) ORDER BY state DESC, priority DESC, id",
       chip.name(), request.resume_key(), tester.skips_online());
 }
 

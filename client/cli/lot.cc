@@ -41,8 +41,8 @@ Record WithBins(const v1::GetLotResponse& state) {
 }
 
 // Like `test`, the command resumes what is unfinished, and else tests again.
-absl::StatusOr<v1::Retest> ChooseRetest(const Arguments& arguments, const v1::GetLotResponse& state,
-                                        Console& console) {
+v1::Retest ChooseRetest(const Arguments& arguments, const v1::GetLotResponse& state,
+                        Console& console) {
   const std::string& word = arguments.retest;
   if (word == "none") return v1::RETEST_UNSPECIFIED;
   if (word == "failed") return v1::RETEST_FAILED;
@@ -98,8 +98,10 @@ absl::Status LotTest(const Arguments& arguments, Console& console) {
   if (arguments.edge_ratio <= 0) return Invalid("--edge-ratio must be above 0");
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   std::string fabric_name = arguments.fabric;
-  if (const auto known = call::GetLot(client, arguments.name); known.ok() && fabric_name.empty())
-    fabric_name = known->lot().fabric();
+  if (fabric_name.empty()) {
+    if (const auto known = call::GetLot(client, arguments.name); known.ok())
+      fabric_name = known->lot().fabric();
+  }
   // Before the lot is stored, so that a mistyped --sim leaves nothing behind.
   v1::Fabric fabric;
   Simulation simulation;
@@ -115,8 +117,7 @@ absl::Status LotTest(const Arguments& arguments, Console& console) {
   request.set_lot(arguments.name);
   request.set_wafer(arguments.wafer);
   request.set_priority(arguments.priority);
-  ASSIGN_OR_RETURN(const v1::Retest retest, ChooseRetest(arguments, state, console));
-  request.set_retest(retest);
+  request.set_retest(ChooseRetest(arguments, state, console));
   if (simulated)
     request.set_resume_key(Fingerprint(
         absl::StrCat(simulation.resume_key, arguments.edge_ratio, " ", arguments.name)));

@@ -53,8 +53,7 @@ absl::StatusOr<Figures> StudyOutputRow(Lab& lab) {
 
   const std::string note =
       "The OR of i products of two inputs, on 40 x 40 blocks with k = 8. He plots chosen numbers "
-      "of "
-      "faulty blocks; these are random chips. His text gives trends, and no values.";
+      "of faulty blocks; these are random chips. His text gives trends, and no values.";
   Figure density{"10", "Figure 10: logic density", "Input blocks, i", "Nanoblocks used, % of all",
                  note};
   Figure effective{"11", "Figure 11: effective logic density", "Input blocks, i",

@@ -41,8 +41,7 @@ void Tune(grpc::ServerBuilder& builder) {
   builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 512);
 }
 
-}  // namespace
-
+// Refuses options that would open the server to the network unguarded.
 absl::Status CheckExposure(const ServerOptions& options, bool has_tokens) {
   const bool tls = !options.tls_certificate.empty();
   const bool mutual = !options.tls_client_authority.empty();
@@ -60,6 +59,8 @@ absl::Status CheckExposure(const ServerOptions& options, bool has_tokens) {
   return absl::OkStatus();
 }
 
+}  // namespace
+
 struct Server::Parts {
   absl::Status Open(const ServerOptions& options);
   absl::Status Listen(const ServerOptions& options);
@@ -75,6 +76,7 @@ struct Server::Parts {
 };
 
 absl::Status Server::Parts::Open(const ServerOptions& options) {
+  // What no token could mend is refused before a database is created.
   RETURN_IF_ERROR(CheckExposure(options, true));
   if (!options.listen.empty() && !options.database.empty()) {
     ASSIGN_OR_RETURN(ServerLock taken, ServerLock::Take(options.database));

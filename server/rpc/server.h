@@ -34,9 +34,6 @@ struct ServerOptions {
   double drain_seconds = 5;
 };
 
-// Refuses options that would open the server to the network unguarded.
-absl::Status CheckExposure(const ServerOptions& options, bool has_tokens);
-
 // The whole service, with health checks and reflection. Destroying it drains it: no new call is
 // taken, streams end after their present step, and other calls may finish.
 class Server {
