@@ -1,11 +1,29 @@
 #include "server/online/packing.h"
 
 #include <algorithm>
+#include <map>
+#include <optional>
+#include <utility>
 
 #include "model/base/random.h"
 
 namespace nanoate {
 namespace {
+
+// The least vectors of these faults, the widest first.
+std::vector<LineSet> LeastVectors(const FaultSimulator& simulator,
+                                  const std::vector<CrosspointFault>& faults) {
+  std::map<int, std::vector<LineSet>, std::greater<>> by_width;
+  std::optional<LineSet> last;
+  for (const CrosspointFault& fault : faults) {
+    const LineSet least = simulator.LeastVector(fault);
+    if (std::exchange(last, least) != least) by_width[least.size()].push_back(least);
+  }
+  std::vector<LineSet> sorted;
+  for (const auto& [width, vectors] : by_width)
+    sorted.insert(sorted.end(), vectors.begin(), vectors.end());
+  return sorted;
+}
 
 // Each vector begins as the least one for the widest fault that is left, and takes in the least
 // vectors of other faults for as long as that makes it detect more.
@@ -16,12 +34,7 @@ std::vector<LineSet> GreedyVectors(const LinePla& pla, const FaultSimulator& sim
   std::vector<LineSet> vectors;
   FaultSet left = all;
   for (std::vector<CrosspointFault> faults = left.List(); !faults.empty(); faults = left.List()) {
-    std::vector<LineSet> parts;
-    for (const CrosspointFault& fault : faults) {
-      if (const LineSet part = simulator.LeastVector(fault); parts.empty() || parts.back() != part)
-        parts.push_back(part);
-    }
-    std::ranges::stable_sort(parts, std::greater(), &LineSet::size);
+    const std::vector<LineSet> parts = LeastVectors(simulator, faults);
     LineSet vector = parts[0];
     int worth = simulator.Worth(vector, left);
     for (size_t i = 1; i < parts.size(); i += 1 + parts.size() / most_merges) {
@@ -75,14 +88,15 @@ class Squeezer {
   // Shows each vector the faults that no other detects, until `visit` returns true.
   template <typename Visitor>
   bool Visit(std::vector<LineSet>& vectors, const Visitor& visit) {
-    std::vector<FaultSet> missed_by_later(vectors.size(), all_);
+    missed_by_later_.resize(vectors.size());
+    missed_by_later_.back() = all_;
     for (size_t i = vectors.size() - 1; i > 0; --i) {
-      (missed_by_later[i - 1] = missed_by_later[i]) -= simulator_.Detected(vectors[i]);
+      (missed_by_later_[i - 1] = missed_by_later_[i]) -= simulator_.Detected(vectors[i]);
     }
     trials_ -= 8 * static_cast<int64_t>(vectors.size());
     FaultSet earlier(pla_.rows.size());
     for (size_t i = 0; i < vectors.size(); ++i) {
-      if (visit(vectors[i], missed_by_later[i] -= earlier)) return true;
+      if (visit(vectors[i], missed_by_later_[i] -= earlier)) return true;
       earlier |= simulator_.Detected(vectors[i]);
     }
     return false;
@@ -114,6 +128,7 @@ class Squeezer {
   const LinePla& pla_;
   const FaultSimulator& simulator_;
   const FaultSet& all_;
+  std::vector<FaultSet> missed_by_later_;  // Of Visit, which would else allocate it each time.
   int64_t trials_;
   Random random_{1};
 };
