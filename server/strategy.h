@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "model/base/status.h"
+#include "model/crossbar/readings.h"
 #include "model/defects/defect_map.h"
 #include "nanoate/v1/configuration.pb.h"
 #include "nanoate/v1/mapping.pb.h"
@@ -23,6 +24,7 @@ struct Outcome {
   std::optional<DefectMap> defects;  // The next version of the chip's map.
   // By name. Each is made only when it is stored, so that one is in memory at a time.
   std::vector<std::pair<std::string, std::function<DefectMap()>>> partial_maps;
+  std::vector<Readings> readings;  // That the map rests on; the oldest first.
   // A working configuration, and the description to store it under.
   std::optional<std::pair<v1::Mapping, v1::Configuration>> mapping;
   std::vector<std::string> warnings;

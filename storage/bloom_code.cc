@@ -6,9 +6,10 @@
 #include <cmath>
 #include <numbers>
 
+#include "model/base/bits.h"
 #include "model/base/limits.h"
 #include "model/base/parallel.h"
-#include "model/pla/block.h"
+#include "model/fabric_kind.h"
 
 namespace nanoate {
 namespace {
@@ -26,40 +27,17 @@ bool AllBits(absl::string_view code, uint64_t key, const Visit& visit) {
   return true;
 }
 
-bool Contains(absl::string_view code, uint64_t site, bool odd = false) {
-  return AllBits(code, 2 * site + odd, [&](uint64_t bit) { return GetBit(code, bit); });
-}
-
-// The two lines that cross at a site of a block.
-std::pair<size_t, size_t> LinesAt(const PlaLayout& layout, size_t site) {
-  const size_t product = site / (layout.inputs + layout.outputs);
-  const size_t column = site - layout.AndSite(product, 0);
-  return {layout.ProductSite(product), column < layout.inputs
-                                           ? layout.InputSite(column)
-                                           : layout.OutputSite(column - layout.inputs)};
-}
-
-// The filter cannot call a line unknown, so that is passed on to the line's crosspoints.
-DefectMap WithoutUnknownLines(DefectMap map) {
-  const PlaLayout layout(map.fabric.pla());
-  for (size_t base = 0; map.fabric.has_pla() && base < map.states.size(); base += layout.sites()) {
-    uint8_t* const states = &map.states[base];
-    for (size_t site = 0; site < layout.crosspoints(); ++site) {
-      const auto [row, column] = LinesAt(layout, site);
-      if (states[row] == kUnknown || states[column] == kUnknown) states[site] = kUnknown;
-    }
-    std::replace(states + layout.crosspoints(), states + layout.sites(), kUnknown, kBroken);
-  }
-  return map;
-}
+uint64_t KeyNumber(uint64_t site, uint8_t key) { return 2 * site + (key == kOddKey); }
 
 template <typename Visit>
 void ForEachKey(const DefectMap& map, const Visit& visit) {
-  const bool two_keys = map.fabric.has_pla();
+  const FabricKind& kind = KindOf(map.fabric);
+  if (kind.BloomFlag(map)) visit(KeyNumber(map.states.size(), kEvenKey));
   for (uint64_t site = 0; site < map.states.size(); ++site) {
-    const uint8_t state = map.states[site];
-    if (two_keys ? state & kOpen : state) visit(2 * site);
-    if (two_keys && (state & kClosed)) visit(2 * site + 1);
+    if (map.states[site] == kGood) continue;
+    for (const uint8_t key : {kEvenKey, kOddKey}) {
+      if (kind.BloomKeys(map.states[site]) & key) visit(KeyNumber(site, key));
+    }
   }
 }
 
@@ -69,10 +47,11 @@ absl::StatusOr<std::string> EncodeBloom(const DefectMap& map, double false_rate,
   if (!(false_rate >= 1e-9 && false_rate < 1)) {
     return Invalid("the false rate must be from 1e-9 to below 1, such as 0.01");
   }
-  const DefectMap exact = WithoutUnknownLines(map);
+  const FabricKind& kind = KindOf(map.fabric);
+  const DefectMap exact = kind.ForBloom(map);
   double keys = 0;
   ForEachKey(exact, [&](uint64_t) { ++keys; });
-  const double key_rate = false_rate / (map.fabric.has_pla() ? 2 : 1);
+  const double key_rate = false_rate / kind.facts.bloom_keys;
   const double hashes = std::clamp<double>(std::round(-std::log2(key_rate)), 1, kMaxHashes);
   // (1 - e^(-hashes * keys / bits))^hashes = key_rate
   double bytes = 1 - hashes * keys / std::log1p(-std::pow(key_rate, 1 / hashes)) / 8;
@@ -99,21 +78,12 @@ bool IsBloomCode(absl::string_view code) {
 
 void DecodeBloom(absl::string_view code, const v1::Fabric& fabric, uint64_t first,
                  absl::Span<uint8_t> states) {
-  const PlaLayout layout(fabric.pla());
-  const uint8_t hit = fabric.has_mesh() ? kUnusableBlock : 1;
-  for (uint64_t site = first; site < first + states.size(); ++site) {
-    uint8_t& state = states[site - first];
-    state = Contains(code, site) ? hit : kGood;
-    if (!fabric.has_pla()) continue;
-    const size_t within = site % layout.sites();
-    if (within >= layout.crosspoints() || !Contains(code, site, true)) continue;
-    // A line that the filter calls broken may be whole, and its closed crosspoints may then
-    // conduct.
-    const auto [row, column] = LinesAt(layout, within);
-    const bool on_hit_line =
-        Contains(code, site - within + row) || Contains(code, site - within + column);
-    state |= on_hit_line ? kUnknown : kClosed;
-  }
+  const FabricKind& kind = KindOf(fabric);
+  const auto has_key = [&](uint64_t site, uint8_t key) {
+    return AllBits(code, KeyNumber(site, key), [&](uint64_t bit) { return GetBit(code, bit); });
+  };
+  for (size_t i = 0; i < states.size(); ++i)
+    states[i] = kind.StateFromBloom(fabric, first + i, has_key);
 }
 
 double FalseRate(const DefectMap& exact, const DefectMap& blurred) {

@@ -1,8 +1,6 @@
 // A defect map as a Bloom filter: a byte with the number of hashes, then the filter's bits.
 //
-// A key is twice a site. A PLA crosspoint has two keys: the even one is in the filter if it may
-// fail to connect, the odd one if it may fail to isolate. So a false hit only ever takes something
-// away.
+// A key is twice a site, or that plus 1. The kind of fabric says what each stands for.
 #pragma once
 
 #include <string>

@@ -71,7 +71,8 @@ v1::Mapping AddMapping(Sql& sql, v1::Mapping mapping, const v1::Configuration& c
   mapping.set_id(1 + sql.Integer("SELECT max(id) FROM mappings"));
   *mapping.mutable_create_time() = Now();
   sql.Execute(
-      "INSERT INTO mappings (id, chip, circuit, body, configuration) VALUES (?, ?, ?, ?, ?)",
+      "INSERT INTO mappings (id, chip, circuit, body, configuration) "
+      "VALUES (?, ?, nullif(?, ''), ?, ?)",
       mapping.id(), mapping.spec().chip(), mapping.spec().circuit_id(), mapping,
       Blob{Compress(configuration.SerializeAsString())});
   return mapping;

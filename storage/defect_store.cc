@@ -7,13 +7,10 @@
 #include "storage/records.h"
 
 namespace nanoate::store {
-namespace {
 
 uint32_t NewestVersion(Sql& sql, const std::string& chip) {
   return sql.Integer("SELECT max(version) FROM defect_maps WHERE chip = ?", chip);
 }
-
-}  // namespace
 
 NewDefectMap::NewDefectMap(const DefectMap& map, PackedMap as_packed)
     : packed(std::move(as_packed)) {
@@ -23,6 +20,7 @@ NewDefectMap::NewDefectMap(const DefectMap& map, PackedMap as_packed)
   description.set_sites(map.states.size());
   description.set_parts(PartCount(map.fabric));
   description.set_usable(counts.usable);
+  description.set_assumed(counts.assumed);
   description.mutable_faults()->insert(counts.faults.begin(), counts.faults.end());
 }
 

@@ -36,7 +36,8 @@ struct StoredMap {
 absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint32_t version,
                                         const std::string& partial = "");
 
-// 0 if there is none.
+// Both return 0 if there is none.
+uint32_t NewestVersion(Sql& sql, const std::string& chip);
 uint32_t NewestExactVersion(Sql& sql, const std::string& chip);
 void DeleteDefectMap(Sql& sql, const std::string& chip, uint32_t version);
 

@@ -98,7 +98,12 @@ class BitReader {
 
 std::string EncodeGaps(absl::Span<const uint8_t> states) {
   Counts counts{};
-  for (const uint8_t state : states) ++counts[state];
+  // A pass for each state runs on vectors, which one pass over a table of counters cannot.
+  for (size_t state = 0, left = states.size(); left > 0 && state < counts.size(); ++state) {
+    uint32_t count = 0;
+    for (const uint8_t each : states) count += each == static_cast<uint8_t>(state);
+    left -= counts[state] = count;
+  }
   std::string code(1, '\0');
   for (size_t state = 0; state < counts.size(); ++state) {
     if (counts[state] == 0) continue;

@@ -19,7 +19,8 @@ namespace nanoate {
 namespace {
 
 constexpr absl::string_view kMagic = "\x89NDM";
-constexpr uint64_t kFormatVersion = 1;
+// A file gets the lowest version that has its kind of fabric, so that older programs can read it.
+constexpr uint64_t kNewestFormatVersion = 2;
 // Large enough that the index costs little at one defect in a thousand, and small enough to decode
 // in well under a millisecond.
 constexpr size_t kChunkSites = size_t{1} << 18;
@@ -39,7 +40,7 @@ PackedMap PackedMap::Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding,
                           absl::string_view body) {
   fabric.clear_name();
   std::string bytes(kMagic);
-  AppendVarint(kFormatVersion, bytes);
+  AppendVarint(KindOf(fabric).facts.ndm_version, bytes);
   AppendVarint(encoding, bytes);
   AppendVarint(fabric.ByteSizeLong(), bytes);
   absl::StrAppend(&bytes, fabric.SerializeAsString(), body);
@@ -81,7 +82,7 @@ absl::StatusOr<PackedMap> PackedMap::Parse(std::string bytes) {
   uint64_t version = 0;
   uint64_t encoding = 0;
   uint64_t fabric_bytes = 0;
-  if (TakeVarint(rest, version) && version > kFormatVersion) {
+  if (TakeVarint(rest, version) && version > kNewestFormatVersion) {
     return Invalid(".ndm version ", version, " is newer than this nanoate reads; upgrade nanoate");
   }
   if (version == 0 || !TakeVarint(rest, encoding) || !TakeVarint(rest, fabric_bytes) ||
@@ -128,16 +129,17 @@ absl::Status PackedMap::DecodeChunk(size_t chunk, absl::Span<uint8_t> states) co
   const absl::string_view code =
       absl::string_view(bytes_).substr(offsets_[chunk], offsets_[chunk + 1] - offsets_[chunk]);
   if (!DecodeGaps(code, states)) return Damaged(absl::StrCat("chunk ", chunk, " does not decode"));
+  const FabricKind& kind = KindOf(fabric_);
   for (size_t i = 0; i < states.size(); ++i) {
     // Every kind of site has states 0 and 1.
-    if (states[i] > 1 && FaultName(fabric_, chunk * kChunkSites + i, states[i]).empty()) {
+    if (states[i] > 1 && kind.FaultName(fabric_, chunk * kChunkSites + i, states[i]).empty()) {
       return Damaged("it has a state that its fabric cannot have");
     }
   }
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::string> PackedMap::Read(const Window& window) const {
+absl::StatusOr<std::string> PackedMap::Read(const SiteWindow& window) const {
   const uint64_t sites = SiteCount(fabric_);
   std::string states;
   std::vector<uint8_t> decoded;

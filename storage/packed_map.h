@@ -6,6 +6,7 @@
 #include "model/base/job.h"
 #include "model/base/status.h"
 #include "model/defects/defect_map.h"
+#include "model/fabric_kind.h"
 #include "model/mesh/window.h"
 #include "nanoate/v1/defect_map.pb.h"
 
@@ -29,16 +30,8 @@ class PackedMap {
   const v1::Fabric& fabric() const { return fabric_; }
   v1::DefectMapEncoding encoding() const { return encoding_; }
 
-  // `count` ranges of `length` sites, each `stride` sites after the one before.
-  struct Window {
-    uint64_t first = 0;
-    uint64_t length = 0;
-    uint64_t count = 1;
-    uint64_t stride = 0;
-  };
-
   // The states in a window that lies within the chip. Decodes only the chunks that it touches.
-  absl::StatusOr<std::string> Read(const Window& window) const;
+  absl::StatusOr<std::string> Read(const SiteWindow& window) const;
 
   absl::StatusOr<DefectMap> Unpack() const;
 

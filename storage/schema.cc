@@ -188,6 +188,39 @@ constexpr const char* kVersion1 = R"sql(
   ) STRICT;
 )sql";
 
+constexpr const char* kVersion2 = R"sql(
+  -- One import, or half a test, of a crossbar.
+  CREATE TABLE readings (
+    id INTEGER PRIMARY KEY,
+    chip TEXT NOT NULL REFERENCES chips (name),
+    version INTEGER NOT NULL,  -- of the defect map that came of them
+    simulated INTEGER NOT NULL,
+    meant_on BLOB NOT NULL
+  ) STRICT;
+  CREATE INDEX readings_by_chip ON readings (chip);
+
+  -- The ohms of some neighbouring cells. A piece in which none was read is left out.
+  CREATE TABLE reading_pieces (
+    readings INTEGER NOT NULL REFERENCES readings ON DELETE CASCADE,
+    first_cell INTEGER NOT NULL,
+    ohms BLOB NOT NULL,
+    PRIMARY KEY (readings, first_cell)
+  ) STRICT;
+
+  -- The mapping of a matrix has no circuit.
+  CREATE TABLE mappings_2 (
+    id INTEGER PRIMARY KEY,
+    chip TEXT NOT NULL REFERENCES chips (name),
+    circuit TEXT REFERENCES circuits (hash),
+    body BLOB NOT NULL,
+    configuration BLOB NOT NULL
+  ) STRICT;
+  INSERT INTO mappings_2 SELECT id, chip, circuit, body, configuration FROM mappings;
+  DROP TABLE mappings;
+  ALTER TABLE mappings_2 RENAME TO mappings;
+  CREATE INDEX mappings_by_chip ON mappings (chip);
+)sql";
+
 absl::StatusOr<size_t> VersionOf(Sql& sql, Migrations migrations) {
   // One statement, so that all three come from the same moment.
   Rows row = sql.Query(
@@ -205,7 +238,7 @@ absl::StatusOr<size_t> VersionOf(Sql& sql, Migrations migrations) {
 }  // namespace
 
 Migrations Schema() {
-  static constexpr std::array kScripts = {kVersion1};
+  static constexpr std::array kScripts = {kVersion1, kVersion2};
   return kScripts;
 }
 

@@ -4,6 +4,7 @@
 
 #include "model/base/limits.h"
 #include "model/base/text.h"
+#include "model/capabilities.h"
 #include "storage/chip_store.h"
 #include "storage/records.h"
 #include "storage/run_store.h"
@@ -53,15 +54,24 @@ absl::Status CheckChipIsFree(Sql& sql, const std::string& chip) {
                  Quote(row.Bytes(0)));
 }
 
+bool Takes(const v1::Tester& tester, const v1::Fabric& fabric) {
+  return (tester.fabrics().empty() || std::ranges::count(tester.fabrics(), fabric.name()) > 0) &&
+         Covers(tester.capabilities(), NeedsOf(fabric));
+}
+
+std::vector<std::string> FabricsTakenBy(Sql& sql, const v1::Tester& tester) {
+  std::vector<std::string> names;
+  for (Rows rows = sql.Query("SELECT body FROM fabrics"); rows.Next();) {
+    const auto fabric = rows.Parsed<v1::Fabric>(0);
+    if (Takes(tester, fabric)) names.push_back(fabric.name());
+  }
+  return names;
+}
+
 // A run that goes on without ever having had a lease is someone's, and is not handed out.
 uint64_t FirstInQueue(Sql& sql, const v1::Tester& tester, const std::string& key, bool& held) {
-  std::vector<std::string> fabrics(tester.fabrics().begin(), tester.fabrics().end());
-  if (fabrics.empty()) {
-    for (Rows rows = sql.Query("SELECT name FROM fabrics"); rows.Next();)
-      fabrics.emplace_back(rows.Bytes(0));
-  }
   std::optional<std::pair<int64_t, int64_t>> best;  // Minus the priority, and the run.
-  for (const std::string& fabric : fabrics) {
+  for (const std::string& fabric : FabricsTakenBy(sql, tester)) {
     Rows rows = sql.Query(
         "SELECT -priority, id, "
         "EXISTS (SELECT 1 FROM leases WHERE leases.chip = runs.chip AND expires > ?) "
@@ -84,7 +94,8 @@ uint64_t FirstInQueue(Sql& sql, const v1::Tester& tester, const std::string& key
 absl::StatusOr<uint64_t> FirstOfChip(Sql& sql, const v1::Tester& tester,
                                      const v1::ClaimRunRequest& request) {
   ASSIGN_OR_RETURN(const v1::Chip chip, GetChip(sql, request.chip()));
-  if (!tester.fabrics().empty() && !std::ranges::count(tester.fabrics(), chip.fabric())) {
+  ASSIGN_OR_RETURN(const v1::Fabric fabric, GetFabric(sql, chip.fabric()));
+  if (!Takes(tester, fabric)) {
     return Refused("chip ", Quote(chip.name()), " has the fabric ", Quote(chip.fabric()),
                    ", which tester ", Quote(tester.name()), " does not take");
   }
@@ -110,6 +121,11 @@ absl::StatusOr<v1::Tester> RegisterTester(Sql& sql, const v1::Tester& tester) {
   stored.set_sites(std::max(tester.sites(), 1U));
   *stored.mutable_fabrics() = tester.fabrics();
   stored.set_skips_online(tester.skips_online());
+  stored.set_simulated(tester.simulated());
+  for (const int capability : AllCapabilities()) {
+    if (std::ranges::count(tester.capabilities(), capability) > 0)
+      stored.mutable_capabilities()->Add(capability);
+  }
   sql.Execute(
       "INSERT INTO testers (name, seen, body) VALUES (?1, ?2, ?3) "
       "ON CONFLICT (name) DO UPDATE SET seen = ?2, body = ?3",
@@ -151,6 +167,8 @@ absl::StatusOr<v1::ClaimRunResponse> ClaimRun(Sql& sql, const v1::ClaimRunReques
       "WHERE tester = ?1 AND site = ?2 AND resume_key = ?3 AND ?4 IN ('', runs.chip)",
       tester.name(), request.site(), request.resume_key(), request.chip());
   sql.Execute("DELETE FROM leases WHERE tester = ? AND site = ?", tester.name(), request.site());
+  // The tester may have registered anew since, with less.
+  if (id != 0 && !Covers(tester.capabilities(), GetRun(sql, id)->needs())) id = 0;
   bool held = false;
   if (id == 0 && request.chip().empty()) id = FirstInQueue(sql, tester, request.resume_key(), held);
   if (id == 0 && !request.chip().empty()) {
@@ -164,6 +182,7 @@ absl::StatusOr<v1::ClaimRunResponse> ClaimRun(Sql& sql, const v1::ClaimRunReques
   ASSIGN_OR_RETURN(run, GetRun(sql, id));
   run.set_tester(tester.name());
   run.set_site(request.site());
+  if (tester.simulated()) run.set_origin(v1::ORIGIN_SIMULATED);
   // This replaces a lapsed lease on the chip.
   const int64_t lease = sql.Integer(
       "INSERT OR REPLACE INTO leases (chip, run, tester, site, length, expires) "

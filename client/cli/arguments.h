@@ -8,6 +8,7 @@
 #include "client/simulator/online_chip.h"
 #include "nanoate/v1/analysis.pb.h"
 #include "nanoate/v1/mapping.pb.h"
+#include "nanoate/v1/readings.pb.h"
 #include "nanoate/v1/run.pb.h"
 
 namespace nanoate::cli {
@@ -51,6 +52,12 @@ struct Arguments {
   std::string wafer;
   uint32_t testers = 4;
   double edge_ratio = 3;
+
+  std::string expect;
+  std::optional<uint32_t> on_bit;
+  bool assume_good = false;
+  v1::ReadingsFormat readings_format;
+  v1::PlaceMatrixRequest place;
 
   std::optional<std::string> sim;
   std::string sim_faults;

@@ -14,6 +14,8 @@ Command ChipList;
 Command CircuitCheck, CircuitConvert;
 Command Test;
 Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress, DefectsQuery;
+Command ReadingsImport, ReadingsShow, ReadingsExport;
+Command Place;
 Command Map, MappingList, MappingExport;
 Command RunList, RunShow, RunWatch, RunCancel, RunRepeat;
 Command TesterList;

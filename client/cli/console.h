@@ -32,6 +32,10 @@ class Console : public Job {
   // The command's result. `story` replaces the plain text form.
   void Print(const Record& record, absl::string_view story = "");
   void Note(absl::string_view text) const;
+  template <typename Texts>
+  void Warn(const Texts& warnings) const {
+    for (const std::string& warning : warnings) Note("warning: " + warning);
+  }
   void Report(absl::string_view stage, uint64_t done, uint64_t total) const override;
 
   // Tells the user of a failure, and returns the exit status.

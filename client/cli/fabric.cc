@@ -6,21 +6,24 @@
 namespace nanoate::cli {
 namespace {
 
+// The fields of the fabric's kind, as in its file.
 Record RecordOf(const v1::Fabric& fabric) {
-  Record shape;
-  if (fabric.has_mesh()) {
-    const v1::Mesh& mesh = fabric.mesh();
-    shape.Add("rows", mesh.rows()).Add("cols", mesh.cols()).Add("wires", mesh.wires());
-  } else if (fabric.has_pla()) {
-    const v1::PlaArray& pla = fabric.pla();
-    shape.Add("blocks", pla.blocks()).Add("inputs", pla.inputs());
-    shape.Add("products", pla.products()).Add("outputs", pla.outputs());
-  } else {
-    const v1::Pool& pool = fabric.pool();
-    shape.Add("components", pool.components()).Add("circuit_size", pool.circuit_size());
-    shape.Add("count_limit", pool.count_limit());
+  using Field = google::protobuf::FieldDescriptor;
+  const Field* kind = v1::Fabric::descriptor()->FindFieldByName(std::string(KindName(fabric)));
+  const google::protobuf::Message& shape = v1::Fabric::GetReflection()->GetMessage(fabric, kind);
+  const google::protobuf::Reflection& values = *shape.GetReflection();
+  Record record;
+  for (int i = 0; i < kind->message_type()->field_count(); ++i) {
+    const Field* field = kind->message_type()->field(i);
+    if (field->type() == Field::TYPE_DOUBLE) {
+      record.Add(field->name(), values.GetDouble(shape, field));
+    } else if (field->type() == Field::TYPE_UINT64) {
+      record.Add(field->name(), values.GetUInt64(shape, field));
+    } else {
+      record.Add(field->name(), values.GetUInt32(shape, field));
+    }
   }
-  return Record().Add("name", fabric.name()).Add(KindName(fabric), shape);
+  return Record().Add("name", fabric.name()).Add(KindName(fabric), record);
 }
 
 }  // namespace

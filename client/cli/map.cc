@@ -1,6 +1,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/mapped.h"
 #include "client/connection/calls.h"
+#include "model/fabric.h"
 
 namespace nanoate::cli {
 
@@ -9,6 +10,9 @@ absl::Status Map(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.file, arguments.top, console));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
+  if (FileEnding(arguments.out) == ".csv" || FileEnding(arguments.out) == ".npy") {
+    RETURN_IF_ERROR(At(arguments.out, CheckIsCrossbar(fabric, "has cells to write")));
+  }
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric));
   v1::MappingSpec spec = arguments.mapping;
   spec.set_chip(arguments.chip);

@@ -6,12 +6,98 @@
 #include "client/pictures/mesh_picture.h"
 #include "client/pictures/pla_picture.h"
 #include "model/base/message_file.h"
+#include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/blif.h"
 #include "model/circuit/interface.h"
+#include "model/crossbar/logic.h"
+#include "model/crossbar/targets.h"
+#include "model/fabric_kind.h"
 #include "storage/packed_map.h"
 
 namespace nanoate::cli {
+namespace {
+
+std::vector<int64_t> Numbers(const google::protobuf::RepeatedField<uint32_t>& lines) {
+  return {lines.begin(), lines.end()};
+}
+
+Record MatrixRecord(const v1::MatrixMeasures& matrix) {
+  Record record;
+  record.Add("wrong_cells", matrix.wrong_cells())
+      .Add("wrong_cells_unplaced", matrix.wrong_cells_unplaced());
+  if (!matrix.binary()) {
+    record.Add("squared_error", matrix.squared_error())
+        .Add("squared_error_unplaced", matrix.squared_error_unplaced());
+    record.Add("full_scale", matrix.full_scale());
+  }
+  record.Add("array", matrix.array())
+      .Add("rows", Numbers(matrix.rows()))
+      .Add("cols", Numbers(matrix.cols()));
+  if (!matrix.negative_cols().empty()) record.Add("negative_cols", Numbers(matrix.negative_cols()));
+  return record;
+}
+
+// A signal of a crossbar's circuit, for a person who has to wire it.
+std::string SignalName(const v1::Configuration& configuration, const v1::PlaSignal& signal) {
+  if (signal.has_constant()) return signal.constant() ? "1" : "0";
+  const std::string prefix = signal.inverted() ? "not " : "";
+  if (signal.has_source())
+    return prefix + configuration.interface().sources(static_cast<int>(signal.source()));
+  const v1::Crossbar& crossbar = configuration.fabric().crossbar();
+  return absl::StrCat(prefix, "array ", signal.output().block(), " col ",
+                      crossbar.cols() - crossbar.output_cols() + signal.output().line());
+}
+
+// What the states of the cells leave out. An input column that is not listed is held high.
+Record Wiring(const v1::Configuration& configuration) {
+  std::vector<Record> inputs;
+  for (const v1::PlaBlockConfiguration& block : configuration.pla().blocks()) {
+    for (int col = 0; col < block.inputs_size(); ++col) {
+      if (block.inputs(col).constant()) continue;
+      inputs.push_back(Record()
+                           .Add("array", block.block())
+                           .Add("col", col)
+                           .Add("driven_by", SignalName(configuration, block.inputs(col))));
+    }
+  }
+  std::vector<Record> outputs;
+  for (const std::string& name : configuration.interface().sinks()) {
+    const v1::PlaSignal& sink = configuration.pla().sinks(static_cast<int>(outputs.size()));
+    outputs.push_back(
+        Record().Add("output", name).Add("read_from", SignalName(configuration, sink)));
+  }
+  return Record()
+      .Add("other_input_cols", "held high")
+      .Add("input_cols", inputs)
+      .Add("outputs", outputs);
+}
+
+absl::StatusOr<std::string> DrawMapping(const v1::Configuration& configuration,
+                                        const PackedMap& packed) {
+  switch (configuration.fabric().kind_case()) {
+    case v1::Fabric::kMesh: {
+      ASSIGN_OR_RETURN(const MeshWindow window, ReadWindow(packed, AreaOf(configuration)));
+      return DrawMesh(configuration, window);
+    }
+    case v1::Fabric::kPla: {
+      ASSIGN_OR_RETURN(const DefectMap defects, packed.Unpack());
+      return DrawPla(configuration, defects);
+    }
+    case v1::Fabric::kCrossbar: {
+      if (configuration.has_matrix()) return Invalid("the mapping of a matrix has no picture");
+      ASSIGN_OR_RETURN(const DefectMap cells, packed.Unpack());
+      ASSIGN_OR_RETURN(const v1::Configuration narrow, Narrowed(configuration));
+      return DrawPla(narrow, PlaDefectsOf(cells));
+    }
+    case v1::Fabric::kPool:
+    case v1::Fabric::KIND_NOT_SET:
+      break;
+  }
+  ThrowUnknownKind(configuration.fabric());
+}
+
+}  // namespace
 
 Record MappingRecord(const v1::Mapping& mapping) {
   Record record;
@@ -34,13 +120,15 @@ Record MappingRecord(const v1::Mapping& mapping) {
     record.Add("logic_density", mesh.logic_density());
     record.Add("effective_logic_density", mesh.effective_logic_density());
   }
+  if (mapping.assumed() > 0) record.Add("assumed", mapping.assumed());
+  if (mapping.has_matrix()) record.Extend(MatrixRecord(mapping.matrix()));
   return record;
 }
 
 absl::Status CheckMappingOutputs(const Arguments& arguments) {
   if (!arguments.out.empty()) {
-    RETURN_IF_ERROR(
-        CheckOutput(arguments.out, {".json", ".txtpb", ".textproto", ".pb", ".binpb", ".svg"}));
+    RETURN_IF_ERROR(CheckOutput(
+        arguments.out, {".json", ".txtpb", ".textproto", ".pb", ".binpb", ".svg", ".csv", ".npy"}));
   }
   if (arguments.readback.empty()) return absl::OkStatus();
   if (!arguments.sim && arguments.sim_faults.empty()) {
@@ -52,6 +140,10 @@ absl::Status CheckMappingOutputs(const Arguments& arguments) {
 absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping,
                                 const v1::Configuration& configuration, const std::string& path) {
   const std::string ending = FileEnding(path);
+  if (ending == ".csv" || ending == ".npy") {
+    ASSIGN_OR_RETURN(const std::string targets, CellTargets(configuration, ending));
+    return WriteFile(path, targets);
+  }
   if (ending == ".json") return WriteFile(path, ToJson(configuration));
   if (ending == ".pb" || ending == ".binpb")
     return WriteFile(path, configuration.SerializeAsString());
@@ -69,17 +161,17 @@ absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping
   if (absl::IsNotFound(bytes.status())) bytes = call::ExportDefectMap(client, configuration.chip());
   RETURN_IF_ERROR(bytes.status());
   ASSIGN_OR_RETURN(const PackedMap packed, PackedMap::Parse(*std::move(bytes)));
-  if (configuration.has_mesh()) {
-    ASSIGN_OR_RETURN(const MeshWindow window, ReadWindow(packed, AreaOf(configuration)));
-    ASSIGN_OR_RETURN(const std::string picture, DrawMesh(configuration, window));
-    return WriteFile(path, picture);
-  }
-  ASSIGN_OR_RETURN(const DefectMap defects, packed.Unpack());
-  return WriteFile(path, DrawPla(configuration, defects));
+  ASSIGN_OR_RETURN(const std::string picture, DrawMapping(configuration, packed));
+  return WriteFile(path, picture);
 }
 
 absl::Status Deliver(const Client& client, const Arguments& arguments, const v1::Mapping& mapping,
                      const Circuit& circuit, const SimChip* chip, Record record, Console& console) {
+  console.Warn(mapping.warnings());
+  if (mapping.assumed() > 0) {
+    console.Note(absl::StrCat("warning: the mapping relies on ", Counted(mapping.assumed(), "cell"),
+                              " in a state that was never read, only assumed"));
+  }
   v1::Configuration configuration;
   if (!arguments.out.empty() || chip != nullptr) {
     ASSIGN_OR_RETURN(configuration, call::GetConfiguration(client, mapping.id()));
@@ -87,6 +179,9 @@ absl::Status Deliver(const Client& client, const Arguments& arguments, const v1:
   if (!arguments.out.empty()) {
     RETURN_IF_ERROR(WriteConfiguration(client, mapping, configuration, arguments.out));
     record.Add("out", arguments.out);
+    const bool only_cells =
+        FileEnding(arguments.out) == ".csv" || FileEnding(arguments.out) == ".npy";
+    if (only_cells && configuration.has_pla()) record.Extend(Wiring(configuration));
   }
   bool equivalent = true;
   if (chip != nullptr) {

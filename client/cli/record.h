@@ -48,7 +48,7 @@ class Record {
   struct Field {
     std::string key;
     std::variant<std::string, int64_t, double, bool, Nested, std::vector<Record>,
-                 std::vector<std::string>>
+                 std::vector<std::string>, std::vector<int64_t>>
         value;
   };
 

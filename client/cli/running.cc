@@ -27,7 +27,7 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
                      }));
   }
   if (run.state() == v1::RUN_STATE_DONE) {
-    for (const std::string& warning : run.warnings()) console.Note("warning: " + warning);
+    console.Warn(run.warnings());
     return run;
   }
   const bool failed = run.state() == v1::RUN_STATE_FAILED;
@@ -61,6 +61,7 @@ Record RunRecord(const v1::Run& run) {
     const v1::TestOutcome& test = run.test();
     record.Add("version", test.defect_map_version());
     record.Add("parts", test.parts()).Add("usable", test.usable());
+    if (run.spec().test().has_crossbar()) record.Add("writes", test.writes());
     if (test.has_waves()) {
       record.Add("waves", test.waves().waves()).Add("external_tilings", test.waves().external());
       record.Add("total_tilings", test.waves().total())
@@ -97,6 +98,22 @@ Record RunRecord(const v1::Run& run) {
   }
   if (!run.error().empty()) record.Add("error", run.error());
   return record;
+}
+
+Record DefectMapRecord(const v1::DefectMap& map) {
+  const std::string& encoding = v1::DefectMapEncoding_Name(map.encoding());
+  Record record;
+  record.Add("chip", map.chip()).Add("version", map.version());
+  record.Add("encoding", EnumWord(encoding, "DEFECT_MAP_ENCODING_"));
+  record.Add("stored_bytes", map.stored_bytes());
+  record.Add("parts", map.parts()).Add("usable", map.usable()).Add("faults", FaultCounts(map));
+  if (map.assumed() > 0) record.Add("assumed", map.assumed());
+  if (map.encoding() == v1::DEFECT_MAP_ENCODING_BLOOM) record.Add("false_rate", map.false_rate());
+  if (!map.partial_maps().empty()) {
+    record.Add("partial_maps", std::vector(map.partial_maps().begin(), map.partial_maps().end()));
+  }
+  if (map.run_id() != 0) record.Add("run", map.run_id());
+  return record.Add("created", map.create_time());
 }
 
 Record FaultCounts(const v1::DefectMap& map) {

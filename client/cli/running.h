@@ -20,6 +20,8 @@ std::string StateName(v1::RunState state);
 // The run with its outcome, if it has one.
 Record RunRecord(const v1::Run& run);
 
+Record DefectMapRecord(const v1::DefectMap& map);
+
 // The number of sites with each fault.
 Record FaultCounts(const v1::DefectMap& map);
 

@@ -4,6 +4,7 @@
 #include <future>
 #include <thread>
 
+#include "model/capabilities.h"
 #include "nanoate/v1/tester.pb.h"
 
 namespace nanoate {
@@ -14,6 +15,8 @@ absl::Status WorkAsTester(const Client& client, const SimFloor& floor, uint32_t 
   v1::RegisterTesterRequest entry;
   entry.mutable_tester()->set_name(absl::StrCat(floor.name, "-", number));
   entry.mutable_tester()->add_fabrics(floor.fabric);
+  entry.mutable_tester()->set_simulated(true);
+  *entry.mutable_tester()->mutable_capabilities() = AllCapabilities();
   RETURN_IF_ERROR(client.Call<v1::RegisterTesterResponse>(entry).status());
   v1::ClaimRunRequest request;
   request.set_tester(entry.tester().name());

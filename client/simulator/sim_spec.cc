@@ -9,6 +9,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "client/simulator/sim_kind.h"
 #include "model/base/random.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
@@ -17,9 +18,9 @@ namespace nanoate {
 namespace {
 
 std::vector<std::string> KeysOf(const v1::Fabric& fabric) {
-  if (fabric.has_mesh()) return {"seed", "cluster", "block", "crosspoint", "wire"};
-  if (fabric.has_pla()) return {"seed", "cluster", "open", "closed", "line"};
-  return {"seed", "cluster", "component"};
+  std::vector<std::string> keys = SimKindOf(fabric).rate_keys;
+  keys.insert(keys.begin(), {"seed", "cluster"});
+  return keys;
 }
 
 absl::Status Set(SimSpec& spec, const std::string& key, absl::string_view value) {
@@ -54,12 +55,13 @@ absl::StatusOr<SimSpec> SimSpec::Parse(absl::string_view text, const v1::Fabric&
     const size_t equals = item.find('=');
     if (equals == absl::string_view::npos)
       return Invalid(Quote(item), " is not of the form KEY=VALUE");
-    const std::string key =
-        absl::AsciiStrToLower(absl::StripAsciiWhitespace(item.substr(0, equals)));
+    std::string key = absl::AsciiStrToLower(absl::StripAsciiWhitespace(item.substr(0, equals)));
     if (!std::ranges::count(keys, key)) {
       return Invalid("a ", KindName(fabric), " fabric has no key ", Quote(key), "; its keys are ",
                      absl::StrJoin(keys, ", "));
     }
+    if (key == "stuck_off") key = "open";
+    if (key == "stuck_on") key = "closed";
     if (std::ranges::count(seen, key)) return Invalid(key, " is given twice");
     seen.push_back(key);
     RETURN_IF_ERROR(Set(spec, key, absl::StripAsciiWhitespace(item.substr(equals + 1))));

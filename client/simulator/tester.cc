@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "client/connection/calls.h"
+#include "model/capabilities.h"
 
 namespace nanoate {
 namespace {
@@ -15,6 +16,7 @@ absl::Status DriveStream(const Client& client, uint64_t lease, SimChip& chip, co
   v1::DriveRunRequest request;
   request.set_run_id(run.id());
   request.set_lease_id(lease);
+  *request.mutable_capabilities() = AllCapabilities();
   const std::unique_ptr<Stream> stream = client.Open(request);
   for (v1::DriveRunResponse turn; stream->Read(turn);) {
     run = turn.run();

@@ -22,6 +22,8 @@ constexpr StudyEntry kStudies[] = {
      "Whole i10 chips that work, by configure and by test and map"},
     {"online", StudyOnline, 10,
      "Garcia and Orailoglu's Table I and figures 5 to 7; a sample is a fault"},
+    {"tightness", StudyTightness, 10,
+     "Mapping onto a crossbar against its spare lines and stuck cells"},
 };
 
 }  // namespace

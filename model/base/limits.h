@@ -26,6 +26,14 @@ inline constexpr uint64_t kPoolMemberships = uint64_t{1} << 30;
 inline constexpr uint32_t kPoolCircuitSize = 4096;
 inline constexpr uint32_t kPoolCountLimit = 254;
 
+// The readings of all cells, at 4 bytes each, go in one request.
+inline constexpr uint64_t kCrossbarCells = 30'000'000;
+inline constexpr uint32_t kCrossbarSide = 65'536;
+inline constexpr uint32_t kMatrixSide = 4096;
+inline constexpr uint32_t kWriteAttempts = 250;
+inline constexpr uint32_t kWriteCycles = 10'000;
+inline constexpr size_t kTableLineBytes = size_t{8} << 20;
+
 // A circuit, after its hierarchy has been flattened.
 inline constexpr size_t kCircuitElements = 5'000'000;  // Gates, latches and instances.
 inline constexpr size_t kCircuitBytes = size_t{256} << 20;

@@ -78,6 +78,8 @@ absl::StatusOr<std::string> DecodeText(absl::string_view bytes, absl::string_vie
                              {{"\r\r\n", "\n"}, {"\r\n", "\n"}, {"\r", "\n"}, {"\xC2\xA0", " "}});
 }
 
+bool IsWideText(absl::string_view bytes) { return WideEncoding(bytes) != nullptr; }
+
 bool IsUtf8(absl::string_view text) {
   return google::protobuf::internal::IsStructurallyValidUTF8(text.data(), text.size());
 }

@@ -16,6 +16,9 @@ namespace nanoate {
 // refused.
 absl::StatusOr<std::string> DecodeText(absl::string_view bytes, absl::string_view file);
 
+// Whether a file that begins with these bytes is UTF-16 or UTF-32.
+bool IsWideText(absl::string_view bytes);
+
 bool IsUtf8(absl::string_view text);
 
 // A user's text for a message: in quotes, shortened, with control characters escaped.

@@ -39,6 +39,7 @@ absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site, uint8_t sta
 
 struct DefectCounts {
   uint64_t usable = 0;                     // Parts.
+  uint64_t assumed = 0;                    // Sites that are taken to be good without proof.
   std::map<std::string, uint64_t> faults;  // Sites, by FaultName.
 };
 

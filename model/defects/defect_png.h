@@ -7,6 +7,10 @@
 
 namespace nanoate {
 
+// `pixels` has the red, green and blue of each, row after row.
+absl::StatusOr<std::string> EncodePng(size_t width, size_t height,
+                                      const std::vector<uint8_t>& pixels);
+
 // A map is drawn on a grid, with a cell for each block, component or crosspoint.
 struct GridSize {
   size_t width = 0;

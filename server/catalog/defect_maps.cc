@@ -17,7 +17,8 @@ absl::StatusOr<v1::DefectMap> ImportDefectMap(Database& database,
   ASSIGN_OR_RETURN(PackedMap packed, ParseDefectFile(request.data(), file, fabric));
   const absl::StatusOr<DefectMap> map = packed.Unpack();
   RETURN_IF_ERROR(At(file, map.status()));
-  const store::NewDefectMap entry(*map, std::move(packed));
+  store::NewDefectMap entry(*map, std::move(packed));
+  entry.description.set_origin(v1::ORIGIN_IMPORTED);
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::DefectMap> {
     RETURN_IF_ERROR(store::EnsureChip(sql, request.chip(), fabric.name()));
     return store::AddDefectMap(sql, request.chip(), entry);
@@ -30,9 +31,10 @@ absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
     return store::LoadDefectMap(sql, request.chip(), request.version(), request.partial_map());
   }));
   const v1::Fabric& fabric = stored.packed.fabric();
-  const PackedMap::Window window{request.first_site(), request.site_count(),
-                                 std::max<uint64_t>(request.row_count(), 1), fabric.mesh().cols()};
-  if (window.count > 1 && !fabric.has_mesh()) return Invalid("only a mesh has rows");
+  const SiteWindow window{request.first_site(), request.site_count(),
+                          std::max<uint64_t>(request.row_count(), 1),
+                          KindOf(fabric).RowStride(fabric)};
+  if (window.count > 1 && window.stride == 0) return Invalid("only a mesh or a crossbar has rows");
   if (window.length == 0 || window.length > limits::kSitesPerRead / window.count) {
     return Invalid("one call reads from 1 to ", Grouped(limits::kSitesPerRead), " sites");
   }
@@ -66,6 +68,9 @@ absl::StatusOr<v1::CompressDefectMapResponse> CompressDefectMap(
   ASSIGN_OR_RETURN(const DefectMap blurred, filter.Unpack());
   store::NewDefectMap entry(blurred, std::move(filter));
   entry.description.set_false_rate(FalseRate(exact, blurred));
+  entry.description.set_exact_version(stored.description.version());
+  entry.description.set_origin(stored.description.origin());
+  *entry.description.mutable_warnings() = stored.description.warnings();
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::CompressDefectMapResponse> {
     v1::CompressDefectMapResponse response;
     *response.mutable_exact() = stored.description;

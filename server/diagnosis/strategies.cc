@@ -4,6 +4,8 @@
 #include "absl/strings/str_join.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
+#include "model/fabric_kind.h"
+#include "server/diagnosis/crossbar/write_read.h"
 #include "server/diagnosis/mesh/comparator_plan.h"
 #include "server/diagnosis/mesh/mesh_strategies.h"
 #include "server/diagnosis/pla/scan.h"
@@ -13,27 +15,60 @@ namespace nanoate {
 namespace {
 
 struct Entry {
-  v1::Fabric::KindCase kind;
   const char* name;
   std::unique_ptr<Strategy> (*make)(const v1::Fabric&, const v1::TestSpec&);
 };
 
-// The first of each kind is its default.
-constexpr Entry kStrategies[] = {
-    {v1::Fabric::kPla, "scan", MakeScan},
-    {v1::Fabric::kMesh, "adaptive", MakeAdaptiveMeshTest},
-    {v1::Fabric::kMesh, "comparator", MakeComparatorTest},
-    {v1::Fabric::kMesh, "test-group", MakeTestGroupTest},
-    {v1::Fabric::kPool, "adaptive", MakePoolTest<MakeAdaptiveSection>},
-    {v1::Fabric::kPool, "tilings", MakePoolTest<MakeTilingsSection>},
-    {v1::Fabric::kPool, "two-phase", MakePoolTest<MakeTwoPhaseSection>},
+// How one kind of fabric is tested.
+struct TestsOfKind {
+  std::vector<Entry> strategies;  // The first is the default.
+  // Checks the kind's own options, and fills in their defaults.
+  absl::Status (*complete)(const v1::Fabric&, v1::TestSpec&);
 };
 
-absl::StatusOr<const Entry*> Find(const v1::Fabric& fabric, const std::string& name) {
+absl::Status CompleteNothing(const v1::Fabric& /*fabric*/, v1::TestSpec& /*spec*/) {
+  return absl::OkStatus();
+}
+
+absl::Status CompleteForMesh(const v1::Fabric& fabric, v1::TestSpec& spec) {
+  if (spec.strategy() != "comparator") return absl::OkStatus();
+  return CheckComparatorOptions(fabric.mesh(), spec.comparator());
+}
+
+absl::Status CompleteForPool(const v1::Fabric& fabric, v1::TestSpec& spec) {
+  return CompletePoolOptions(fabric.pool(), spec.strategy(), *spec.mutable_pool());
+}
+
+absl::Status CompleteForCrossbar(const v1::Fabric& /*fabric*/, v1::TestSpec& spec) {
+  return CompleteCrossbarOptions(*spec.mutable_crossbar());
+}
+
+TestsOfKind TestsOf(const v1::Fabric& fabric) {
+  switch (fabric.kind_case()) {
+    case v1::Fabric::kPla:
+      return {{{"scan", MakeScan}}, CompleteNothing};
+    case v1::Fabric::kMesh:
+      return {{{"adaptive", MakeAdaptiveMeshTest},
+               {"comparator", MakeComparatorTest},
+               {"test-group", MakeTestGroupTest}},
+              CompleteForMesh};
+    case v1::Fabric::kPool:
+      return {{{"adaptive", MakePoolTest<MakeAdaptiveSection>},
+               {"tilings", MakePoolTest<MakeTilingsSection>},
+               {"two-phase", MakePoolTest<MakeTwoPhaseSection>}},
+              CompleteForPool};
+    case v1::Fabric::kCrossbar:
+      return {{{"write-read", MakeWriteReadTest}}, CompleteForCrossbar};
+    case v1::Fabric::KIND_NOT_SET:
+      break;
+  }
+  ThrowUnknownKind(fabric);
+}
+
+absl::StatusOr<Entry> Find(const v1::Fabric& fabric, const std::string& name) {
   std::vector<absl::string_view> names;
-  for (const Entry& entry : kStrategies) {
-    if (entry.kind != fabric.kind_case()) continue;
-    if (name.empty() || name == entry.name) return &entry;
+  for (const Entry& entry : TestsOf(fabric).strategies) {
+    if (name.empty() || name == entry.name) return entry;
     names.emplace_back(entry.name);
   }
   return Invalid("there is no strategy ", Quote(name), " for a ", KindName(fabric),
@@ -44,22 +79,21 @@ absl::StatusOr<const Entry*> Find(const v1::Fabric& fabric, const std::string& n
 
 absl::Status CompleteTestSpec(const v1::Fabric& fabric, v1::TestSpec& spec) {
   ASSIGN_OR_RETURN(
-      const Entry* entry,
+      const Entry entry,
       Find(fabric, absl::AsciiStrToLower(absl::StripAsciiWhitespace(spec.strategy()))));
-  spec.set_strategy(entry->name);
+  spec.set_strategy(entry.name);
   if (spec.has_pool() && !fabric.has_pool()) return Invalid("these options are for a pool only");
-  if (fabric.has_pool())
-    RETURN_IF_ERROR(CompletePoolOptions(fabric.pool(), spec.strategy(), *spec.mutable_pool()));
-  if (spec.strategy() == "comparator")
-    return CheckComparatorOptions(fabric.mesh(), spec.comparator());
-  if (spec.has_comparator()) return Invalid("these options are for the comparator strategy only");
-  return absl::OkStatus();
+  if (spec.has_crossbar() && !fabric.has_crossbar())
+    return Invalid("these options are for a crossbar only");
+  if (spec.has_comparator() && spec.strategy() != "comparator")
+    return Invalid("these options are for the comparator strategy only");
+  return TestsOf(fabric).complete(fabric, spec);
 }
 
 absl::StatusOr<std::unique_ptr<Strategy>> MakeTestStrategy(const v1::Fabric& fabric,
                                                            const v1::TestSpec& spec) {
-  ASSIGN_OR_RETURN(const Entry* entry, Find(fabric, spec.strategy()));
-  return entry->make(fabric, spec);
+  ASSIGN_OR_RETURN(const Entry entry, Find(fabric, spec.strategy()));
+  return entry.make(fabric, spec);
 }
 
 absl::StatusOr<v1::EstimateTestResponse> EstimateTest(const v1::Fabric& fabric, v1::TestSpec spec) {

@@ -1,5 +1,6 @@
 #include "server/floor/live_run.h"
 
+#include "absl/strings/str_join.h"
 #include "server/floor/run_kinds.h"
 #include "server/floor/run_update.h"
 #include "storage/chip_store.h"
@@ -13,20 +14,28 @@ namespace {
 // The database had moved on: the run was cancelled, claimed, or advanced by another process.
 absl::Status Overtaken() { return absl::AbortedError("the run changed meanwhile; try again"); }
 
+// A tester with a lease was checked when it claimed the run.
+absl::Status CheckCapable(const Hold& tester, const v1::Run& run) {
+  if (tester.lease != 0 || Covers(tester.capabilities, run.needs())) return absl::OkStatus();
+  const auto name = [](std::string* out, int need) { *out += v1::Capability_Name(need); };
+  return Refused("run ", run.id(), " needs a tester with ",
+                 absl::StrJoin(run.needs(), " and ", name));
+}
+
 }  // namespace
 
-absl::StatusOr<Turn> LiveRun::Advance(uint64_t lease, const v1::Observation* observation,
+absl::StatusOr<Turn> LiveRun::Advance(const Hold& tester, const v1::Observation* observation,
                                       const Job& job) {
   const std::scoped_lock lock(mutex_);
   // The usual case reads nothing; the write itself notices if the database has moved on.
-  if (observation != nullptr && strategy_ != nullptr && lease == lease_ &&
-      observation->sequence() == step_.sequence()) {
+  if (observation != nullptr && strategy_ != nullptr && tester.lease == lease_ &&
+      CheckCapable(tester, run_).ok() && observation->sequence() == step_.sequence()) {
     const absl::Status status = Accept(*observation);
     if (status.ok()) return Current();
     if (status != Overtaken()) return status;
   }
-  absl::Status status = CatchUp(lease, job);
-  if (status == Overtaken()) status = CatchUp(lease, job);
+  absl::Status status = CatchUp(tester, job);
+  if (status == Overtaken()) status = CatchUp(tester, job);
   RETURN_IF_ERROR(status);
   if (observation == nullptr) return Current();
 
@@ -48,9 +57,11 @@ Turn LiveRun::Current() const {
   return {run_, store::Unfinished(run_) ? std::optional(step_) : std::nullopt};
 }
 
-absl::Status LiveRun::CatchUp(uint64_t lease, const Job& job) {
+absl::Status LiveRun::CatchUp(const Hold& tester, const Job& job) {
+  const uint64_t lease = tester.lease;
   const auto hold = [&](Sql& sql) -> absl::StatusOr<v1::Run> {
     ASSIGN_OR_RETURN(v1::Run run, store::GetRun(sql, id_));
+    RETURN_IF_ERROR(CheckCapable(tester, run));
     RETURN_IF_ERROR(store::HoldRun(sql, run, lease));
     return run;
   };

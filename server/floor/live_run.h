@@ -13,12 +13,13 @@ class LiveRun {
  public:
   LiveRun(Database& database, uint64_t id) : database_(database), id_(id) {}
 
-  absl::StatusOr<Turn> Advance(uint64_t lease, const v1::Observation* observation, const Job& job);
+  absl::StatusOr<Turn> Advance(const Hold& tester, const v1::Observation* observation,
+                               const Job& job);
 
  private:
   // Brings run_, and the strategy of an unfinished run, up to what the database holds, if
   // the lease allows it.
-  absl::Status CatchUp(uint64_t lease, const Job& job);
+  absl::Status CatchUp(const Hold& tester, const Job& job);
   absl::Status Replay(const Job& job);
   // Asks the strategy what comes next, and stores that together with the answer that led to it.
   absl::Status Proceed(const v1::Observation* answer);

@@ -4,6 +4,7 @@
 
 #include "model/base/limits.h"
 #include "model/base/text.h"
+#include "model/fabric_kind.h"
 #include "model/lot/bins.h"
 #include "model/lot/die_list.h"
 #include "server/diagnosis/strategies.h"
@@ -23,7 +24,7 @@ absl::Status CheckRule(Sql& sql, const v1::Fabric& fabric, const v1::BinRule& ru
   if (!(rule.min_usable() >= 0 && rule.min_usable() <= 1)) {
     return Invalid("min_usable is a share from 0 to 1, not ", rule.min_usable());
   }
-  if (fabric.has_pool() && !rule.circuits().empty()) return Invalid("a pool takes no circuits");
+  if (!rule.circuits().empty()) RETURN_IF_ERROR(KindOf(fabric).CheckTakesCircuits(fabric));
   if (rule.circuits_size() > limits::kCircuitsOfBin)
     return Invalid("more than ", limits::kCircuitsOfBin, " circuits");
   for (const std::string& id : rule.circuits())

@@ -1,6 +1,7 @@
 #include "server/floor/run_update.h"
 
 #include "storage/circuit_store.h"
+#include "storage/readings_store.h"
 #include "storage/records.h"
 #include "storage/result_store.h"
 
@@ -11,6 +12,9 @@ RunUpdate::RunUpdate(const v1::Run& before, const v1::Step& answered, Strategy& 
     : before_(before), run_(before) {
   if (answer == nullptr) {
     *run_.mutable_start_time() = Now();
+    if (run_.origin() == v1::ORIGIN_UNSPECIFIED) {
+      run_.set_origin(run_.resume_key().empty() ? v1::ORIGIN_MEASURED : v1::ORIGIN_SIMULATED);
+    }
   } else {
     run_.set_steps_done(answer->sequence() + 1);
     run_.set_reconfigurations(answered.reconfiguration() + 1);
@@ -39,6 +43,7 @@ RunUpdate::RunUpdate(const v1::Run& before, const v1::Step& answered, Strategy& 
 void RunUpdate::End(Outcome outcome) {
   if (outcome.defects) map_.emplace(*std::exchange(outcome.defects, std::nullopt));
   for (const auto& [name, make] : outcome.partial_maps) map_->AddPartial(name, make());
+  readings_ = std::move(outcome.readings);
   mapping_ = std::move(outcome.mapping);
   run_.MergeFrom(outcome.report);
   run_.mutable_warnings()->Add(outcome.warnings.begin(), outcome.warnings.end());
@@ -49,7 +54,10 @@ void RunUpdate::End(Outcome outcome) {
 
 void RunUpdate::StoreDefects(Sql& sql) {
   map_->description.set_run_id(run_.id());
+  map_->description.set_origin(run_.origin());
+  *map_->description.mutable_warnings() = run_.warnings();
   const v1::DefectMap added = store::AddDefectMap(sql, run_.chip(), *map_);
+  for (const Readings& readings : readings_) store::AddReadings(sql, added, readings);
   if (run_.has_online()) {
     // A long run would else leave a version for every fault.
     store::DeleteDefectMap(sql, run_.chip(), before_.online().defect_map_version());

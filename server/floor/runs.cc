@@ -29,6 +29,7 @@ v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared) {
   run.set_fabric(prepared.fabric());
   *run.mutable_spec() = prepared.spec();
   run.set_state(v1::RUN_STATE_QUEUED);
+  *run.mutable_needs() = NeedsOf(*store::GetFabric(sql, prepared.fabric()));
   store::AddRun(sql, run);
   return run;
 }
@@ -77,7 +78,7 @@ absl::StatusOr<v1::Run> Runs::Cancel(uint64_t id) {
 absl::StatusOr<Turn> Runs::Advance(const Hold& hold, const v1::Observation* observation,
                                    const Job& job) {
   const std::shared_ptr<LiveRun> run = Find(hold.run);
-  absl::StatusOr<Turn> turn = run->Advance(hold.lease, observation, job);
+  absl::StatusOr<Turn> turn = run->Advance(hold, observation, job);
   if (turn.ok() ? !turn->step : absl::IsNotFound(turn.status())) Forget(hold.run);
   return turn;
 }

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "model/base/job.h"
+#include "model/capabilities.h"
 #include "nanoate/v1/run.pb.h"
 #include "storage/database.h"
 
@@ -22,7 +23,8 @@ struct Turn {
 // What a tester's call names.
 struct Hold {
   uint64_t run = 0;
-  uint64_t lease = 0;  // 0 for a tester without one.
+  uint64_t lease = 0;         // 0 for a tester without one.
+  Capabilities capabilities;  // Of a tester without one.
 };
 
 // Queues a run whose spec has been through PrepareRun, or resumes the chip's unfinished one.

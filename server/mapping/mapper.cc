@@ -4,6 +4,8 @@
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/interface.h"
+#include "model/crossbar/logic.h"
+#include "model/fabric_kind.h"
 #include "model/mesh/netlist.h"
 #include "model/pla/netlist.h"
 #include "server/mapping/mesh/mesh_mapper.h"
@@ -61,43 +63,77 @@ absl::StatusOr<Circuit> OnMesh(const Synthesis& synthesis, const PackedMap& pack
   }));
 }
 
+absl::StatusOr<Circuit> OnCrossbar(const Synthesis& synthesis, const PackedMap& packed,
+                                   const Job& job, v1::Configuration& configuration,
+                                   v1::Mapping& mapping) {
+  if (!mapping.spec().method().empty()) return Invalid("only a mesh has a choice of method");
+  ASSIGN_OR_RETURN(const DefectMap cells, packed.Unpack());
+  RETURN_IF_ERROR(MapOntoPla(synthesis, PlaDefectsOf(cells), job, configuration, mapping));
+  *configuration.mutable_pla() = Widened(configuration.pla(), cells.fabric.crossbar());
+  mapping.set_assumed(CountAssumed(configuration, cells));
+  return Legal(CrossbarNetlist(configuration, cells));
+}
+
+// For a kind that takes circuits.
+decltype(&OnPla) MapperOf(const v1::Fabric& fabric) {
+  switch (fabric.kind_case()) {
+    case v1::Fabric::kPla:
+      return OnPla;
+    case v1::Fabric::kMesh:
+      return OnMesh;
+    case v1::Fabric::kCrossbar:
+      return OnCrossbar;
+    case v1::Fabric::kPool:
+    case v1::Fabric::KIND_NOT_SET:
+      break;
+  }
+  ThrowUnknownKind(fabric);
+}
+
 }  // namespace
+
+absl::StatusOr<BegunMapping> BeginMapping(Database& database, const v1::MappingSpec& spec) {
+  return database.Read([&](Sql& sql) -> absl::StatusOr<BegunMapping> {
+    ASSIGN_OR_RETURN(const v1::Fabric fabric, store::FabricOf(sql, spec.chip(), ""));
+    auto stored = store::LoadDefectMap(sql, spec.chip(), spec.defect_map_version());
+    if (absl::IsNotFound(stored.status()) && spec.defect_map_version() == 0)
+      return Refused(stored.status().message());
+    RETURN_IF_ERROR(stored.status());
+    BegunMapping begun{*std::move(stored)};
+    begun.configuration.set_chip(spec.chip());
+    *begun.configuration.mutable_fabric() = fabric;
+    const v1::DefectMap& map = begun.defects.description;
+    *begun.mapping.mutable_spec() = spec;
+    begun.mapping.mutable_spec()->set_defect_map_version(map.version());
+    begun.mapping.set_origin(map.origin());
+    *begun.mapping.mutable_warnings() = map.warnings();
+    return begun;
+  });
+}
 
 absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
                                        const Job& caller) {
   if (!(spec.time_limit() >= 0)) return Invalid("the time limit cannot be negative");
   const TimedJob job(caller, spec.time_limit() == 0 ? 900 : spec.time_limit());
-  v1::Configuration configuration;
-  configuration.set_chip(spec.chip());
-  const auto load = [&](Sql& sql) -> absl::StatusOr<store::StoredMap> {
-    ASSIGN_OR_RETURN(*configuration.mutable_fabric(), store::FabricOf(sql, spec.chip(), ""));
-    auto stored = store::LoadDefectMap(sql, spec.chip(), spec.defect_map_version());
-    if (!absl::IsNotFound(stored.status()) || spec.defect_map_version() != 0) return stored;
-    return Refused(stored.status().message());
-  };
-  ASSIGN_OR_RETURN(const store::StoredMap stored, database.Read(load));
-  if (configuration.fabric().has_pool()) {
-    return Invalid("chip ", Quote(spec.chip()), " is a pool, which takes no circuits");
-  }
+  ASSIGN_OR_RETURN(auto begun, BeginMapping(database, spec));
+  auto& [stored, configuration, mapping] = begun;
+  RETURN_IF_ERROR(KindOf(stored.packed.fabric()).CheckTakesCircuits(configuration.fabric()));
 
   ASSIGN_OR_RETURN(const Circuit circuit, store::LoadCircuit(database, spec.circuit_id()));
   *configuration.mutable_interface() = InterfaceOf(circuit);
   const Circuit logic = LogicOf(circuit);
 
-  v1::Mapping mapping;
-  *mapping.mutable_spec() = spec;
-  mapping.mutable_spec()->set_defect_map_version(stored.description.version());
   mapping.set_circuit_name(circuit.name);
   const Synthesis synthesis(database, spec.circuit_id(), logic, job);
-  ASSIGN_OR_RETURN(const Circuit computed,
-                   (configuration.fabric().has_pla() ? OnPla : OnMesh)(
-                       synthesis, stored.packed, job, configuration, mapping));
+  ASSIGN_OR_RETURN(
+      const Circuit computed,
+      MapperOf(configuration.fabric())(synthesis, stored.packed, job, configuration, mapping));
   job.Report("proving", 0, 0);
   ASSIGN_OR_RETURN(const bool equivalent, Equivalent(logic, computed, job));
   if (!equivalent) return Internal("the mapping does not compute the circuit");
   RETURN_IF_ERROR(job.Check());
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::Mapping> {
-    return store::AddMapping(sql, mapping, configuration);
+    return store::AddMapping(sql, begun.mapping, begun.configuration);
   });
 }
 

@@ -1,10 +1,21 @@
 #pragma once
 
 #include "model/base/job.h"
+#include "nanoate/v1/configuration.pb.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "storage/database.h"
+#include "storage/defect_store.h"
 
 namespace nanoate {
+
+// The defect map that a spec names, and what a mapping takes over from it and from the chip.
+struct BegunMapping {
+  store::StoredMap defects;
+  v1::Configuration configuration;
+  v1::Mapping mapping;
+};
+
+absl::StatusOr<BegunMapping> BeginMapping(Database& database, const v1::MappingSpec& spec);
 
 // Maps a stored circuit around a chip's stored defects, proves the configuration equivalent to the
 // circuit, and stores it.

@@ -1,15 +1,19 @@
 // The services that keep records: fabrics, chips, defect maps and circuits.
 #include "model/base/text.h"
 #include "model/circuit/circuit_file.h"
+#include "model/fabric.h"
 #include "nanoate/v1/chip.grpc.pb.h"
 #include "nanoate/v1/circuit.grpc.pb.h"
 #include "nanoate/v1/defect_map.grpc.pb.h"
 #include "nanoate/v1/fabric.grpc.pb.h"
+#include "nanoate/v1/readings.grpc.pb.h"
 #include "server/catalog/defect_maps.h"
+#include "server/catalog/readings.h"
 #include "server/rpc/call.h"
 #include "storage/chip_store.h"
 #include "storage/circuit_store.h"
 #include "storage/defect_store.h"
+#include "storage/readings_store.h"
 
 namespace nanoate::rpc {
 namespace {
@@ -19,7 +23,8 @@ class FabricService final : public Handlers<v1::FabricService> {
   using Handlers::Handlers;
 
   UNARY(CreateFabric, kManage) {
-    *out.mutable_fabric() = in.fabric();
+    RETURN_IF_ERROR(CheckFabric(in.fabric()));
+    *out.mutable_fabric() = Completed(in.fabric());
     out.DiscardUnknownFields();
     return database_.Write([&](Sql& sql) { return store::AddFabric(sql, out.fabric()); });
   }
@@ -66,6 +71,19 @@ class DefectMapService final : public Handlers<v1::DefectMapService> {
   }
 };
 
+class ReadingsService final : public Handlers<v1::ReadingsService> {
+ public:
+  using Handlers::Handlers;
+
+  UNARY(ImportReadings, Heavy(kManage)) { return Put(out, nanoate::ImportReadings(database_, in)); }
+  SERVER_STREAM(ExportReadings, kView) {
+    ASSIGN_OR_RETURN(Readings readings, database_.Read([&](Sql& sql) {
+      return store::NewestReadings(sql, in.chip(), in.state());
+    }));
+    return Send(out, std::move(readings).TakeMessage().SerializeAsString());
+  }
+};
+
 class CircuitService final : public Handlers<v1::CircuitService> {
  public:
   using Handlers::Handlers;
@@ -93,6 +111,7 @@ void AddCatalogServices(Backend& backend, Services& services) {
   services.push_back(std::make_unique<FabricService>(backend));
   services.push_back(std::make_unique<ChipService>(backend));
   services.push_back(std::make_unique<DefectMapService>(backend));
+  services.push_back(std::make_unique<ReadingsService>(backend));
   services.push_back(std::make_unique<CircuitService>(backend));
 }
 

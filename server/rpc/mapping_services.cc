@@ -5,6 +5,7 @@
 #include "nanoate/v1/mapping.grpc.pb.h"
 #include "server/mapping/configure/yield_analysis.h"
 #include "server/mapping/mapper.h"
+#include "server/mapping/matrix/place.h"
 #include "server/mapping/mesh/row_by_row.h"
 #include "server/online/vectors.h"
 #include "server/rpc/call.h"
@@ -58,6 +59,9 @@ class MappingService final : public Handlers<v1::MappingService> {
         job, [&] { return Put(*last.mutable_mapping(), MapCircuit(database_, in.spec(), job)); }));
     out.Write(last);
     return absl::OkStatus();
+  }
+  UNARY(PlaceMatrix, Heavy(kWork)) {
+    return Put(*out.mutable_mapping(), nanoate::PlaceMatrix(database_, in, call));
   }
   UNARY(GetMapping, kView) {
     return Read(*out.mutable_mapping(),

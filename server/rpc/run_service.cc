@@ -25,10 +25,12 @@ class RunService final : public Handlers<v1::RunService> {
   FROM_STORE(ListRuns, kView);
   UNARY(CancelRun, kWork) { return Put(*out.mutable_run(), backend_.runs.Cancel(in.run_id())); }
 
-  UNARY(GetStep, kDrive) { return Advance(call, {in.run_id(), in.lease_id()}, nullptr, out); }
+  UNARY(GetStep, kDrive) {
+    return Advance(call, {in.run_id(), in.lease_id(), in.capabilities()}, nullptr, out);
+  }
   UNARY(SubmitObservation, kDrive) {
     if (!in.has_observation()) return Invalid("the request has no observation");
-    return Advance(call, {in.run_id(), in.lease_id()}, &in.observation(), out);
+    return Advance(call, {in.run_id(), in.lease_id(), in.capabilities()}, &in.observation(), out);
   }
   grpc::Status DriveRun(grpc::ServerContext* context, RunStream* stream) override {
     return Call::Serve(backend_, *context, "DriveRun", kDrive, nullptr,
@@ -75,7 +77,7 @@ class RunService final : public Handlers<v1::RunService> {
   absl::Status Drive(const Call& call, RunStream& stream) {
     Hold hold;
     for (v1::DriveRunRequest in; stream.Read(&in);) {
-      if (hold.run == 0) hold = {in.run_id(), in.lease_id()};
+      if (hold.run == 0) hold = {in.run_id(), in.lease_id(), in.capabilities()};
       if (in.run_id() != 0 && in.run_id() != hold.run)
         return Invalid("a stream drives one run only");
       // While the server drains, the answer that a tester has worked for is still taken in.

@@ -7,9 +7,13 @@
 #include "model/base/message_file.h"
 #include "model/circuit/blif.h"
 #include "model/circuit/circuit_file.h"
+#include "model/crossbar/cell_file.h"
+#include "model/crossbar/survey.h"
 #include "model/defects/defect_csv.h"
 #include "model/fabric.h"
 #include "model/lot/die_list.h"
+#include "model/tables/matrix_file.h"
+#include "model/tables/npy.h"
 #include "server/diagnosis/strategies.h"
 #include "storage/packed_map.h"
 #include "tests/support/service.h"
@@ -19,7 +23,7 @@ namespace {
 
 const std::vector<v1::Fabric>& Fabrics() {
   static const std::vector<v1::Fabric> fabrics = {PlaFabric(3, 4, 3, 2), MeshFabric(5, 6, 3),
-                                                  PoolFabric(30, 5, 2)};
+                                                  PoolFabric(30, 5, 2), CrossbarFabric(4, 5)};
   return fabrics;
 }
 
@@ -40,6 +44,17 @@ void FuzzCsv(absl::string_view bytes) {
     const absl::StatusOr<DefectMap> map = ReadDefectCsv(bytes, "f", fabric);
     if (map.ok() && Must(PackedMap::Exact(*map).Unpack()).states != map->states) std::abort();
   }
+}
+
+void FuzzReadings(absl::string_view bytes) {
+  const v1::Crossbar& crossbar = Fabrics()[3].crossbar();
+  std::vector<std::string> warnings;
+  const Expectation on(CellLayout(crossbar).cells(), v1::CELL_STATE_ON);
+  const absl::StatusOr<Readings> readings =
+      ReadReadings(FromBytes(bytes), "f", crossbar, {}, on, warnings);
+  if (readings.ok()) SurveyReadings(crossbar, *readings);
+  ReadPattern(bytes, "f", crossbar, 1).IgnoreError();
+  ReadMatrix(FromBytes(bytes), "f", DecimalMark::kUnseen, warnings).IgnoreError();
 }
 
 // With the checksum set right, since else no change would get past it.
@@ -65,7 +80,7 @@ void FuzzMessage(absl::string_view bytes) {
 void FuzzObservations(absl::string_view bytes) {
   constexpr std::pair<int, const char*> kStrategies[] = {
       {0, "scan"},     {1, "adaptive"}, {1, "comparator"}, {1, "test-group"},
-      {2, "adaptive"}, {2, "tilings"},  {2, "two-phase"}};
+      {2, "adaptive"}, {2, "tilings"},  {2, "two-phase"},  {3, "write-read"}};
   if (bytes.empty()) return;
   const auto [kind, name] = kStrategies[static_cast<uint8_t>(bytes[0]) % std::size(kStrategies)];
   v1::TestSpec spec;
@@ -100,9 +115,13 @@ std::vector<std::string> Seeds(const std::string& parser) {
   if (parser == "message")
     return {example("mesh-256.json"), example("recipe.json"),
             "name: 'p' pool {components: 9 circuit_size: 3}"};
+  if (parser == "readings") {
+    return {"0\t1.1e4\n7\tnan\n", "# title\nrow;col;I (uA);read voltage\n0;1;17,5;0,2\n",
+            "1,0,1,0,1\n0,1,1,0,1\n", NpyHeader({4, 5}) + std::string(80, 'F')};
+  }
   std::vector<std::string> seeds;
   if (parser == "observation") {
-    for (char strategy = 0; strategy < 7; ++strategy)
+    for (char strategy = 0; strategy < 8; ++strategy)
       seeds.push_back(strategy + std::string(600, '\0'));
     return seeds;
   }
@@ -129,8 +148,9 @@ void (*chosen)(absl::string_view) = nullptr;
 
 extern "C" int LLVMFuzzerInitialize(int* /*argc*/, char*** /*argv*/) {
   const std::map<std::string, decltype(chosen)> parsers = {
-      {"blif", FuzzCircuit}, {"pla", FuzzCircuit},     {"csv", FuzzCsv},
-      {"ndm", FuzzNdm},      {"message", FuzzMessage}, {"observation", FuzzObservations}};
+      {"blif", FuzzCircuit},     {"pla", FuzzCircuit},     {"csv", FuzzCsv},
+      {"ndm", FuzzNdm},          {"message", FuzzMessage}, {"observation", FuzzObservations},
+      {"readings", FuzzReadings}};
   const char* name = std::getenv("NANOATE_FUZZ");
   chosen = parsers.at(name == nullptr ? "blif" : name);
   if (const char* folder = std::getenv("NANOATE_FUZZ_SEEDS");

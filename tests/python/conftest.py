@@ -17,6 +17,8 @@ BUILD = Path(os.environ.get("NANOATE_BUILD", ROOT / "build"))
 EXAMPLES = ROOT / "examples"
 SANITIZED = os.environ.get("NANOATE_SANITIZE") == "ON"
 Code = grpc.StatusCode
+SHARED = Path(os.environ.get("NANOATE_SHARED", "/nonexistent"))
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="NANOATE_SHARED is not set")
 
 
 class Server:
@@ -82,6 +84,21 @@ class Desk:
 
     def pla(self, blocks=20):
         self.fabric("pla", pla={"blocks": blocks, "inputs": 7, "products": 7, "outputs": 3})
+
+    def crossbar(self, rows, cols, name="rram", **more):
+        self.fabric(name, crossbar={"rows": rows, "cols": cols, "on_ohms": 30000, "off_ohms": 60000,
+                                    **more})
+
+    def write(self, name, contents):
+        (self.path / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
+
+    def read(self, name):
+        return (self.path / name).read_text()
+
+    def defects(self, chip):
+        """The rows of a chip's defect list."""
+        self.ok("defects export --out map.csv", chip)
+        return set(self.read("map.csv").splitlines()[1:])
 
     def ndm(self, chip):
         self.ok("defects export --out map.ndm", chip)

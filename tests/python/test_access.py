@@ -18,11 +18,12 @@ FOR_VIEWERS = """
     GetFabric ListFabrics GetChip ListChips GetDefectMap ListDefectMaps ReadDefectMap
     ExportDefectMap GetCircuit ListCircuits ExportCircuit GetMapping ListMappings
     ExportConfiguration GetRun ListRuns WatchRun EstimateTest EstimateOutputRow EstimateBlockSize
-    GetTester ListTesters GetLot ListLots ListWafers ListDies GetDie ListDieResults""".split()
+    GetTester ListTesters GetLot ListLots ListWafers ListDies GetDie ListDieResults
+    ExportReadings""".split()
 FOR_TESTERS = """
     CreateChip CreateCircuit CreateMapping StreamMapping GenerateVectors CreateRun CancelRun
     RepeatRun GetStep SubmitObservation DriveRun RegisterTester ClaimRun RenewLease ReleaseLease
-    AddDies TestLot""".split()
+    AddDies TestLot PlaceMatrix""".split()
 
 
 @pytest.fixture

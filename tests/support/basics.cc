@@ -27,6 +27,13 @@ v1::Fabric PoolFabric(int components, int circuit_size, int count_limit) {
       components, circuit_size, count_limit));
 }
 
+v1::Fabric CrossbarFabric(int rows, int cols, int output_cols, int arrays) {
+  return Proto<v1::Fabric>(
+      absl::StrFormat("name: 'crossbar-%1$d-%2$d-%3$d-%4$d' crossbar {rows: %1$d cols: %2$d "
+                      "output_cols: %3$d arrays: %4$d on_ohms: 3e4 off_ohms: 6e4}",
+                      rows, cols, output_cols, arrays));
+}
+
 std::string SourcePath(absl::string_view relative) {
   return absl::StrCat(NANOATE_SOURCE "/", relative);
 }

@@ -35,6 +35,8 @@ Message Proto(absl::string_view text) {
 v1::Fabric PlaFabric(int blocks, int inputs, int products, int outputs);
 v1::Fabric MeshFabric(int rows, int cols, int wires);
 v1::Fabric PoolFabric(int components, int circuit_size, int count_limit);
+// On to 30,000 ohms, and off from 60,000.
+v1::Fabric CrossbarFabric(int rows, int cols, int output_cols = 0, int arrays = 1);
 
 std::string SourcePath(absl::string_view relative);
 std::string ProgramPath(absl::string_view name);

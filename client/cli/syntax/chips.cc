@@ -100,6 +100,26 @@ void AddPoolOptions(Syntax test, Arguments& arguments) {
   }
 }
 
+void AddCrossbarOptions(Syntax test, Arguments& arguments) {
+  const auto options = [&arguments] { return arguments.test.mutable_crossbar(); };
+  // In the message, 0 would stand for the default.
+  const auto count = [&](const std::string& usage, const std::string& help,
+                         void (v1::CrossbarOptions::*set)(uint32_t)) {
+    const auto take = [=](const std::string& word) {
+      uint32_t n = 0;
+      return ParseNumber(word, n) && n > 0 && ((options()->*set)(n), true);
+    };
+    test.Word(usage, help, take).Under("For a crossbar");
+  };
+  count("--attempts N", "Writes to bring a cell into a state (default 5)",
+        &v1::CrossbarOptions::set_attempts);
+  count("--cycles N", "Turn each cell on and off so often (default 1)",
+        &v1::CrossbarOptions::set_cycles);
+  count("--cycles-in-doubt N",
+        "The same for a cell that missed a write (default --cycles, or else 3)",
+        &v1::CrossbarOptions::set_cycles_in_doubt);
+}
+
 void AddTest(Syntax root, Arguments& arguments) {
   const auto test = root.Add("test", Test, "Find a chip's defects and store its defect map");
   test.Footer(
@@ -111,6 +131,7 @@ void AddTest(Syntax root, Arguments& arguments) {
   TestOptions(test, arguments);
   AddComparatorOptions(test, arguments);
   AddPoolOptions(test, arguments);
+  AddCrossbarOptions(test, arguments);
 }
 
 void AddDefects(Syntax root, Arguments& arguments) {
@@ -127,7 +148,8 @@ void AddDefects(Syntax root, Arguments& arguments) {
       defects.Add("query", DefectsQuery, "List the defects at a point or in a window");
   Chip(query, arguments);
   query.Text("WINDOW", arguments.window,
-             "Mesh: ROW,COL[,ROWS,COLS]. Else FIRST[,COUNT] of the blocks or components");
+             "Mesh: ROW,COL[,ROWS,COLS]. Crossbar: [ARRAY,]ROW,COL[,ROWS,COLS].\n"
+             "Else FIRST[,COUNT] of the blocks or components");
   Version(query, arguments);
   for (const auto command : {write, query}) {
     command.Text("--partial NAME", arguments.partial, "One of the version's partial maps");

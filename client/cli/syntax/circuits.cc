@@ -28,7 +28,8 @@ void Cut(Syntax command, Arguments& arguments) {
 
 Option ConfigurationOut(Syntax command, Arguments& arguments) {
   return command.Text("--out FILE", arguments.out,
-                      "Write the configuration (.json, .txtpb, .pb) or a picture (.svg)");
+                      "Write the configuration (.json, .txtpb, .pb) or a picture (.svg);\n"
+                      "for a crossbar also each cell's target (.csv, .npy)");
 }
 
 void AddCircuit(Syntax root, Arguments& arguments) {

@@ -19,7 +19,8 @@ std::array<Option, 2> Sim(Syntax command, Arguments& arguments) {
   const auto sim = command.Text(
       "--sim KEY=VALUE,...", arguments.sim,
       "Simulate a random chip. Keys: seed, cluster, and the rates\n"
-      "open, closed, line (PLA array); block, crosspoint, wire (mesh); component (pool)");
+      "open, closed, line (PLA array); block, crosspoint, wire (mesh); component (pool);\n"
+      "stuck_on, stuck_off (crossbar)");
   return {sim, command
                    .Text("--sim-faults FILE", arguments.sim_faults,
                          "Simulate a chip with the faults of a CSV file")
@@ -33,7 +34,7 @@ void Priority(Syntax command, Arguments& arguments) {
 void TestOptions(Syntax command, Arguments& arguments) {
   command.Text("--strategy NAME", *arguments.test.mutable_strategy(),
                "PLA array: scan. Mesh: adaptive (default), comparator, test-group.\n"
-               "Pool: adaptive (default), tilings, two-phase");
+               "Pool: adaptive (default), tilings, two-phase. Crossbar: write-read");
   Priority(command, arguments);
   const Option no_wait =
       command.Flag("--no-wait", arguments.no_wait, "Only queue the work, for real testers");

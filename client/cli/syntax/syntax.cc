@@ -95,8 +95,8 @@ int RunCommandLine(int argc, char** argv) {
       "Begin with `nanoate demo`. `nanoate COMMAND --help` says more.");
   Arguments arguments;
   Command* chosen = nullptr;
-  for (const auto add : {AddGlobalOptions, AddChipCommands, AddCircuitCommands, AddFloorCommands,
-                         AddPlanningCommands}) {
+  for (const auto add : {AddGlobalOptions, AddChipCommands, AddCircuitCommands, AddCrossbarCommands,
+                         AddFloorCommands, AddPlanningCommands}) {
     add({&app, &chosen}, arguments);
   }
   // For shell completion and the manual page.

@@ -82,6 +82,7 @@ class Syntax {
 // Each adds some commands, which write into `arguments`.
 void AddChipCommands(Syntax root, Arguments& arguments);
 void AddCircuitCommands(Syntax root, Arguments& arguments);
+void AddCrossbarCommands(Syntax root, Arguments& arguments);
 void AddFloorCommands(Syntax root, Arguments& arguments);
 void AddPlanningCommands(Syntax root, Arguments& arguments);
 

@@ -1,6 +1,7 @@
 """Connects a tester to a nanoate server. Subclass one kind of Tester, and give it to a Station."""
 
 from nanoate.client import Client
+from nanoate.crossbar import Cell, CrossbarTester
 from nanoate.mesh import MeshReading, MeshSetup, MeshTester, Nanoblock, Switchblock
 from nanoate.pla import PlaTester, Probe
 from nanoate.pool import PoolTester, TestCircuit
@@ -8,6 +9,6 @@ from nanoate.station import Station
 from nanoate.tester import Tester
 
 __all__ = [
-    "Client", "MeshReading", "MeshSetup", "MeshTester", "Nanoblock", "PlaTester", "PoolTester",
-    "Probe", "Station", "Switchblock", "TestCircuit", "Tester",
+    "Cell", "Client", "CrossbarTester", "MeshReading", "MeshSetup", "MeshTester", "Nanoblock",
+    "PlaTester", "PoolTester", "Probe", "Station", "Switchblock", "TestCircuit", "Tester",
 ]

@@ -13,7 +13,8 @@ from google.protobuf import descriptor_pool
 
 from nanoate.v1 import (
     admin_pb2_grpc, analysis_pb2_grpc, chip_pb2_grpc, circuit_pb2_grpc, defect_map_pb2_grpc,
-    fabric_pb2_grpc, lot_pb2_grpc, mapping_pb2_grpc, run_pb2_grpc, tester_pb2_grpc,
+    fabric_pb2_grpc, lot_pb2_grpc, mapping_pb2_grpc, readings_pb2_grpc, run_pb2_grpc,
+    tester_pb2_grpc,
 )
 
 PemFile = Union[str, Path, None]
@@ -89,6 +90,7 @@ class Client:
         self.fabrics = fabric_pb2_grpc.FabricServiceStub(channel)
         self.lots = lot_pb2_grpc.LotServiceStub(channel)
         self.mappings = mapping_pb2_grpc.MappingServiceStub(channel)
+        self.readings = readings_pb2_grpc.ReadingsServiceStub(channel)
         self.runs = run_pb2_grpc.RunServiceStub(channel)
         self.testers = tester_pb2_grpc.TesterServiceStub(channel)
 

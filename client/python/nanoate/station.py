@@ -1,6 +1,8 @@
 """Claims runs for a tester's sites and carries them out."""
 
 import logging
+import signal
+import sys
 import threading
 import time
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -10,7 +12,7 @@ from typing import Any, Iterator, Optional, Sequence, Union
 import grpc
 
 from nanoate.client import Client
-from nanoate.tester import Tester
+from nanoate.tester import Stopped, Tester
 from nanoate.v1 import fabric_pb2, run_pb2, step_pb2, tester_pb2
 
 _log = logging.getLogger("nanoate")
@@ -18,6 +20,20 @@ _Code = grpc.StatusCode
 # The server is away, restarting, or briefly locked out of its database.
 _PASSING = (_Code.UNAVAILABLE, _Code.CANCELLED, _Code.DEADLINE_EXCEEDED, _Code.ABORTED)
 _CALL_SECONDS = 900  # Planning a step of the largest chips takes minutes.
+
+
+@contextmanager
+def _exit_on_sigterm() -> Iterator[None]:
+    """By default SIGTERM ends Python on the spot, which would leave a bench's sources on."""
+    ours = (threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL)
+    if ours:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 class Station:
@@ -41,12 +57,14 @@ class Station:
         self._lease_seconds = lease_seconds
         self._patience = patience
         self._stop = threading.Event()
+        for site in self._sites:
+            site._nanoate_stop = self._stop
 
     def serve(self, until_idle: bool = False) -> int:
         """Works off the queue until `stop`, or until it is empty. Returns the runs that ended."""
         self._stop.clear()
         self._register()
-        with ThreadPoolExecutor(len(self._sites)) as pool:
+        with _exit_on_sigterm(), ThreadPoolExecutor(len(self._sites)) as pool:
             work = [pool.submit(self._serve_site, site, until_idle)
                     for site in range(len(self._sites))]
             try:
@@ -60,7 +78,8 @@ class Station:
         self._stop.clear()
         self._register()
         claim = self._claim(site, chip)
-        return self._carry_out(claim) if claim.HasField("lease") else None
+        with _exit_on_sigterm():
+            return self._carry_out(claim) if claim.HasField("lease") else None
 
     def stop(self) -> None:
         """Makes each site give its run back after the present step. Safe from any thread."""
@@ -104,6 +123,7 @@ class Station:
             self._fabrics = taken
             tester = tester_pb2.Tester(
                 name=self._name, fabrics=taken, sites=len(self._sites),
+                capabilities=self._sites[0].capabilities,
                 skips_online=not all(site.takes_online() for site in self._sites))
             self._call(self._client.testers.RegisterTester,
                        tester_pb2.RegisterTesterRequest(tester=tester))
@@ -154,11 +174,13 @@ class Station:
         run, tester = claim.run, self._sites[claim.lease.site]
         fabric = self._fabrics[run.fabric]
         with self._holding(claim.lease):
-            tester.load(run.chip, fabric)
             try:
+                tester.load(run.chip, fabric)
                 for run in self._drive(claim, tester, fabric):
                     if self._stop.is_set():
                         break
+            except Stopped:
+                pass
             except grpc.RpcError as error:
                 if error.code() != _Code.FAILED_PRECONDITION:
                     raise

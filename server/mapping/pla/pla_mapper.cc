@@ -1,6 +1,11 @@
 #include "server/mapping/pla/pla_mapper.h"
 
+#include <numeric>
+#include "absl/strings/match.h"
+#include "model/base/text.h"
+#include "model/circuit/abc.h"
 #include "server/mapping/pla/placement.h"
+#include "server/mapping/pla/two_level.h"
 #include "server/mapping/truth_table.h"
 
 namespace nanoate {
@@ -74,37 +79,148 @@ v1::PlaMeasures Measure(const std::vector<PlacedCluster>& placed, const DefectMa
   return measures;
 }
 
+// Tries one form of the logic after another until one is placed. Each Try returns whether the
+// search is over: because of success, or of an error that no other form would mend.
+class PlaMapper {
+ public:
+  PlaMapper(const Synthesis& synthesis, const DefectMap& defects, const Job& job,
+            v1::Configuration& configuration, v1::Mapping& mapping)
+      : synthesis_(synthesis),
+        defects_(defects),
+        layout_(defects.fabric.pla()),
+        asked_(mapping.spec().cut()),
+        job_(job),
+        configuration_(configuration),
+        mapping_(mapping) {}
+
+  absl::Status Run() {
+    const uint64_t blocks = defects_.fabric.pla().blocks();
+    const size_t outputs = CountDistinctOutputs(synthesis_.logic());
+    if (outputs > blocks * layout_.outputs) {
+      return Exhausted("the circuit does not fit: for ", Counted(outputs, "output"),
+                       " it needs at least ", Counted(CeilDiv(outputs, layout_.outputs), "block"),
+                       ", and the chip has ", Grouped(blocks));
+    }
+    bool over = false;
+    if (outputs > layout_.outputs) {
+      over = TryCuts();
+    } else if (asked_.ByteSizeLong() > 0) {
+      over = TryCuts() || TryAsWritten(limits::kPlaLines) || TryCollapsed();
+    } else {
+      // The second TryAsWritten is for inputs that a cover names without need.
+      over = TryAsWritten(layout_.inputs) || TryCuts() || TryAsWritten(limits::kPlaLines) ||
+             TryCollapsed();
+    }
+    return over ? result_ : At("the circuit does not fit", shortage_);
+  }
+
+ private:
+  bool Stop(const absl::Status& status) {
+    result_ = status;
+    return !status.ok();
+  }
+
+  bool TryClusters(const SopNetwork& network, std::vector<Cluster> clusters) {
+    const size_t count = clusters.size();
+    const auto placed = Place(network, std::move(clusters), defects_, job_);
+    if (placed.ok()) {
+      *configuration_.mutable_pla() = Connect(network, *placed, layout_);
+      mapping_.set_blocks_used(placed->size());
+      *mapping_.mutable_pla() = Measure(*placed, defects_);
+      return true;
+    }
+    if (count < fewest_clusters_)
+      std::tie(fewest_clusters_, shortage_) = std::pair(count, placed.status());
+    return Stop(job_.Check());
+  }
+
+  bool TryCuts() {
+    for (const FunctionLimits& limits : CutsToTry(layout_, asked_)) {
+      const absl::StatusOr<SopNetwork> network = synthesis_.Functions(limits);
+      if (Stop(network.status())) return true;
+      job_.Report("packing", 0, 0);
+      std::vector<Cluster> clusters = PackFor(*network, defects_, asked_);
+      const size_t count = clusters.size();
+      if (TryClusters(*network, std::move(clusters))) return true;
+      // Smaller functions only take more blocks.
+      if (limits.terms <= 2 && count > defects_.fabric.pla().blocks()) break;
+    }
+    return false;
+  }
+
+  bool TryOneBlock(const TwoLevel& form) {
+    const auto fits = [](size_t count, size_t lines, uint32_t limit) {
+      return std::cmp_less_equal(count, Within(static_cast<int>(lines), limit));
+    };
+    Cube used;
+    for (const Cube& cube : form.cover) used = {used.ones | cube.ones, used.zeros | cube.zeros};
+    const size_t signals = (used.ones | used.zeros).size();
+    const SopNetwork network = form.ToNetwork();
+    if (!fits(used.literals(), layout_.inputs, 0) || !fits(signals, signals, asked_.inputs()) ||
+        !fits(signals, signals, asked_.function_inputs()) ||
+        !fits(form.cover.size(), layout_.products, asked_.terms()) ||
+        !fits(network.functions.size(), layout_.outputs, asked_.outputs())) {
+      return false;
+    }
+    // A search that fails takes seconds, and a form that is no smaller would fail too.
+    if (!(std::pair(form.cover.size(), used.literals()) < smallest_tried_)) return false;
+    smallest_tried_ = {form.cover.size(), used.literals()};
+    std::vector<uint32_t> all(network.functions.size());
+    std::iota(all.begin(), all.end(), 0);
+    return TryClusters(network,
+                       all.empty() ? std::vector<Cluster>() : std::vector{Cluster(network, all)});
+  }
+
+  bool TryTwoLevel(TwoLevel form) {
+    if (TryOneBlock(form)) return true;
+    job_.Report("minimising", 0, 0);
+    form.cover = Minimised(std::move(form.cover), job_);
+    return Stop(job_.Check()) || TryOneBlock(form);
+  }
+
+  bool TryAsWritten(size_t most_variables) {
+    if (tried_as_written_) return false;
+    std::optional<TwoLevel> form = TwoLevel::AsWritten(synthesis_.logic());
+    tried_as_written_ = !form || form->source_of_variable.size() <= most_variables;
+    return form && tried_as_written_ && TryTwoLevel(*std::move(form));
+  }
+
+  bool TryCollapsed() {
+    constexpr size_t kShrinksAtMost = 8;  // By minimising.
+    job_.Report("collapsing", 0, 0);
+    const absl::StatusOr<Circuit> collapsed =
+        Collapse(synthesis_.logic(), kShrinksAtMost * layout_.products, job_);
+    if (absl::StartsWith(collapsed.status().message(), "the circuit does not fit")) return false;
+    if (Stop(collapsed.status())) return true;
+    std::optional<TwoLevel> form = TwoLevel::AsWritten(*collapsed);
+    return form && form->source_of_variable.size() <= layout_.inputs &&
+           TryTwoLevel(*std::move(form));
+  }
+
+  const Synthesis& synthesis_;
+  const DefectMap& defects_;
+  const PlaLayout layout_;
+  const v1::CutLimits asked_;
+  const Job& job_;
+  v1::Configuration& configuration_;
+  v1::Mapping& mapping_;
+  bool tried_as_written_ = false;
+  std::pair<size_t, int> smallest_tried_{SIZE_MAX, 0};  // Terms and literals, on one block.
+  absl::Status result_;
+  absl::Status shortage_;  // Of the form with the fewest clusters.
+  size_t fewest_clusters_ = SIZE_MAX;
+};
+
 }  // namespace
 
 absl::Status MapOntoPla(const Synthesis& synthesis, const DefectMap& defects, const Job& job,
                         v1::Configuration& configuration, v1::Mapping& mapping) {
-  const PlaLayout layout(defects.fabric.pla());
-  absl::Status shortage;
-  size_t fewest_clusters = SIZE_MAX;
   const v1::CutLimits& asked = mapping.spec().cut();
   if (asked.function_inputs() == 1 || asked.function_inputs() > TruthTable::kMaxVariables ||
       asked.inputs() == 1) {
     return Invalid("a function is cut to from 2 to ", TruthTable::kMaxVariables, " inputs");
   }
-  for (const FunctionLimits& limits : CutsToTry(layout, asked)) {
-    ASSIGN_OR_RETURN(const SopNetwork network, synthesis.Functions(limits));
-    job.Report("packing", 0, 0);
-    std::vector<Cluster> clusters = PackFor(network, defects, asked);
-    const size_t count = clusters.size();
-    const auto placed = Place(network, std::move(clusters), defects, job);
-    if (placed.ok()) {
-      *configuration.mutable_pla() = Connect(network, *placed, layout);
-      mapping.set_blocks_used(placed->size());
-      *mapping.mutable_pla() = Measure(*placed, defects);
-      return absl::OkStatus();
-    }
-    RETURN_IF_ERROR(job.Check());
-    if (count < fewest_clusters)
-      std::tie(fewest_clusters, shortage) = std::pair(count, placed.status());
-    // Smaller functions only take more blocks.
-    if (limits.terms <= 2 && count > defects.fabric.pla().blocks()) break;
-  }
-  return At("the circuit does not fit", shortage);
+  return PlaMapper(synthesis, defects, job, configuration, mapping).Run();
 }
 
 }  // namespace nanoate

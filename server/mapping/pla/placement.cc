@@ -10,7 +10,7 @@
 namespace nanoate {
 namespace {
 
-constexpr int kParallelRounds = 6;
+constexpr size_t kParallelRounds = 6;
 constexpr size_t kSparesBeforeSplitting = 8;
 constexpr size_t kThoroughTries = 64;
 constexpr size_t kMostTries = 400;  // For one cluster: on free blocks, and again on taken ones.
@@ -38,7 +38,8 @@ class Placer {
   }
 
   absl::StatusOr<std::vector<PlacedCluster>> Run() && {
-    for (int round = 0; round < kParallelRounds && !pending_.empty(); ++round) {
+    const size_t rounds = std::min(kParallelRounds, free_.size());
+    for (size_t round = 0; round < rounds && !pending_.empty(); ++round) {
       RETURN_IF_ERROR(ParallelRound(round));
     }
     while (!pending_.empty()) RETURN_IF_ERROR(PlaceFirstPending());
@@ -160,8 +161,8 @@ absl::StatusOr<std::vector<PlacedCluster>> Place(const SopNetwork& network,
                                                  const DefectMap& defects, const Job& job) {
   const uint64_t blocks = defects.fabric.pla().blocks();
   if (clusters.size() > blocks) {
-    return Exhausted("it needs at least ", Counted(clusters.size(), "block"), ", and the chip has ",
-                     Grouped(blocks));
+    return Exhausted("the smallest cut that was found takes ", Counted(clusters.size(), "block"),
+                     ", and the chip has ", Grouped(blocks));
   }
   return Placer(network, std::move(clusters), defects, job).Run();
 }

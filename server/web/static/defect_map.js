@@ -7,6 +7,8 @@ const LEGENDS = {
   pla: [GOOD, [COLOURS.sky, 'open'], [COLOURS.red, 'closed'], [COLOURS.purple, 'unknown'], [COLOURS.ink, 'broken line']],
   mesh: [GOOD, [COLOURS.sky, 'gates only'], [COLOURS.green, 'AND only'], [COLOURS.orange, 'OR only'], [COLOURS.ink, 'unusable']],
   pool: [GOOD, [COLOURS.ink, 'unusable']],
+  crossbar: [GOOD, [COLOURS.sky, 'stuck off'], [COLOURS.red, 'stuck on'], [COLOURS.orange, 'marginal'],
+    [COLOURS.purple, 'unreliable or unproven'], [COLOURS.ink, 'fails both ways'], ['#F0E442', 'never read'], [COLOURS.green, 'assumed']],
 };
 const CLOSEST = 1 / 48; // Cells for each pixel.
 
@@ -71,7 +73,7 @@ export async function defectMap({ chip, version }, fabric) {
     const { left, top, scale } = view;
     if (event.buttons) move(left - event.movementX * scale, top - event.movementY * scale, scale);
     const [x, y] = pointer(event);
-    if (fabric.mesh) place.textContent = `row ${Math.floor(top + y * scale)}, column ${Math.floor(left + x * scale)}`;
+    if (fabric.mesh || fabric.crossbar?.arrays === 1) place.textContent = `row ${Math.floor(top + y * scale)}, column ${Math.floor(left + x * scale)}`;
   });
   new ResizeObserver(fit).observe(port);
 

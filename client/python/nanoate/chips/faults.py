@@ -23,6 +23,7 @@ class Fault:
     input: Optional[int] = None
     output: Optional[int] = None
     component: Optional[int] = None
+    array: Optional[int] = None
 
 
 def _decode(data: bytes) -> str:

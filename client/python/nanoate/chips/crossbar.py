@@ -1,0 +1,31 @@
+import math
+from typing import Iterable
+
+from nanoate.chips.faults import Fault
+from nanoate.crossbar import Cell, CrossbarTester
+from nanoate.v1.fabric_pb2 import Fabric
+
+
+class CrossbarChip(CrossbarTester):
+    """Cells that do as they are written, unless they are stuck_on, stuck_off or marginal."""
+
+    def __init__(self, faults: Iterable[Fault] = ()) -> None:
+        self._faults = {(f.array or 0, f.row, f.col, f.fault) for f in faults}
+        self._on: set[Cell] = set()
+        self._limits = (1.0, 2.0)
+
+    def load(self, chip: str, fabric: Fabric) -> None:
+        self._limits = (fabric.crossbar.on_ohms, fabric.crossbar.off_ohms)
+
+    def write(self, cell: Cell, low_ohms: float, high_ohms: float) -> None:
+        (self._on.add if low_ohms == 0 else self._on.discard)(cell)
+
+    def read(self, cell: Cell) -> float:
+        def has(*names: str) -> bool:
+            return any((*cell, name) in self._faults for name in names)
+
+        on = cell in self._on
+        if has("marginal", "marginal_on" if on else "marginal_off"):
+            return math.sqrt(math.prod(self._limits))
+        on = not has("stuck_off", "open") if on else has("stuck_on", "closed")
+        return self._limits[0] / 3 if on else self._limits[1] * 5

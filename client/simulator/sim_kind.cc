@@ -1,0 +1,60 @@
+#include "client/simulator/sim_kind.h"
+
+#include "client/simulator/crossbar_chip.h"
+#include "client/simulator/mesh_chip.h"
+#include "client/simulator/pla_chip.h"
+#include "client/simulator/pool_chip.h"
+#include "model/defects/defect_csv.h"
+#include "model/fabric_kind.h"
+
+namespace nanoate {
+namespace {
+
+// For the chips whose faults are a defect map.
+template <typename Chip, auto DrawFaults>
+SimKind::Made WithRandomMap(const v1::Fabric& fabric, const SimSpec& spec) {
+  return std::make_unique<Chip>(DrawFaults(fabric, spec));
+}
+
+template <typename Chip>
+SimKind::Made WithListedMap(const v1::Fabric& fabric, absl::string_view csv,
+                            absl::string_view file) {
+  ASSIGN_OR_RETURN(DefectMap faults, ReadDefectCsv(csv, file, fabric));
+  return std::make_unique<Chip>(std::move(faults));
+}
+
+SimKind::Made RandomMesh(const v1::Fabric& fabric, const SimSpec& spec) {
+  return std::make_unique<MeshChip>(fabric.mesh(), MeshFaults::Random(fabric.mesh(), spec));
+}
+
+SimKind::Made ListedMesh(const v1::Fabric& fabric, absl::string_view csv, absl::string_view file) {
+  ASSIGN_OR_RETURN(MeshFaults faults, MeshFaults::Read(fabric.mesh(), csv, file));
+  return std::make_unique<MeshChip>(fabric.mesh(), std::move(faults));
+}
+
+SimKind::Made RandomCrossbar(const v1::Fabric& fabric, const SimSpec& spec) {
+  return std::make_unique<CrossbarChip>(RandomCrossbarFaults(fabric, spec), spec.seed);
+}
+
+}  // namespace
+
+SimKind SimKindOf(const v1::Fabric& fabric) {
+  switch (fabric.kind_case()) {
+    case v1::Fabric::kMesh:
+      return {{"block", "crosspoint", "wire"}, RandomMesh, ListedMesh};
+    case v1::Fabric::kPla:
+      return {{"open", "closed", "line"},
+              WithRandomMap<PlaChip, RandomPlaFaults>,
+              WithListedMap<PlaChip>};
+    case v1::Fabric::kPool:
+      return {{"component"}, WithRandomMap<PoolChip, RandomPoolFaults>, WithListedMap<PoolChip>};
+    case v1::Fabric::kCrossbar:
+      return {
+          {"open", "closed", "stuck_off", "stuck_on"}, RandomCrossbar, WithListedMap<CrossbarChip>};
+    case v1::Fabric::KIND_NOT_SET:
+      break;
+  }
+  ThrowUnknownKind(fabric);
+}
+
+}  // namespace nanoate

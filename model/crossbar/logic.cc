@@ -1,0 +1,173 @@
+#include "model/crossbar/logic.h"
+
+#include <map>
+#include <set>
+
+#include "model/pla/block.h"
+#include "model/pla/netlist.h"
+
+namespace nanoate {
+namespace {
+
+size_t InputCols(const v1::Crossbar& crossbar) { return crossbar.cols() - crossbar.output_cols(); }
+
+v1::Fabric NarrowFabric(const v1::Crossbar& crossbar) {
+  v1::Fabric fabric;
+  v1::PlaArray& pla = *fabric.mutable_pla();
+  pla.set_blocks(CellLayout(crossbar).arrays);
+  pla.set_inputs(std::min<uint32_t>(InputCols(crossbar), limits::kPlaLines));
+  pla.set_products(crossbar.rows());
+  pla.set_outputs(std::min(crossbar.output_cols(), limits::kPlaLines));
+  return fabric;
+}
+
+// A map of the narrow array, whose crosspoints get `state_of(address)`.
+template <typename StateOf>
+DefectMap NarrowMap(const v1::Crossbar& crossbar, const StateOf& state_of) {
+  DefectMap map(NarrowFabric(crossbar));
+  const PlaLayout pla(map.fabric.pla());
+  const CellLayout layout(crossbar);
+  for (size_t array = 0; array < layout.arrays; ++array) {
+    uint8_t* const states = &map.states[array * pla.sites()];
+    for (size_t row = 0; row < layout.rows; ++row) {
+      for (size_t i = 0; i < pla.inputs; ++i)
+        states[pla.AndSite(row, i)] = state_of(layout.Address(array, row, i));
+      for (size_t o = 0; o < pla.outputs; ++o) {
+        states[pla.OrSite(row, o)] = state_of(layout.Address(array, row, InputCols(crossbar) + o));
+      }
+    }
+  }
+  return map;
+}
+
+// Cuts or pads each word of a plane.
+std::string WithWordBits(const std::string& plane, size_t from_bits, size_t to_bits) {
+  std::string resized;
+  for (size_t at = 0; at < plane.size(); at += WordBytes(from_bits)) {
+    std::string word = plane.substr(at, WordBytes(from_bits));
+    word.resize(WordBytes(to_bits));
+    resized += word;
+  }
+  return resized;
+}
+
+void Resize(const v1::PlaArray& from, const v1::PlaArray& to, v1::PlaBlockConfiguration& block) {
+  while (std::cmp_less(block.inputs_size(), to.inputs())) block.add_inputs()->set_constant(true);
+  while (std::cmp_greater(block.inputs_size(), to.inputs())) block.mutable_inputs()->RemoveLast();
+  v1::PlaProgram& program = *block.mutable_program();
+  program.set_and_plane(WithWordBits(program.and_plane(), from.inputs(), to.inputs()));
+  program.set_or_plane(WithWordBits(program.or_plane(), from.outputs(), to.outputs()));
+}
+
+v1::PlaArray WholeArray(const v1::Crossbar& crossbar) {
+  v1::PlaArray pla;
+  pla.set_inputs(InputCols(crossbar));
+  pla.set_outputs(crossbar.output_cols());
+  return pla;
+}
+
+bool IsHeldHigh(const v1::PlaSignal& input) { return input.has_constant() && input.constant(); }
+
+}  // namespace
+
+DefectMap PlaDefectsOf(const DefectMap& cells) {
+  const CellLayout layout(cells.fabric.crossbar());
+  return NarrowMap(cells.fabric.crossbar(), [&](size_t address) {
+    return (IsReliedOn(cells.states[layout.Site(address, true)]) ? kGood : kOpen) |
+           (IsReliedOn(cells.states[layout.Site(address, false)]) ? kGood : kClosed);
+  });
+}
+
+v1::PlaConfiguration Widened(const v1::PlaConfiguration& narrow, const v1::Crossbar& crossbar) {
+  v1::PlaConfiguration wide = narrow;
+  for (v1::PlaBlockConfiguration& block : *wide.mutable_blocks()) {
+    Resize(NarrowFabric(crossbar).pla(), WholeArray(crossbar), block);
+  }
+  return wide;
+}
+
+absl::StatusOr<v1::Configuration> Narrowed(const v1::Configuration& configuration) {
+  const v1::Crossbar& crossbar = configuration.fabric().crossbar();
+  v1::Configuration narrow = configuration;
+  *narrow.mutable_fabric() = NarrowFabric(crossbar);
+  const v1::PlaArray& pla = narrow.fabric().pla();
+  for (v1::PlaBlockConfiguration& block : *narrow.mutable_pla()->mutable_blocks()) {
+    if (block.block() >= pla.blocks() ||
+        std::cmp_not_equal(block.inputs_size(), InputCols(crossbar)) ||
+        block.program().and_plane().size() != crossbar.rows() * WordBytes(InputCols(crossbar)) ||
+        block.program().or_plane().size() != crossbar.rows() * WordBytes(crossbar.output_cols()) ||
+        !std::all_of(block.inputs().begin() + pla.inputs(), block.inputs().end(), IsHeldHigh)) {
+      return Invalid("the program of array ", block.block(), " does not suit the fabric");
+    }
+    Resize(WholeArray(crossbar), pla, block);
+  }
+  return narrow;
+}
+
+absl::StatusOr<Circuit> CrossbarNetlist(const v1::Configuration& configuration,
+                                        const DefectMap& cells) {
+  ASSIGN_OR_RETURN(const v1::Configuration narrow, Narrowed(configuration));
+  const CellLayout layout(cells.fabric.crossbar());
+  const std::vector<bool> written = CellStatesOf(configuration);
+  return PlaNetlist(
+      narrow, NarrowMap(cells.fabric.crossbar(), [&](size_t address) {
+        return IsReliedOn(cells.states[layout.Site(address, written[address])]) ? kGood : kUnknown;
+      }));
+}
+
+std::vector<bool> CellStatesOf(const v1::Configuration& configuration) {
+  const v1::Crossbar& crossbar = configuration.fabric().crossbar();
+  const CellLayout layout(crossbar);
+  const size_t inputs = InputCols(crossbar);
+  std::vector<bool> on(layout.cells());
+  for (const v1::PlaBlockConfiguration& block : configuration.pla().blocks()) {
+    for (size_t row = 0; row < layout.rows; ++row) {
+      for (size_t col = 0; col < layout.cols; ++col) {
+        on[layout.Address(block.block(), row, col)] =
+            col < inputs ? GetBit(block.program().and_plane(), 8 * row * WordBytes(inputs) + col)
+                         : GetBit(block.program().or_plane(),
+                                  8 * row * WordBytes(crossbar.output_cols()) + col - inputs);
+      }
+    }
+  }
+  return on;
+}
+
+// The cells that matter are those of the output lines that are read; and, in each row that may
+// reach such a line, those of the input lines that are not held high.
+uint64_t CountAssumed(const v1::Configuration& configuration, const DefectMap& cells) {
+  const CellLayout layout(cells.fabric.crossbar());
+  const size_t inputs = InputCols(cells.fabric.crossbar());
+  std::map<uint32_t, std::set<size_t>> read_cols;  // By array.
+  const auto note = [&](const v1::PlaSignal& signal) {
+    if (signal.has_output())
+      read_cols[signal.output().block()].insert(inputs + signal.output().line());
+  };
+  std::ranges::for_each(configuration.pla().sinks(), note);
+  for (const auto& block : configuration.pla().blocks())
+    std::ranges::for_each(block.inputs(), note);
+
+  const std::vector<bool> written = CellStatesOf(configuration);
+  const auto is_assumed = [&](size_t address) {
+    return cells.states[layout.Site(address, written[address])] == kAssumed;
+  };
+  uint64_t assumed = 0;
+  for (const v1::PlaBlockConfiguration& block : configuration.pla().blocks()) {
+    for (size_t row = 0; row < layout.rows; ++row) {
+      bool reaches_output = false;
+      for (const size_t col : read_cols[block.block()]) {
+        const size_t address = layout.Address(block.block(), row, col);
+        assumed += is_assumed(address);
+        reaches_output |=
+            written[address] || !IsReliedOn(cells.states[layout.Site(address, false)]);
+      }
+      for (size_t col = 0; reaches_output && col < inputs; ++col) {
+        assumed +=
+            !IsHeldHigh(block.inputs(col)) && is_assumed(layout.Address(block.block(), row, col));
+      }
+    }
+  }
+  return assumed;
+}
+
+}  // namespace nanoate

@@ -1,0 +1,121 @@
+// The mesh as a kind of fabric.
+#include <array>
+
+#include "absl/strings/str_format.h"
+#include "model/base/limits.h"
+#include "model/base/text.h"
+#include "model/fabric_kind.h"
+#include "model/mesh/fault_csv.h"
+
+namespace nanoate {
+namespace {
+
+// A block with any fault of its own, or with two verdicts that differ, is unusable.
+void Mark(const MeshFaultRow& row, DefectMap& map) {
+  uint8_t& state = map.states[row.row * map.fabric.mesh().cols() + row.col];
+  state = state == kGood || state == row.state ? row.state : kUnusableBlock;
+}
+
+class MeshGrid : public DefectGrid {
+ public:
+  explicit MeshGrid(const DefectMap& map) : map_(map) {
+    width = map.fabric.mesh().cols();
+    height = map.fabric.mesh().rows();
+  }
+
+  uint32_t Colour(size_t x, size_t y) const override {
+    constexpr std::array kOfBlock = {rgb::kGrey, rgb::kSky, rgb::kGreen, rgb::kOrange, rgb::kInk};
+    const uint8_t state = map_.states[y * width + x];
+    return state == kGood && (x + y) % 2 == 1 ? rgb::kWhite : kOfBlock[state];
+  }
+
+ private:
+  const DefectMap& map_;
+};
+
+class Meshes : public FabricKind {
+ public:
+  Meshes()
+      : FabricKind({.name = "mesh", .part_noun = "block", .csv_header = "row,col,fault,h,v"}) {}
+
+  absl::Status CheckShape(const v1::Fabric& fabric) const override {
+    RETURN_IF_ERROR(CheckRange("mesh.rows", fabric.mesh().rows(), 1, limits::kMeshSide));
+    RETURN_IF_ERROR(CheckRange("mesh.cols", fabric.mesh().cols(), 1, limits::kMeshSide));
+    RETURN_IF_ERROR(CheckRange("mesh.wires", fabric.mesh().wires(), 2, limits::kMeshWires));
+    return CheckSites(SiteCount(fabric), "blocks");
+  }
+
+  absl::Status CheckTakesCircuits(const v1::Fabric& /*fabric*/) const override {
+    return absl::OkStatus();
+  }
+
+  std::string Describe(const v1::Fabric& fabric) const override {
+    const v1::Mesh& mesh = fabric.mesh();
+    return absl::StrFormat("mesh of %d x %d blocks, k = %d", mesh.rows(), mesh.cols(),
+                           mesh.wires());
+  }
+
+  uint64_t SiteCount(const v1::Fabric& fabric) const override { return PartCount(fabric); }
+
+  uint64_t PartCount(const v1::Fabric& fabric) const override {
+    return fabric.mesh().rows() * fabric.mesh().cols();
+  }
+
+  absl::string_view FaultName(const v1::Fabric& /*fabric*/, uint64_t /*site*/,
+                              uint8_t state) const override {
+    static constexpr std::array<absl::string_view, 5> kNames = {"", "gates_only", "and_only",
+                                                                "or_only", "unusable"};
+    return state < kNames.size() ? kNames[state] : "";
+  }
+
+  DefectCounts CountDefects(const DefectMap& map) const override {
+    DefectCounts counts;
+    counts.usable = CountStates(map, 0, map.states.size(), counts);
+    return counts;
+  }
+
+  std::unique_ptr<DefectGrid> Grid(const DefectMap& map) const override {
+    return std::make_unique<MeshGrid>(map);
+  }
+
+  absl::Status ReadCsv(absl::string_view bytes, absl::string_view file,
+                       DefectMap& map) const override {
+    return ReadMeshFaults(bytes, file, map.fabric.mesh(),
+                          [&](const MeshFaultRow& row) { Mark(row, map); });
+  }
+
+  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const override {
+    return absl::StrCat(site / fabric.mesh().cols(), ",", site % fabric.mesh().cols(), ",",
+                        FaultName(fabric, site, state), ",,");
+  }
+
+  uint64_t RowStride(const v1::Fabric& fabric) const override { return fabric.mesh().cols(); }
+
+  absl::StatusOr<std::vector<SiteWindow>> ParseWindow(const v1::Fabric& fabric,
+                                                      absl::string_view text) const override {
+    std::vector<uint64_t> numbers = WindowNumbers(text);
+    if (numbers.size() == 2) numbers.resize(4, 1);
+    if (numbers.size() != 4) return Invalid(Quote(text), " is not ROW,COL[,ROWS,COLS]");
+    const uint64_t cols = fabric.mesh().cols();
+    if (numbers[1] + numbers[3] > cols || numbers[2] == 0) {
+      return Invalid(Quote(text), " is no window of a ", Describe(fabric));
+    }
+    return std::vector{SiteWindow{numbers[0] * cols + numbers[1], numbers[3], numbers[2], cols}};
+  }
+
+  uint8_t BloomKeys(uint8_t /*state*/) const override { return kEvenKey; }
+
+  uint8_t StateFromBloom(const v1::Fabric& /*fabric*/, uint64_t site,
+                         HasBloomKey has_key) const override {
+    return has_key(site, kEvenKey) ? kUnusableBlock : kGood;
+  }
+};
+
+}  // namespace
+
+const FabricKind& MeshKind() {
+  static const Meshes kind;
+  return kind;
+}
+
+}  // namespace nanoate

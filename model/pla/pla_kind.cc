@@ -1,0 +1,252 @@
+// The PLA array as a kind of fabric.
+#include <array>
+#include <cmath>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_format.h"
+#include "model/base/csv.h"
+#include "model/base/text.h"
+#include "model/fabric_kind.h"
+#include "model/pla/block.h"
+
+namespace nanoate {
+namespace {
+
+absl::Status ReadPlaRow(const CsvRow& row, DefectMap& map) {
+  enum Column { kBlock, kFault, kProduct, kInput, kOutput };
+  const PlaLayout layout(map.fabric.pla());
+  ASSIGN_OR_RETURN(const int64_t block, row.Index(kBlock, map.fabric.pla().blocks()));
+  const auto index = [&](Column column, size_t count) {
+    return row.Has(column) ? row.Index(column, count) : -1;
+  };
+  ASSIGN_OR_RETURN(const int64_t product, index(kProduct, layout.products));
+  ASSIGN_OR_RETURN(const int64_t input, index(kInput, layout.inputs));
+  ASSIGN_OR_RETURN(const int64_t output, index(kOutput, layout.outputs));
+  const int given = (product >= 0) + (input >= 0) + (output >= 0);
+  const bool is_crosspoint = given == 2 && product >= 0;
+  uint8_t* const states = &map.states[block * layout.sites()];
+
+  const std::string fault = absl::AsciiStrToLower(row.Text(kFault));
+  uint8_t state = kUnknown;
+  if (fault == "open" || fault == "closed") {
+    state = fault == "open" ? kOpen : kClosed;
+    if (!is_crosspoint) return Invalid(fault, " needs a product, and an input or an output");
+  } else if (fault == "broken") {
+    state = kBroken;
+    if (given != 1) return Invalid("broken needs exactly one of product, input and output");
+  } else if (fault != "unknown") {
+    return Invalid("fault ", Quote(row.Text(kFault)), " is not open, closed, broken or unknown");
+  } else if (given == 0) {
+    std::fill_n(states, layout.crosspoints(), kUnknown);
+    return absl::OkStatus();
+  } else if (given > 1 && !is_crosspoint) {
+    return Invalid("no crosspoint joins an input line to an output line");
+  }
+
+  size_t site = layout.ProductSite(product);
+  if (input >= 0) site = is_crosspoint ? layout.AndSite(product, input) : layout.InputSite(input);
+  if (output >= 0)
+    site = is_crosspoint ? layout.OrSite(product, output) : layout.OutputSite(output);
+  if (states[site] != kGood && states[site] != state) {
+    return Invalid("an earlier row calls the same place ",
+                   FaultName(map.fabric, site, states[site]));
+  }
+  states[site] = state;
+  return absl::OkStatus();
+}
+
+// The cells "product,input,output" of a site within a block.
+std::string PlaPlace(const PlaLayout& layout, size_t site) {
+  if (site >= layout.OutputSite(0)) return absl::StrCat(",,", site - layout.OutputSite(0));
+  if (site >= layout.ProductSite(0)) return absl::StrCat(site - layout.ProductSite(0), ",,");
+  if (site >= layout.InputSite(0)) return absl::StrCat(",", site - layout.InputSite(0), ",");
+  const size_t product = site / (layout.inputs + layout.outputs);
+  const size_t column = site - layout.AndSite(product, 0);
+  return column < layout.inputs ? absl::StrCat(product, ",", column, ",")
+                                : absl::StrCat(product, ",,", column - layout.inputs);
+}
+
+// The two lines that cross at a site of a block.
+std::pair<size_t, size_t> LinesAt(const PlaLayout& layout, size_t site) {
+  const size_t product = site / (layout.inputs + layout.outputs);
+  const size_t column = site - layout.AndSite(product, 0);
+  return {layout.ProductSite(product), column < layout.inputs
+                                           ? layout.InputSite(column)
+                                           : layout.OutputSite(column - layout.inputs)};
+}
+
+// The blocks side by side, with a white line between them.
+class PlaGrid : public DefectGrid {
+ public:
+  explicit PlaGrid(const DefectMap& map) : map_(map), layout_(map.fabric.pla()) {
+    const uint64_t blocks = map.fabric.pla().blocks();
+    const double ratio = static_cast<double>(BlockHeight()) / BlockWidth();
+    across_ = std::min<size_t>(blocks, std::ceil(std::sqrt(blocks * ratio)));
+    width = across_ * BlockWidth();
+    height = CeilDiv(blocks, across_) * BlockHeight();
+  }
+
+  uint32_t Colour(size_t x, size_t y) const override {
+    constexpr std::array kOfCrosspoint = {rgb::kGrey, rgb::kSky, rgb::kRed, rgb::kPurple};
+    const size_t block = y / BlockHeight() * across_ + x / BlockWidth();
+    const size_t product = y % BlockHeight();
+    const size_t column = x % BlockWidth();
+    if (block >= map_.fabric.pla().blocks() || product == layout_.products ||
+        column + 1 == BlockWidth()) {
+      return rgb::kWhite;
+    }
+    const uint8_t* states = &map_.states[block * layout_.sites()];
+    const size_t site = layout_.AndSite(product, column);
+    const auto [row_line, column_line] = LinesAt(layout_, site);
+    const uint8_t lines = states[row_line] | states[column_line];
+    return lines == kBroken ? rgb::kInk : kOfCrosspoint[lines | states[site]];
+  }
+
+ private:
+  size_t BlockWidth() const { return layout_.inputs + layout_.outputs + 1; }
+  size_t BlockHeight() const { return layout_.products + 1; }
+
+  const DefectMap& map_;
+  const PlaLayout layout_;
+  size_t across_ = 1;
+};
+
+class PlaArrays : public FabricKind {
+ public:
+  PlaArrays()
+      : FabricKind({.name = "pla",
+                    .part_noun = "crosspoint",
+                    .csv_header = "block,fault,product,input,output",
+                    .bloom_keys = 2}) {}
+
+  absl::Status CheckShape(const v1::Fabric& fabric) const override {
+    const v1::PlaArray& pla = fabric.pla();
+    RETURN_IF_ERROR(CheckRange("pla.blocks", pla.blocks(), 1, limits::kPlaBlocks));
+    RETURN_IF_ERROR(CheckRange("pla.inputs", pla.inputs(), 1, limits::kPlaLines));
+    RETURN_IF_ERROR(CheckRange("pla.products", pla.products(), 1, limits::kPlaProducts));
+    RETURN_IF_ERROR(CheckRange("pla.outputs", pla.outputs(), 1, limits::kPlaLines));
+    return CheckSites(SiteCount(fabric), "crosspoints and lines");
+  }
+
+  absl::Status CheckTakesCircuits(const v1::Fabric& /*fabric*/) const override {
+    return absl::OkStatus();
+  }
+
+  std::string Describe(const v1::Fabric& fabric) const override {
+    const v1::PlaArray& pla = fabric.pla();
+    return absl::StrFormat("PLA array of %s (%d,%d,%d) block%s", Grouped(pla.blocks()),
+                           pla.inputs(), pla.products(), pla.outputs(),
+                           pla.blocks() == 1 ? "" : "s");
+  }
+
+  uint64_t SiteCount(const v1::Fabric& fabric) const override {
+    return fabric.pla().blocks() * PlaLayout(fabric.pla()).sites();
+  }
+
+  uint64_t PartCount(const v1::Fabric& fabric) const override {
+    return fabric.pla().blocks() * PlaLayout(fabric.pla()).crosspoints();
+  }
+
+  absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site,
+                              uint8_t state) const override {
+    using Names = std::array<absl::string_view, 4>;
+    static constexpr Names kOfCrosspoint = {"", "open", "closed", "unknown"};
+    static constexpr Names kOfLine = {"", "broken", "", "unknown"};
+    if (state > kUnknown) return "";
+    const PlaLayout layout(fabric.pla());
+    return (site % layout.sites() < layout.crosspoints() ? kOfCrosspoint : kOfLine)[state];
+  }
+
+  DefectCounts CountDefects(const DefectMap& map) const override {
+    const PlaLayout layout(map.fabric.pla());
+    DefectCounts counts;
+    std::array<uint64_t, 256> crosspoints{};
+    std::array<uint64_t, 256> lines{};
+    for (size_t block = 0; block < map.fabric.pla().blocks(); ++block) {
+      for (size_t site = 0; site < layout.sites(); ++site) {
+        ++(site < layout.crosspoints() ? crosspoints
+                                       : lines)[map.states[block * layout.sites() + site]];
+      }
+      const BlockDefects defects(map, block);
+      for (size_t p = 0; p < layout.products; ++p) {
+        for (const Crosspoints& row : {defects.And(p), defects.Or(p)}) {
+          counts.usable += (row.connects - row.leaks).size();
+        }
+      }
+    }
+    for (int state = 1; state < 256; ++state) {
+      for (const auto& [count, a_site] :
+           {std::pair(crosspoints[state], size_t{0}), {lines[state], layout.crosspoints()}}) {
+        if (count > 0) counts.faults[std::string(FaultName(map.fabric, a_site, state))] += count;
+      }
+    }
+    return counts;
+  }
+
+  std::unique_ptr<DefectGrid> Grid(const DefectMap& map) const override {
+    return std::make_unique<PlaGrid>(map);
+  }
+
+  absl::Status ReadCsv(absl::string_view bytes, absl::string_view file,
+                       DefectMap& map) const override {
+    return nanoate::ReadCsv(bytes, file, {{"block", "fault", "product", "input", "output"}, 2},
+                            [&](const CsvRow& row) { return ReadPlaRow(row, map); });
+  }
+
+  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const override {
+    const PlaLayout layout(fabric.pla());
+    return absl::StrCat(site / layout.sites(), ",", FaultName(fabric, site, state), ",",
+                        PlaPlace(layout, site % layout.sites()));
+  }
+
+  uint64_t RowStride(const v1::Fabric& /*fabric*/) const override { return 0; }
+
+  absl::StatusOr<std::vector<SiteWindow>> ParseWindow(const v1::Fabric& fabric,
+                                                      absl::string_view text) const override {
+    return RangeWindow(text, PlaLayout(fabric.pla()).sites());
+  }
+
+  // The filter cannot call a line unknown, so that is passed on to the line's crosspoints.
+  DefectMap ForBloom(DefectMap map) const override {
+    const PlaLayout layout(map.fabric.pla());
+    for (size_t base = 0; base < map.states.size(); base += layout.sites()) {
+      uint8_t* const states = &map.states[base];
+      for (size_t site = 0; site < layout.crosspoints(); ++site) {
+        const auto [row, column] = LinesAt(layout, site);
+        if (states[row] == kUnknown || states[column] == kUnknown) states[site] = kUnknown;
+      }
+      std::replace(states + layout.crosspoints(), states + layout.sites(), kUnknown, kBroken);
+    }
+    return map;
+  }
+
+  // The even key says that a crosspoint may fail to connect, the odd one that it may fail to
+  // isolate.
+  uint8_t BloomKeys(uint8_t state) const override {
+    static_assert(kOpen == kEvenKey && kClosed == kOddKey);
+    return state;
+  }
+
+  uint8_t StateFromBloom(const v1::Fabric& fabric, uint64_t site,
+                         HasBloomKey has_key) const override {
+    const PlaLayout layout(fabric.pla());
+    const uint8_t state = has_key(site, kEvenKey) ? kOpen : kGood;
+    const size_t within = site % layout.sites();
+    if (within >= layout.crosspoints() || !has_key(site, kOddKey)) return state;
+    // A line that the filter calls broken may be whole, and its closed crosspoints may then
+    // conduct.
+    const auto [row, column] = LinesAt(layout, within);
+    const bool on_hit_line =
+        has_key(site - within + row, kEvenKey) || has_key(site - within + column, kEvenKey);
+    return state | (on_hit_line ? kUnknown : kClosed);
+  }
+};
+
+}  // namespace
+
+const FabricKind& PlaKind() {
+  static const PlaArrays kind;
+  return kind;
+}
+
+}  // namespace nanoate

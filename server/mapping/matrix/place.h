@@ -1,0 +1,21 @@
+#pragma once
+
+#include "model/base/job.h"
+#include "model/defects/defect_map.h"
+#include "nanoate/v1/configuration.pb.h"
+#include "nanoate/v1/mapping.pb.h"
+#include "storage/database.h"
+
+namespace nanoate {
+
+// Puts a matrix on a crossbar. Fills in the matrix's part of the configuration, and the measures of
+// the mapping.
+absl::Status PlaceOnCrossbar(const v1::PlaceMatrixRequest& request, const DefectMap& cells,
+                             const Job& job, v1::Configuration& configuration,
+                             v1::Mapping& mapping);
+
+// The same on a stored defect map; stores the mapping.
+absl::StatusOr<v1::Mapping> PlaceMatrix(Database& database, const v1::PlaceMatrixRequest& request,
+                                        const Job& job);
+
+}  // namespace nanoate

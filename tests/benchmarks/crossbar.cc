@@ -1,0 +1,96 @@
+#include "model/crossbar/cells.h"
+#include "server/mapping/matrix/place.h"
+#include "tests/benchmarks/measure.h"
+#include "tests/support/programs.h"
+
+namespace nanoate {
+namespace {
+
+Finished RunBaseline(const Desk& desk, const std::string& task, int side) {
+  return desk.Run({"/usr/bin/python3", SourcePath("tests/benchmarks/crossbar_baselines.py"), task,
+                   absl::StrCat(side)});
+}
+
+// The whole command, with its durable commit, against loadtxt alone.
+MEASUREMENT(ImportReadings, false) {
+  const Desk desk;
+  const Finished numpy = RunBaseline(desk, "read", 4096);
+  const std::string fabric = desk.Add(CrossbarFabric(4096, 4096));
+  for (const std::string form : {"matrix", "list"}) {
+    const Finished ours =
+        desk.Measure("readings import --expect on --fabric", {fabric, form, form + ".txt"});
+    counters[form + "_over_loadtxt"] = ours.seconds / numpy.Number(form);
+    counters[form + "_bytes_a_cell"] = ours.peak_megabytes * 1e6 / (4096 * 4096);
+  }
+}
+
+// The least effort that reaches each baseline's error, and its time over the baseline's.
+void ComparePlacing(int side, benchmark::UserCounters& counters) {
+  const Desk desk;
+  const Finished scipy = RunBaseline(desk, "place", side);
+  const auto floats = [&](const std::string& name) {
+    std::vector<float> values(static_cast<size_t>(side) * side);
+    std::memcpy(values.data(), desk.Read(name).data(), values.size() * sizeof(float));
+    return values;
+  };
+  DefectMap cells(CrossbarFabric(side, side));
+  const std::vector<float> stuck = floats("stuck");
+  for (size_t cell = 0; cell < stuck.size(); ++cell) {
+    if (stuck[cell] != 0)
+      cells.states[CellLayout(cells.fabric.crossbar()).Site(cell, stuck[cell] < 0)] = kStuck;
+  }
+  v1::PlaceMatrixRequest request;
+  request.mutable_matrix()->set_rows(side);
+  request.mutable_matrix()->set_cols(side);
+  for (const float bit : floats("bits")) request.mutable_matrix()->add_values(bit);
+  v1::Mapping mapping;
+  const auto place = [&] {
+    v1::Configuration configuration;
+    mapping.Clear();
+    Must(PlaceOnCrossbar(request, cells, Job(), configuration, mapping));
+  };
+  counters["default_seconds"] = Seconds(place);
+  counters["default_wrong"] = mapping.matrix().wrong_cells();
+  for (const std::string baseline : {"plain", "noisy"}) {
+    const double target = counters[baseline + "_wrong"] = scipy.Number(baseline + "/wrong");
+    counters[baseline + "_seconds"] = scipy.Number(baseline + "/seconds");
+    for (request.set_effort(0.001); request.effort() < 20;
+         request.set_effort(request.effort() * 1.3)) {
+      place();
+      if (mapping.matrix().wrong_cells() > target) continue;
+      counters["time_over_" + baseline] = Seconds(place, 3) / scipy.Number(baseline + "/seconds");
+      break;
+    }
+  }
+}
+
+MEASUREMENT(Place128, false) { ComparePlacing(128, counters); }
+MEASUREMENT(Place1024, false) { ComparePlacing(1024, counters); }
+
+// The slowest `map` over its allowance: three times ABC's own proof, plus a second.
+MEASUREMENT(MapOnMeasuredChips, true) {
+  const Desk desk;
+  const auto readings = [](const std::string& name) { return SharedPath("readings/" + name); };
+  desk.Ok("fabric add", {SourcePath("examples/rram-256.json")});
+  desk.Ok("readings import c1 --fabric rram --expect off", {readings("c1_fresh.tsv")});
+  desk.Ok("readings import c1 --expect on", {readings("c1_formed.tsv")});
+  desk.Ok("readings import c1 --on-bit 0 --expect",
+          {readings("pattern.txt"), readings("c1_written.tsv")});
+  desk.Ok("readings import chip7 --fabric rram --assume-good --on-bit 0 --expect",
+          {readings("pattern.txt"), readings("chip7_written.tsv")});
+  for (const std::string name : {"5xp1", "9sym", "amd", "clip", "dekoder", "duke2", "inc", "misex1",
+                                 "mish", "sao2", "b12"}) {
+    const std::string file = SharedPath("circuits/pla/" + name + ".pla");
+    desk.Ok("circuit convert --out same.blif", {file});
+    const double proof = Seconds([&] { desk.Cec("same.blif", "same.blif"); });
+    for (const std::string chip : {"c1", "chip7"}) {
+      const double seconds = desk.Ok("map", {chip, file}).seconds;
+      counters["most_seconds"] = std::max<double>(counters["most_seconds"], seconds);
+      counters["most_over_allowance"] =
+          std::max<double>(counters["most_over_allowance"], seconds / (3 * proof + 1));
+    }
+  }
+}
+
+}  // namespace
+}  // namespace nanoate
