@@ -9,7 +9,7 @@ add_library(nanoate_simulator ${simulator_sources})
 target_link_libraries(nanoate_simulator PUBLIC nanoate_client)
 nanoate_own_code(nanoate_simulator)
 
-nanoate_sources(cli_sources cli pictures reports studies)
+nanoate_sources(cli_sources cli pictures reports studies verilog)
 add_library(nanoate_cli ${cli_sources})
 # The demo must run outside the checkout.
 nanoate_embed(nanoate_cli demo_circuit.inc ${PROJECT_SOURCE_DIR}/examples/adder4.blif)

@@ -8,6 +8,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/types/span.h"
+#include "model/base/csv.h"
 #include "model/base/status.h"
 #include "model/defects/defect_grid.h"
 #include "model/defects/defect_map.h"
@@ -61,8 +62,7 @@ class FabricKind {
   virtual std::unique_ptr<DefectGrid> Grid(const DefectMap& map) const = 0;
 
   // Marks what a defect list names in a map that begins flawless.
-  virtual absl::Status ReadCsv(absl::string_view bytes, absl::string_view file,
-                               DefectMap& map) const = 0;
+  virtual absl::Status ReadCsv(const ListFile& file, DefectMap& map) const = 0;
   // Without a line end.
   virtual std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const = 0;
 

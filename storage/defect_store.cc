@@ -7,6 +7,26 @@
 #include "storage/records.h"
 
 namespace nanoate::store {
+namespace {
+
+template <typename Wanted>
+uint32_t NewestInForce(Sql& sql, const std::string& chip, const Wanted& wanted) {
+  Rows rows = sql.Query("SELECT body FROM defect_maps WHERE chip = ? ORDER BY version DESC", chip);
+  while (rows.Next()) {
+    const auto map = rows.Parsed<v1::DefectMap>(0);
+    if (!map.set_aside() && wanted(map)) return map.version();
+  }
+  return 0;
+}
+
+}  // namespace
+
+bool IsMeasured(Sql& sql, const std::string& chip) {
+  return sql.Integer("SELECT 1 FROM readings WHERE chip = ? AND NOT simulated", chip) != 0 ||
+         NewestInForce(sql, chip, [](const v1::DefectMap& map) {
+           return map.origin() == v1::ORIGIN_MEASURED;
+         }) != 0;
+}
 
 uint32_t NewestVersion(Sql& sql, const std::string& chip) {
   return sql.Integer("SELECT max(version) FROM defect_maps WHERE chip = ?", chip);
@@ -34,6 +54,7 @@ v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap
   description.set_chip(chip);
   description.set_version(NewestVersion(sql, chip) + 1);
   *description.mutable_create_time() = Now();
+  description.set_set_aside(description.origin() == v1::ORIGIN_SIMULATED && IsMeasured(sql, chip));
   sql.Execute("INSERT INTO defect_maps (chip, version, body, ndm) VALUES (?, ?, ?, ?)", chip,
               description.version(), description, Blob{map.packed.bytes()});
   for (int i = 0; i < description.partial_maps_size(); ++i) {
@@ -44,8 +65,9 @@ v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap
 }
 
 absl::StatusOr<v1::DefectMap> GetDefectMap(Sql& sql, const std::string& chip, uint32_t version) {
-  Rows row = sql.Query("SELECT body FROM defect_maps WHERE chip = ? AND version = ?", chip,
-                       version == 0 ? NewestVersion(sql, chip) : version);
+  if (version == 0) version = NewestInForce(sql, chip, [](const v1::DefectMap&) { return true; });
+  Rows row =
+      sql.Query("SELECT body FROM defect_maps WHERE chip = ? AND version = ?", chip, version);
   if (row.Next()) return row.Parsed<v1::DefectMap>(0);
   ASSIGN_OR_RETURN(const v1::Chip known, GetChip(sql, chip));
   if (version != 0) return NotFound("chip ", Quote(chip), " has no defect map version ", version);
@@ -87,12 +109,9 @@ absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint3
 }
 
 uint32_t NewestExactVersion(Sql& sql, const std::string& chip) {
-  Rows rows = sql.Query("SELECT body FROM defect_maps WHERE chip = ? ORDER BY version DESC", chip);
-  while (rows.Next()) {
-    const auto map = rows.Parsed<v1::DefectMap>(0);
-    if (map.encoding() == v1::DEFECT_MAP_ENCODING_EXACT) return map.version();
-  }
-  return 0;
+  return NewestInForce(sql, chip, [](const v1::DefectMap& map) {
+    return map.encoding() == v1::DEFECT_MAP_ENCODING_EXACT;
+  });
 }
 
 void DeleteDefectMap(Sql& sql, const std::string& chip, uint32_t version) {

@@ -1,4 +1,4 @@
-// The versions of chips' defect maps. A `version` of 0 means the newest.
+// The versions of chips' defect maps. A `version` of 0 means the newest that is not set aside.
 #pragma once
 
 #include "nanoate/v1/defect_map.pb.h"
@@ -20,7 +20,10 @@ struct NewDefectMap {
   v1::DefectMap description;
 };
 
-// Adds the next version.
+// Whether a tester has found one of the chip's maps, or a real bench's readings are stored.
+bool IsMeasured(Sql& sql, const std::string& chip);
+
+// Adds the next version. A simulated one of a measured chip is set aside.
 v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap& map);
 
 absl::StatusOr<v1::DefectMap> GetDefectMap(Sql& sql, const std::string& chip, uint32_t version);
@@ -36,7 +39,7 @@ struct StoredMap {
 absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint32_t version,
                                         const std::string& partial = "");
 
-// Both return 0 if there is none.
+// Both return 0 if there is none. Only the first counts versions that are set aside.
 uint32_t NewestVersion(Sql& sql, const std::string& chip);
 uint32_t NewestExactVersion(Sql& sql, const std::string& chip);
 void DeleteDefectMap(Sql& sql, const std::string& chip, uint32_t version);

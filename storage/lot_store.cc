@@ -13,11 +13,12 @@ namespace nanoate::store {
 namespace {
 
 // `bins` has rows of a bin and its dies.
-v1::Yield YieldOf(const v1::Recipe& recipe, uint64_t dies, Rows bins) {
+v1::Yield YieldOf(const v1::Recipe& recipe, uint64_t dies, uint64_t simulated, Rows bins) {
   std::map<uint32_t, uint64_t> found;
   while (bins.Next()) found[bins.Integer(0)] += bins.Integer(1);
   v1::Yield counts;
   counts.set_dies(dies);
+  counts.set_simulated(simulated);
   const auto add = [&](uint32_t bin, const std::string& name) {
     v1::BinCount& count = *counts.add_bins();
     count.set_bin(bin);
@@ -32,11 +33,12 @@ v1::Yield YieldOf(const v1::Recipe& recipe, uint64_t dies, Rows bins) {
 }
 
 void AddCounts(Sql& sql, v1::Lot& lot) {
-  Rows sums = sql.Query("SELECT count(*), sum(dies) FROM wafers WHERE lot = ?", lot.name());
+  Rows sums =
+      sql.Query("SELECT count(*), sum(dies), sum(simulated) FROM wafers WHERE lot = ?", lot.name());
   sums.Next();
   lot.set_wafers(sums.Integer(0));
   *lot.mutable_counts() =
-      YieldOf(lot.recipe(), sums.Integer(1),
+      YieldOf(lot.recipe(), sums.Integer(1), sums.Integer(2),
               sql.Query("SELECT bin, bins.dies FROM wafers JOIN bins ON wafer = id WHERE lot = ?",
                         lot.name()));
 }
@@ -113,12 +115,12 @@ absl::StatusOr<v1::ListWafersResponse> ListWafers(Sql& sql, const v1::ListWafers
   ASSIGN_OR_RETURN(const v1::Lot lot, FindLot(sql, request.lot()));
   v1::ListWafersResponse response;
   response.set_next_page_token(page.Fill(
-      sql.Query("SELECT id, name, dies FROM wafers WHERE lot = ? AND id > ? ORDER BY id",
+      sql.Query("SELECT id, name, dies, simulated FROM wafers WHERE lot = ? AND id > ? ORDER BY id",
                 lot.name(), page.after()),
       *response.mutable_wafers(), [&](const Rows& row, v1::Wafer& wafer) {
         wafer.set_name(std::string(row.Bytes(1)));
         *wafer.mutable_counts() =
-            YieldOf(lot.recipe(), row.Integer(2),
+            YieldOf(lot.recipe(), row.Integer(2), row.Integer(3),
                     sql.Query("SELECT bin, dies FROM bins WHERE wafer = ?", row.Integer(0)));
         return wafer.ByteSizeLong();
       }));

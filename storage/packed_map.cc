@@ -184,17 +184,16 @@ absl::StatusOr<MeshWindow> ReadWindow(const PackedMap& map, const MeshArea& area
   return MeshWindow{area, std::move(states)};
 }
 
-absl::StatusOr<PackedMap> ParseDefectFile(std::string bytes, absl::string_view file,
-                                          const v1::Fabric& fabric) {
-  if (!PackedMap::Recognises(bytes) && FileEnding(file) != ".ndm") {
-    ASSIGN_OR_RETURN(const DefectMap map, ReadDefectCsv(bytes, file, fabric));
+absl::StatusOr<PackedMap> ParseDefectFile(const ListFile& file, const v1::Fabric& fabric) {
+  if (!PackedMap::Recognises(file.bytes) && FileEnding(file.name) != ".ndm") {
+    ASSIGN_OR_RETURN(const DefectMap map, ReadDefectCsv(file, fabric));
     return PackedMap::Exact(map);
   }
-  absl::StatusOr<PackedMap> packed = PackedMap::Parse(std::move(bytes));
-  RETURN_IF_ERROR(At(file, packed.status()));
+  absl::StatusOr<PackedMap> packed = PackedMap::Parse(std::string(file.bytes));
+  RETURN_IF_ERROR(At(file.name, packed.status()));
   if (SameShape(packed->fabric(), fabric)) return packed;
-  return Invalid(file, ": the map is of a ", Describe(packed->fabric()), ", but the chip is a ",
-                 Describe(fabric));
+  return Invalid(file.name, ": the map is of a ", Describe(packed->fabric()),
+                 ", but the chip is a ", Describe(fabric));
 }
 
 }  // namespace nanoate

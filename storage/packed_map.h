@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "model/base/csv.h"
 #include "model/base/job.h"
 #include "model/base/status.h"
 #include "model/defects/defect_map.h"
@@ -53,7 +54,6 @@ class PackedMap {
 absl::StatusOr<MeshWindow> ReadWindow(const PackedMap& map, const MeshArea& area);
 
 // Reads a CSV or .ndm file that should describe a chip of this fabric.
-absl::StatusOr<PackedMap> ParseDefectFile(std::string bytes, absl::string_view file,
-                                          const v1::Fabric& fabric);
+absl::StatusOr<PackedMap> ParseDefectFile(const ListFile& file, const v1::Fabric& fabric);
 
 }  // namespace nanoate

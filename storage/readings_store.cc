@@ -70,7 +70,7 @@ absl::StatusOr<Readings> NewestReadings(Sql& sql, const std::string& chip, v1::C
   ASSIGN_OR_RETURN(const v1::Fabric fabric, FabricOf(sql, chip, ""));
   Rows rows = sql.Query(
       "SELECT id, meant_on FROM readings WHERE chip = ?1 AND simulated = "
-      "(SELECT simulated FROM readings WHERE chip = ?1 ORDER BY id DESC LIMIT 1) ORDER BY id DESC",
+      "(SELECT min(simulated) FROM readings WHERE chip = ?1) ORDER BY id DESC",
       chip);
   if (!rows.Next()) {
     return NotFound("chip ", Quote(chip), " has no readings",

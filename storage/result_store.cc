@@ -45,6 +45,10 @@ void AddResult(Sql& sql, v1::DieResult result) {
         die.result(), id);
     count(die.result().bin(), -1);
   }
+  const int more_simulated = int{result.origin() == v1::ORIGIN_SIMULATED} -
+                             int{die.result().origin() == v1::ORIGIN_SIMULATED};
+  if (more_simulated != 0)
+    sql.Execute("UPDATE wafers SET simulated = simulated + ? WHERE id = ?", more_simulated, wafer);
   result.set_x(die.x());
   result.set_y(die.y());
   result.set_attempt(die.result().attempt() + 1);

@@ -14,6 +14,9 @@ inline bool Unfinished(const v1::Run& run) {
   return run.state() == v1::RUN_STATE_QUEUED || run.state() == v1::RUN_STATE_RUNNING;
 }
 
+inline constexpr char kTakenFromBench[] =
+    "a simulator took this run, which waited for a real tester";
+
 // Gives the run its id and its time of creation.
 void AddRun(Sql& sql, v1::Run& run);
 // The end of a run is also the end of its lease.

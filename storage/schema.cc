@@ -1,6 +1,7 @@
 #include "storage/schema.h"
 
 #include <array>
+#include "storage/origins_migration.h"
 
 namespace nanoate {
 namespace {
@@ -207,7 +208,10 @@ constexpr const char* kVersion2 = R"sql(
     PRIMARY KEY (readings, first_cell)
   ) STRICT;
 
-  -- The mapping of a matrix has no circuit.
+  -- Dies whose newest result is simulated.
+ALTER TABLE wafers ADD COLUMN simulated INTEGER NOT NULL DEFAULT 0;
+
+-- The mapping of a matrix has no circuit.
   CREATE TABLE mappings_2 (
     id INTEGER PRIMARY KEY,
     chip TEXT NOT NULL REFERENCES chips (name),
@@ -238,8 +242,8 @@ absl::StatusOr<size_t> VersionOf(Sql& sql, Migrations migrations) {
 }  // namespace
 
 Migrations Schema() {
-  static constexpr std::array kScripts = {kVersion1, kVersion2};
-  return kScripts;
+  static constexpr std::array kAll = {Migration{kVersion1}, Migration{kVersion2, RecordOrigins}};
+  return kAll;
 }
 
 absl::Status Migrate(Sql& sql, Migrations migrations) {
@@ -247,7 +251,10 @@ absl::Status Migrate(Sql& sql, Migrations migrations) {
   if (version == migrations.size()) return absl::OkStatus();
   sql.Execute("BEGIN IMMEDIATE");
   ASSIGN_OR_RETURN(version, VersionOf(sql, migrations));  // Another process may have been first.
-  for (; version < migrations.size(); ++version) sql.Script(migrations[version]);
+  for (; version < migrations.size(); ++version) {
+    sql.Script(migrations[version].script);
+    if (migrations[version].convert != nullptr) migrations[version].convert(sql);
+  }
   sql.Script(absl::StrCat("PRAGMA application_id = ", kApplicationId,
                           "; PRAGMA user_version = ", version, "; COMMIT"));
   return absl::OkStatus();

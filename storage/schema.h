@@ -5,8 +5,13 @@
 
 namespace nanoate {
 
-// Script i takes a database from schema version i to i + 1.
-using Migrations = absl::Span<const char* const>;
+struct Migration {
+  const char* script;
+  void (*convert)(Sql&) = nullptr;  // Runs after it, for what lies within stored messages.
+};
+
+// Migration i takes a database from schema version i to i + 1.
+using Migrations = absl::Span<const Migration>;
 
 // The product's migrations. A released script never changes; a change is a new script at the end.
 Migrations Schema();

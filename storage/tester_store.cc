@@ -182,7 +182,10 @@ absl::StatusOr<v1::ClaimRunResponse> ClaimRun(Sql& sql, const v1::ClaimRunReques
   ASSIGN_OR_RETURN(run, GetRun(sql, id));
   run.set_tester(tester.name());
   run.set_site(request.site());
-  if (tester.simulated()) run.set_origin(v1::ORIGIN_SIMULATED);
+  if (tester.simulated() && run.origin() != v1::ORIGIN_SIMULATED) {
+    run.set_origin(v1::ORIGIN_SIMULATED);
+    if (run.resume_key().empty()) run.add_warnings(kTakenFromBench);
+  }
   // This replaces a lapsed lease on the chip.
   const int64_t lease = sql.Integer(
       "INSERT OR REPLACE INTO leases (chip, run, tester, site, length, expires) "

@@ -6,6 +6,7 @@
 
 #include "client/connection/client.h"
 #include "client/simulator/online_chip.h"
+#include "client/verilog/verilog.h"
 #include "nanoate/v1/analysis.pb.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "nanoate/v1/readings.pb.h"
@@ -26,7 +27,7 @@ struct Arguments {
   std::string file;  // To read.
   std::string out;
   std::string readback;
-  std::string top;
+  CircuitSources circuit;
   std::string state;
   uint64_t id = 0;
   uint32_t version = 0;

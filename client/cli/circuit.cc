@@ -17,14 +17,14 @@ Record RecordOf(const Circuit& circuit) {
 }  // namespace
 
 absl::Status CircuitCheck(const Arguments& arguments, Console& console) {
-  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.file, arguments.top, console));
+  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
   console.Print(RecordOf(circuit));
   return absl::OkStatus();
 }
 
 absl::Status CircuitConvert(const Arguments& arguments, Console& console) {
   RETURN_IF_ERROR(CheckOutput(arguments.out, {".blif"}));
-  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.file, arguments.top, console));
+  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
   RETURN_IF_ERROR(WriteFile(arguments.out, WriteBlif(circuit)));
   console.Print(RecordOf(circuit).Add("out", arguments.out));
   return absl::OkStatus();

@@ -7,11 +7,11 @@ namespace nanoate::cli {
 
 absl::Status Configure(const Arguments& arguments, Console& console) {
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
-  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.file, arguments.top, console));
+  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
-  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric));
+  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::RunSpec spec;
   *spec.mutable_configure() = arguments.configure;
   ASSIGN_OR_RETURN(*spec.mutable_configure()->mutable_circuit_id(), Upload(client, circuit));

@@ -34,6 +34,7 @@ absl::Status DefectsShow(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::DefectMap map,
                    call::GetDefectMap(client, arguments.chip, arguments.version));
+  console.Warn(map.warnings());
   console.Print(DefectMapRecord(map));
   return absl::OkStatus();
 }
@@ -73,13 +74,15 @@ absl::Status DefectsExport(const Arguments& arguments, Console& console) {
 }
 
 absl::Status DefectsImport(const Arguments& arguments, Console& console) {
-  ASSIGN_OR_RETURN(std::string bytes, ReadFile(arguments.file));
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(arguments.file));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
   // Packed here, since the CSV of a large chip exceeds what one request may hold.
+  std::vector<std::string> warnings;
   ASSIGN_OR_RETURN(const PackedMap packed,
-                   ParseDefectFile(std::move(bytes), arguments.file, fabric));
+                   ParseDefectFile({bytes, arguments.file, arguments.chip, &warnings}, fabric));
+  console.Warn(warnings);
   ASSIGN_OR_RETURN(const v1::DefectMap map,
                    call::ImportDefectMap(client, arguments.chip, fabric.name(),
                                          FileLabel(arguments.file), packed.bytes()));

@@ -33,7 +33,7 @@ absl::Status Demo(const Arguments& given, Console& console) {
   ASSIGN_OR_RETURN(const v1::Fabric fabric, ParseFabric(kFabric, "demo"));
   arguments.fabric = fabric.name();
   RETURN_IF_ERROR(call::CreateFabric(client, fabric));
-  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric));
+  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   ASSIGN_OR_RETURN(const v1::Run run, CarryOut(client, arguments, {}, simulation, console));
   ASSIGN_OR_RETURN(v1::DefectMap stored, call::GetDefectMap(client, run.chip()));
   ASSIGN_OR_RETURN(const DefectMap map, DownloadDefects(client, run.chip(), stored.version()));

@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
+#include <filesystem>
 #include "absl/strings/str_join.h"
-#include "client/cli/verilog.h"
 #include "client/connection/calls.h"
 #include "model/base/text.h"
 #include "model/circuit/blif.h"
@@ -12,13 +12,24 @@
 
 namespace nanoate::cli {
 
-absl::StatusOr<Circuit> LoadCircuit(const std::string& path, const std::string& top,
-                                    const Job& job) {
-  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path, limits::kRequestBytes));
-  if (FileEnding(path) == ".v" || FileEnding(path) == ".sv")
-    return ReadVerilog(bytes, path, top, job);
-  if (!top.empty()) return Invalid("--top is for Verilog files, which end in .v or .sv");
-  return ParseCircuit(bytes, path);
+absl::StatusOr<Circuit> LoadCircuit(const CircuitSources& sources, const Console& console) {
+  const auto other = std::ranges::find_if(sources.files, [](const std::string& path) {
+    return !std::ranges::count(std::array{".v", ".sv", ".vh", ".svh"}, FileEnding(path));
+  });
+  if (other == sources.files.end()) {
+    std::vector<std::string> warnings;
+    absl::StatusOr<Circuit> circuit = ReadVerilog(sources, console, warnings);
+    console.Warn(warnings);
+    return circuit;
+  }
+  if (sources.files.size() > 1)
+    return Invalid(*other,
+                   ": only Verilog files, which end in .v or .sv, can come several at a time");
+  if (!sources.top.empty()) return Invalid("--top is for Verilog files, which end in .v or .sv");
+  if (sources.include_folders.size() + sources.defines.size() + sources.parameters.size() > 0)
+    return Invalid("-I, -D and --param are for Verilog files, which end in .v or .sv");
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(*other, limits::kRequestBytes));
+  return ParseCircuit(bytes, *other);
 }
 
 absl::StatusOr<std::string> Upload(const Client& client, const Circuit& circuit) {
@@ -27,7 +38,8 @@ absl::StatusOr<std::string> Upload(const Client& client, const Circuit& circuit)
   return stored.id();
 }
 
-absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric& fabric) {
+absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric& fabric,
+                                    const Console* console) {
   Simulation simulation;
   if (arguments.sim) {
     const absl::StatusOr<SimSpec> spec = SimSpec::Parse(*arguments.sim, fabric);
@@ -37,7 +49,10 @@ absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric
     simulation.seed = spec->seed;
   } else if (!arguments.sim_faults.empty()) {
     ASSIGN_OR_RETURN(const std::string csv, ReadFile(arguments.sim_faults));
-    ASSIGN_OR_RETURN(simulation.chip, ChipWithFaults(fabric, csv, arguments.sim_faults));
+    std::vector<std::string> warnings;
+    ASSIGN_OR_RETURN(simulation.chip, ChipWithFaults(fabric, {csv, arguments.sim_faults,
+                                                              arguments.chip, &warnings}));
+    if (console != nullptr) console->Warn(warnings);
     simulation.resume_key = Fingerprint(csv);
   }
   return simulation;
@@ -48,6 +63,27 @@ absl::StatusOr<DefectMap> DownloadDefects(const Client& client, const std::strin
   ASSIGN_OR_RETURN(std::string bytes, call::ExportDefectMap(client, chip, version));
   ASSIGN_OR_RETURN(const PackedMap packed, PackedMap::Parse(std::move(bytes)));
   return packed.Unpack();
+}
+
+absl::Status CheckOutputsSpareInputs(const Arguments& arguments) {
+  const Credentials& credentials = arguments.credentials;
+  std::vector<std::string> kept = arguments.circuit.files;
+  kept.insert(kept.end(), {arguments.file, arguments.sim_faults, arguments.die_list,
+                           arguments.recipe, arguments.expect, arguments.token_file,
+                           credentials.authority, credentials.certificate, credentials.key});
+  if (arguments.server.empty()) kept.push_back(arguments.database);
+  for (const std::string& output : {arguments.out, arguments.readback}) {
+    for (const std::string& input : kept) {
+      std::error_code error;
+      if (!std::filesystem::is_regular_file(input, error) ||
+          !std::filesystem::equivalent(input, output, error))
+        continue;
+      return Invalid(output, ": the output would overwrite the input ", input,
+                     "; choose another name");
+    }
+  }
+  if (arguments.out.empty() || arguments.out != arguments.readback) return absl::OkStatus();
+  return Invalid(arguments.out, ": --out and --readback would overwrite each other");
 }
 
 absl::Status CheckOutput(const std::string& path, const std::vector<std::string>& endings) {

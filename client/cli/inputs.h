@@ -9,9 +9,7 @@
 
 namespace nanoate::cli {
 
-// A BLIF, PLA or Verilog file.
-absl::StatusOr<Circuit> LoadCircuit(const std::string& path, const std::string& top,
-                                    const Job& job);
+absl::StatusOr<Circuit> LoadCircuit(const CircuitSources& sources, const Console& console);
 
 // Sends a circuit to the server and returns its id.
 absl::StatusOr<std::string> Upload(const Client& client, const Circuit& circuit);
@@ -22,10 +20,15 @@ struct Simulation {
   uint64_t seed = 1;
 };
 
-absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric& fabric);
+// `console`, unless it is null, hears what a list of faults leaves out.
+absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric& fabric,
+                                    const Console* console);
 
 absl::StatusOr<DefectMap> DownloadDefects(const Client& client, const std::string& chip,
                                           uint32_t version);
+
+// Refuses a command that would write over a file that it reads, under whatever name.
+absl::Status CheckOutputsSpareInputs(const Arguments& arguments);
 
 // Refuses an output file whose ending is none of those given, or whose folder is missing.
 absl::Status CheckOutput(const std::string& path, const std::vector<std::string>& endings);

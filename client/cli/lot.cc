@@ -18,7 +18,8 @@ Record YieldRecord(const v1::Yield& counts) {
       .Add("dies", counts.dies())
       .Add("tested", counts.tested())
       .Add("passed", counts.passed())
-      .Add("yield", PassedShare(counts));
+      .Add("yield", PassedShare(counts))
+      .Add("simulated", counts.simulated());
 }
 
 Record LotRecord(const v1::Lot& lot) {
@@ -38,6 +39,13 @@ Record WithBins(const v1::GetLotResponse& state) {
   return LotRecord(state.lot())
       .Add("unfinished", state.testing() + state.grading())
       .Add("bins", bins);
+}
+
+void WarnOfSimulated(const v1::Lot& lot, const Console& console) {
+  const v1::Yield& counts = lot.counts();
+  if (counts.simulated() == 0 || counts.simulated() == counts.tested()) return;
+  console.Note(absl::StrCat("warning: the yield mixes measured dies with ",
+                            Counted(counts.simulated(), "simulated one")));
 }
 
 // Like `test`, the command resumes what is unfinished, and else tests again.
@@ -75,7 +83,7 @@ absl::StatusOr<uint64_t> TestOnSimulators(const Client& client, const Arguments&
     if (const auto spec = specs.find(run.chip()); spec != specs.end())
       return RandomChip(fabric, spec->second);
     if (arguments.sim) return Refused("the lot has grown meanwhile; repeat the command");
-    ASSIGN_OR_RETURN(Simulation listed, Simulate(arguments, fabric));
+    ASSIGN_OR_RETURN(Simulation listed, Simulate(arguments, fabric, nullptr));
     return std::move(listed.chip);
   };
   floor.unload = [&](const v1::Run& run, const SimChip& chip) {
@@ -107,7 +115,7 @@ absl::Status LotTest(const Arguments& arguments, Console& console) {
   Simulation simulation;
   if (!fabric_name.empty()) {
     ASSIGN_OR_RETURN(fabric, call::GetFabric(client, fabric_name));
-    ASSIGN_OR_RETURN(simulation, Simulate(arguments, fabric));
+    ASSIGN_OR_RETURN(simulation, Simulate(arguments, fabric, &console));
   }
   RETURN_IF_ERROR(SetUpLot(client, arguments, console));
   ASSIGN_OR_RETURN(v1::GetLotResponse state, call::GetLot(client, arguments.name));
@@ -122,6 +130,7 @@ absl::Status LotTest(const Arguments& arguments, Console& console) {
     request.set_resume_key(Fingerprint(
         absl::StrCat(simulation.resume_key, arguments.edge_ratio, " ", arguments.name)));
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::TestLotResponse>(request));
+  console.Warn(response.warnings());
   Record extra = Record().Add("queued", response.queued());
   if (simulated) {
     ASSIGN_OR_RETURN(const uint64_t escapes,
@@ -157,6 +166,7 @@ absl::Status LotShow(const Arguments& arguments, Console& console) {
     wafers.push_back(Record().Add("wafer", wafer.name()).Extend(YieldRecord(wafer.counts())));
   if (!state.grading_error().empty())
     console.Note("warning: dies wait for their grade: " + state.grading_error());
+  WarnOfSimulated(state.lot(), console);
   console.Print(WithBins(state).Add("by_wafer", wafers));
   return absl::OkStatus();
 }
@@ -168,6 +178,7 @@ absl::Status LotReport(const Arguments& arguments, Console& console) {
                    call::AwaitLot(client, arguments.name, false, console));
   if (state.testing() > 0)
     console.Note("warning: the report lacks " + Counted(state.testing(), "unfinished test"));
+  WarnOfSimulated(state.lot(), console);
   RETURN_IF_ERROR(WriteLotReport(client, state.lot(), arguments.out, console));
   console.Print(LotRecord(state.lot()).Add("out", arguments.out));
   return absl::OkStatus();

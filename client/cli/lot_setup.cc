@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "client/cli/inputs.h"
 #include "client/connection/calls.h"
@@ -14,14 +15,14 @@ namespace {
 
 // In a file, circuits are named by their paths, from the file's folder.
 absl::StatusOr<v1::Recipe> LoadRecipe(const Client& client, const std::string& path,
-                                      const Job& job) {
+                                      const Console& console) {
   v1::Recipe recipe;
   ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path, limits::kFabricFileBytes));
   RETURN_IF_ERROR(ParseMessageFile(bytes, path, recipe));
   for (v1::BinRule& rule : *recipe.mutable_bins()) {
     for (std::string& name : *rule.mutable_circuits()) {
       const absl::StatusOr<Circuit> circuit =
-          LoadCircuit(std::filesystem::path(path).parent_path() / name, "", job);
+          LoadCircuit({{std::filesystem::path(path).parent_path() / name}}, console);
       RETURN_IF_ERROR(At(path, circuit.status()));
       ASSIGN_OR_RETURN(name, Upload(client, *circuit));
     }
@@ -29,12 +30,15 @@ absl::StatusOr<v1::Recipe> LoadRecipe(const Client& client, const std::string& p
   return recipe;
 }
 
-absl::StatusOr<v1::AddDiesRequest> ListedDies(const Arguments& arguments) {
+absl::StatusOr<v1::AddDiesRequest> ListedDies(const Arguments& arguments, const Console& console) {
   v1::AddDiesRequest request;
   request.set_lot(arguments.name);
   if (arguments.die_list.empty()) return request;
   ASSIGN_OR_RETURN(const std::string csv, ReadFile(arguments.die_list, limits::kRequestBytes));
-  ASSIGN_OR_RETURN(const std::vector<v1::Die> dies, ParseDieList(csv, arguments.die_list));
+  std::vector<std::string> warnings;
+  ASSIGN_OR_RETURN(const std::vector<v1::Die> dies,
+                   ParseDieList({csv, arguments.die_list, arguments.name, &warnings}));
+  console.Warn(warnings);
   request.mutable_dies()->Add(dies.begin(), dies.end());
   return request;
 }
@@ -65,7 +69,7 @@ absl::Status SetUpLot(const Client& client, const Arguments& arguments, Console&
     return Invalid("give both --wafers, from 1 to ", limits::kWafersOfLot,
                    ", and --dies, from 1 to ", limits::kDiesOfWafer);
   }
-  ASSIGN_OR_RETURN(const v1::AddDiesRequest listed, ListedDies(arguments));
+  ASSIGN_OR_RETURN(const v1::AddDiesRequest listed, ListedDies(arguments, console));
   const absl::StatusOr<v1::GetLotResponse> known = call::GetLot(client, arguments.name);
   if (!absl::IsNotFound(known.status())) RETURN_IF_ERROR(known.status());
   if (!known.ok() &&
@@ -84,10 +88,15 @@ absl::Status SetUpLot(const Client& client, const Arguments& arguments, Console&
     lot.mutable_recipe()->mutable_test()->set_strategy(arguments.test.strategy());
   // Testing a known lot does not need the role that creating one does.
   if (!known.ok() || lot.SerializeAsString() != known->lot().SerializeAsString()) {
-    RETURN_IF_ERROR(client.Call<v1::CreateLotResponse>(request).status());
-  }
-  if (!listed.dies().empty())
+    *request.mutable_dies() = listed.dies();
+    const auto created = client.Call<v1::CreateLotResponse>(request);
+    const bool of_a_die =
+        !listed.dies().empty() && absl::StartsWith(created.status().message(), "die (");
+    RETURN_IF_ERROR(of_a_die ? At(arguments.die_list, created.status()) : created.status());
+    console.Warn(created->warnings());
+  } else if (!listed.dies().empty()) {
     RETURN_IF_ERROR(At(arguments.die_list, client.Call<v1::AddDiesResponse>(listed).status()));
+  }
   return AddRoundWafers(client, arguments);
 }
 

@@ -2,18 +2,19 @@
 #include "client/cli/mapped.h"
 #include "client/connection/calls.h"
 #include "model/fabric.h"
+#include "model/origin.h"
 
 namespace nanoate::cli {
 
 absl::Status Map(const Arguments& arguments, Console& console) {
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
-  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.file, arguments.top, console));
+  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
   if (FileEnding(arguments.out) == ".csv" || FileEnding(arguments.out) == ".npy") {
     RETURN_IF_ERROR(At(arguments.out, CheckIsCrossbar(fabric, "has cells to write")));
   }
-  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric));
+  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::MappingSpec spec = arguments.mapping;
   spec.set_chip(arguments.chip);
   spec.set_defect_map_version(arguments.version);
@@ -35,6 +36,7 @@ absl::Status MappingList(const Arguments& arguments, Console& console) {
                           .Add("chip", mapping.spec().chip())
                           .Add("circuit", mapping.circuit_name())
                           .Add("blocks_used", mapping.blocks_used())
+                          .Add("origin", OriginName(mapping.origin()))
                           .Add("created", mapping.create_time()));
   }
   console.Print(Record().Add("mappings", records));

@@ -13,6 +13,7 @@
 #include "model/crossbar/logic.h"
 #include "model/crossbar/targets.h"
 #include "model/fabric_kind.h"
+#include "model/origin.h"
 #include "storage/packed_map.h"
 
 namespace nanoate::cli {
@@ -103,6 +104,7 @@ Record MappingRecord(const v1::Mapping& mapping) {
   Record record;
   record.Add("chip", mapping.spec().chip()).Add("circuit", mapping.circuit_name());
   record.Add("mapping", mapping.id()).Add("blocks_used", mapping.blocks_used());
+  record.Add("origin", OriginName(mapping.origin()));
   if (mapping.has_pla()) {
     const v1::PlaMeasures& pla = mapping.pla();
     record.Add("functions", pla.functions()).Add("terms", pla.terms());

@@ -8,10 +8,10 @@
 namespace nanoate::cli {
 
 absl::Status Online(const Arguments& arguments, Console& console) {
-  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.file, arguments.top, console));
+  ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
-  ASSIGN_OR_RETURN(Simulation simulation, Simulate(arguments, fabric));
+  ASSIGN_OR_RETURN(Simulation simulation, Simulate(arguments, fabric, &console));
   WearAndTear wear = arguments.wear;
   for (const double period : {wear.fault_period, wear.transient_period, wear.harmless_period}) {
     if (period != 0 && period < 1) return Invalid("a period is at least 1 cycle, or 0 for never");

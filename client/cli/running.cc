@@ -3,6 +3,7 @@
 #include "client/connection/calls.h"
 #include "client/simulator/tester.h"
 #include "model/base/text.h"
+#include "model/origin.h"
 
 namespace nanoate::cli {
 
@@ -54,6 +55,7 @@ Record RunRecord(const v1::Run& run) {
   Record record;
   record.Add("chip", run.chip()).Add("fabric", run.fabric()).Add("run", run.id());
   record.Add("state", StateName(run.state()));
+  if (run.origin() != v1::ORIGIN_UNSPECIFIED) record.Add("origin", OriginName(run.origin()));
   if (run.spec().has_test()) record.Add("strategy", run.spec().test().strategy());
   record.Add("steps", run.reconfigurations());
   if (!run.tester().empty()) record.Add("tester", run.tester()).Add("site", run.site());
@@ -104,6 +106,8 @@ Record DefectMapRecord(const v1::DefectMap& map) {
   const std::string& encoding = v1::DefectMapEncoding_Name(map.encoding());
   Record record;
   record.Add("chip", map.chip()).Add("version", map.version());
+  record.Add("origin", OriginName(map.origin()));
+  if (map.set_aside()) record.Add("set_aside", true);
   record.Add("encoding", EnumWord(encoding, "DEFECT_MAP_ENCODING_"));
   record.Add("stored_bytes", map.stored_bytes());
   record.Add("parts", map.parts()).Add("usable", map.usable()).Add("faults", FaultCounts(map));

@@ -34,6 +34,8 @@ absl::Status AddBin(const Client& client, const v1::Run& run, Console& console, 
       record.Add("lot", die->lot()).Add("bin", result->bin());
       return absl::OkStatus();
     }
+    if (run.origin() == v1::ORIGIN_SIMULATED && die->die().result().origin() == v1::ORIGIN_MEASURED)
+      return absl::OkStatus();
     if (!grading) break;
     ASSIGN_OR_RETURN(const v1::GetLotResponse lot, call::GetLot(client, die->lot()));
     if (!lot.grading_error().empty())
@@ -52,7 +54,7 @@ absl::Status Test(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
   if (arguments.estimate) return Estimate(client, fabric, arguments.test, console);
-  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric));
+  ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::RunSpec spec;
   *spec.mutable_test() = arguments.test;
   if (arguments.no_wait) {

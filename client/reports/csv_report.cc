@@ -6,6 +6,7 @@
 #include "client/reports/lot_report.h"
 #include "model/base/csv.h"
 #include "model/lot/bins.h"
+#include "model/origin.h"
 
 namespace nanoate {
 namespace {
@@ -16,7 +17,7 @@ class CsvWriter : public ReportWriter {
   CsvWriter(FileWriter& out, const v1::Lot& lot) : out_(out), lot_(lot) {
     out_.Write(
         "lot,wafer,x,y,chip,attempt,superseded,bin,bin_name,passed,usable,parts,usable_share,"
-        "steps,circuits_mapped,circuits_failed,run,tester,site,ended\n");
+        "steps,circuits_mapped,circuits_failed,run,tester,site,ended,origin,warnings\n");
   }
 
   void Add(const WaferRecord& record) override {
@@ -38,12 +39,14 @@ class CsvWriter : public ReportWriter {
                                      CsvText(absl::StrJoin(circuits[0], " ")),
                                      CsvText(absl::StrJoin(circuits[1], " ")), result.run_id(),
                                      CsvText(result.tester()), result.site(),
-                                     google::protobuf::util::TimeUtil::ToString(result.end_time())),
+                                     google::protobuf::util::TimeUtil::ToString(result.end_time()),
+                                     OriginName(result.origin()),
+                                     CsvText(absl::StrJoin(result.warnings(), "; "))),
                      ",") +
                  "\n");
     }
     for (const v1::Die& die : record.dies) {
-      if (!tested.contains(die.chip())) out_.Write(place(die) + ",0,0,,,,,,,,,,,,,\n");
+      if (!tested.contains(die.chip())) out_.Write(place(die) + ",0,0,,,,,,,,,,,,,,,\n");
     }
   }
 

@@ -3,6 +3,7 @@
 #include "client/reports/lot_report.h"
 #include "model/base/text.h"
 #include "model/lot/bins.h"
+#include "model/origin.h"
 
 namespace nanoate {
 namespace {
@@ -57,8 +58,9 @@ class HtmlWriter : public ReportWriter {
           "%s</title></rect>\n",
           die.x(), die.y(), die.has_result() ? colours_[result.bin()] : colour::kFaint,
           EscapeXml(die.chip()),
-          die.has_result() ? absl::StrFormat("bin %d, %.1f%% usable, test %d", result.bin(),
-                                             100 * UsableShare(result.test()), result.attempt())
+          die.has_result() ? absl::StrFormat("bin %d, %.1f%% usable, test %d, %s", result.bin(),
+                                             100 * UsableShare(result.test()), result.attempt(),
+                                             OriginName(result.origin()))
                            : "not tested"));
     }
     const auto retests = std::ranges::count_if(record.results, &v1::DieResult::superseded);
@@ -72,8 +74,10 @@ class HtmlWriter : public ReportWriter {
 
  private:
   static std::string YieldText(const v1::Yield& counts) {
-    return absl::StrFormat("%.1f%% (%s of %s)", 100 * PassedShare(counts), Grouped(counts.passed()),
-                           Grouped(counts.tested()));
+    return absl::StrFormat(
+        "%.1f%% (%s of %s)%s", 100 * PassedShare(counts), Grouped(counts.passed()),
+        Grouped(counts.tested()),
+        counts.simulated() == 0 ? "" : ", <b>" + Grouped(counts.simulated()) + " simulated</b>");
   }
 
   static std::string Needs(const v1::BinRule& rule) {

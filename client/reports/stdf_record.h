@@ -4,8 +4,10 @@
 #include <cstdint>
 #include <string>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/string_view.h"
+#include "model/base/text.h"
 
 namespace nanoate {
 
@@ -27,14 +29,24 @@ class StdfRecord {
   StdfRecord& R4(double value) { return U4(std::bit_cast<uint32_t>(static_cast<float>(value))); }
   StdfRecord& C1(char value) { return U1(value); }
 
-  // The format has only ASCII, and at most 255 characters; other bytes are written as %XX.
+  // The format has only ASCII, and at most 255 characters. Different texts stay different: other
+  // bytes are written as %XX, and so is a % that would read as such; the end of a text that is too
+  // long gives way to a fingerprint of all of it.
   StdfRecord& Cn(absl::string_view text) {
+    constexpr size_t kLongest = 255;
     std::string ascii;
-    for (const char c : text) {
-      const auto byte = static_cast<uint8_t>(c);
-      ascii += byte >= ' ' && byte <= '~' ? std::string(1, c) : absl::StrFormat("%%%02X", byte);
+    for (size_t i = 0; i < text.size(); ++i) {
+      const auto byte = static_cast<uint8_t>(text[i]);
+      const bool like_an_escape = byte == '%' && i + 2 < text.size() &&
+                                  absl::ascii_isxdigit(text[i + 1]) &&
+                                  absl::ascii_isxdigit(text[i + 2]);
+      ascii += byte >= ' ' && byte <= '~' && !like_an_escape ? std::string(1, text[i])
+                                                             : absl::StrFormat("%%%02X", byte);
     }
-    ascii.resize(std::min<size_t>(ascii.size(), 255));
+    if (ascii.size() > kLongest) {
+      const std::string mark = "~" + Fingerprint(text);
+      ascii = ascii.substr(0, kLongest - mark.size()) + mark;
+    }
     U1(ascii.size());
     bytes_ += ascii;
     return *this;

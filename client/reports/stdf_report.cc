@@ -15,7 +15,7 @@ constexpr uint32_t kMissing = StdfRecord::kMissing;
 
 struct PartCounts {
   void Add(const v1::DieResult& result) {
-    retests += result.attempt() > 1;
+    retested += result.attempt() == 2;
     if (result.superseded()) return;
     ++parts;
     good += result.passed();
@@ -23,11 +23,11 @@ struct PartCounts {
 
   // The five counts that WRR and PCR share.
   StdfRecord& AppendTo(StdfRecord& record) const {
-    return record.U4(parts).U4(retests).U4(0).U4(good).U4(kMissing);
+    return record.U4(parts).U4(retested).U4(0).U4(good).U4(kMissing);
   }
 
   uint32_t parts = 0;
-  uint32_t retests = 0;
+  uint32_t retested = 0;
   uint32_t good = 0;
 };
 
@@ -56,7 +56,8 @@ class StdfWriter : public ReportWriter {
     }
     Put(StdfRecord(0, 10).U1(2).U1(4));  // FAR: little-endian, version 4.
     StdfRecord mir(1, 10);
-    mir.U4(finish_).U4(finish_).U1(1).C1('P').C1(' ').C1(' ').U2(0xFFFF).C1(' ');
+    const char mode = lot.counts().simulated() > 0 ? 'D' : 'P';  // Development, or production.
+    mir.U4(finish_).U4(finish_).U1(1).C1(mode).C1(' ').C1(' ').U2(0xFFFF).C1(' ');
     Put(mir.Cn(lot.name())
             .Cn(lot.fabric())
             .Cn("nanoate")
@@ -135,7 +136,8 @@ class StdfWriter : public ReportWriter {
         .U2(result.bin())
         .I2(result.x())
         .I2(result.y());
-    Put(prr.U4(std::clamp<int64_t>(millis, 0, UINT32_MAX)).Cn(result.chip()).Cn(result.tester()));
+    prr.U4(std::clamp<int64_t>(millis, 0, UINT32_MAX)).Cn(result.chip());
+    Put(prr.Cn(result.tester() + (result.origin() == v1::ORIGIN_SIMULATED ? " (simulated)" : "")));
   }
 
   void Measure(TestTally& test, uint8_t site, double value) {

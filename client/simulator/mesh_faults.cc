@@ -52,6 +52,10 @@ MeshFaults MeshFaults::Random(const v1::Mesh& mesh, const SimSpec& spec) {
   const int k = static_cast<int>(mesh.wires());
   const std::vector<Fault> singles = AllFaults(k);
   const double block = spec.Rate("block");
+  std::vector<Fault> published = singles;
+  std::erase_if(published,
+                [](const Fault& fault) { return fault.kind == FaultKind::kCrosspointOn; });
+  const double published_rate = spec.Rate("published");
   const double crosspoint = spec.Rate("crosspoint");
   const double wire = spec.Rate("wire");
   MeshFaults faults(mesh);
@@ -67,6 +71,8 @@ MeshFaults MeshFaults::Random(const v1::Mesh& mesh, const SimSpec& spec) {
                    nanoblock ? singles[random.Below(singles.size())]
                              : Fault{static_cast<FaultKind>(random.Below(2))});
       }
+      if (nanoblock && published_rate > 0 && random.Chance(factor * published_rate))
+        faults.Add(row, col, published[random.Below(published.size())]);
       for (int i = 0; nanoblock && crosspoint > 0 && i < k * k; ++i) {
         if (random.Chance(factor * crosspoint))
           faults.Add(row, col, CrosspointFault(i / k, i % k, random));
@@ -81,11 +87,10 @@ MeshFaults MeshFaults::Random(const v1::Mesh& mesh, const SimSpec& spec) {
   return faults;
 }
 
-absl::StatusOr<MeshFaults> MeshFaults::Read(const v1::Mesh& mesh, absl::string_view csv,
-                                            absl::string_view file) {
+absl::StatusOr<MeshFaults> MeshFaults::Read(const v1::Mesh& mesh, const ListFile& file) {
   const auto last = static_cast<int8_t>(mesh.wires() - 1);
   MeshFaults faults(mesh);
-  RETURN_IF_ERROR(ReadMeshFaults(csv, file, mesh, [&](const MeshFaultRow& row) {
+  RETURN_IF_ERROR(ReadMeshFaults(file, mesh, [&](const MeshFaultRow& row) {
     const auto add = [&](const Fault& fault) { faults.Add(row.row, row.col, fault); };
     if (row.fault) return add(*row.fault);
     if ((row.row + row.col) % 2 == 1) return add({FaultKind::kStuck0});

@@ -4,6 +4,7 @@
 
 #include "absl/types/span.h"
 #include "client/simulator/sim_spec.h"
+#include "model/base/csv.h"
 #include "model/mesh/fault.h"
 
 namespace nanoate {
@@ -24,8 +25,7 @@ class MeshFaults {
 
   static MeshFaults Random(const v1::Mesh& mesh, const SimSpec& spec);
   // A test's verdict in the file stands for a fault that leaves the block just that use.
-  static absl::StatusOr<MeshFaults> Read(const v1::Mesh& mesh, absl::string_view csv,
-                                         absl::string_view file);
+  static absl::StatusOr<MeshFaults> Read(const v1::Mesh& mesh, const ListFile& file);
 
   void Add(size_t row, size_t col, const Fault& fault);
 

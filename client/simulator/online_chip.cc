@@ -14,7 +14,8 @@ class OnlineChip : public PlaChip {
       : PlaChip(std::move(chip)),
         layout_(faults_.fabric.pla()),
         periods_{wear.fault_period, wear.transient_period, wear.harmless_period},
-        random_(wear.seed, ~uint64_t{0}),
+        times_(wear.seed, ~uint64_t{0}),
+        random_(wear.seed),
         commit_(std::move(commit)) {
     for (int kind = 0; kind < 3; ++kind) due_[kind] = Gap(kind);
   }
@@ -168,13 +169,16 @@ class OnlineChip : public PlaChip {
   }
 
   double Gap(int kind) {
-    return periods_[kind] > 0 ? -periods_[kind] * std::log1p(-random_.Unit()) : INFINITY;
+    return periods_[kind] > 0 ? -periods_[kind] * std::log1p(-times_.Unit()) : INFINITY;
   }
 
   void InjectDue() {
     constexpr int kAttempts = 2000;
     for (int kind = 0; kind < 3; ++kind) {
       for (; due_[kind] <= time_; due_[kind] += Gap(kind)) {
+        // So a seed gives the same times, and the same draws for each place, however the chip is
+        // tested.
+        random_ = Random(times_.Next());
         for (int attempt = 0;
              attempt < kAttempts && !loaded_.empty() && !Inject(static_cast<FaultClass>(kind));
              ++attempt)
@@ -215,7 +219,8 @@ class OnlineChip : public PlaChip {
   const PlaLayout layout_;
   const std::array<double, 3> periods_;
   std::array<double, 3> due_{};
-  Random random_;
+  Random times_;
+  Random random_;  // For the place of one fault.
   const std::function<void(absl::string_view)> commit_;
   uint64_t time_ = 0;
 

@@ -19,9 +19,8 @@ absl::StatusOr<std::unique_ptr<SimChip>> RandomChip(const v1::Fabric& fabric, co
 }
 
 absl::StatusOr<std::unique_ptr<SimChip>> ChipWithFaults(const v1::Fabric& fabric,
-                                                        absl::string_view csv,
-                                                        absl::string_view file) {
-  return SimKindOf(fabric).with_faults(fabric, csv, file);
+                                                        const ListFile& file) {
+  return SimKindOf(fabric).with_faults(fabric, file);
 }
 
 }  // namespace nanoate

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "client/simulator/sim_spec.h"
+#include "model/base/csv.h"
 #include "model/circuit/circuit.h"
 #include "model/defects/defect_map.h"
 #include "nanoate/v1/configuration.pb.h"
@@ -53,7 +54,6 @@ absl::StatusOr<std::unique_ptr<SimChip>> RandomChip(const v1::Fabric& fabric, co
 
 // A chip with the faults that a CSV file lists.
 absl::StatusOr<std::unique_ptr<SimChip>> ChipWithFaults(const v1::Fabric& fabric,
-                                                        absl::string_view csv,
-                                                        absl::string_view file);
+                                                        const ListFile& file);
 
 }  // namespace nanoate

@@ -17,9 +17,8 @@ SimKind::Made WithRandomMap(const v1::Fabric& fabric, const SimSpec& spec) {
 }
 
 template <typename Chip>
-SimKind::Made WithListedMap(const v1::Fabric& fabric, absl::string_view csv,
-                            absl::string_view file) {
-  ASSIGN_OR_RETURN(DefectMap faults, ReadDefectCsv(csv, file, fabric));
+SimKind::Made WithListedMap(const v1::Fabric& fabric, const ListFile& file) {
+  ASSIGN_OR_RETURN(DefectMap faults, ReadDefectCsv(file, fabric));
   return std::make_unique<Chip>(std::move(faults));
 }
 
@@ -27,8 +26,8 @@ SimKind::Made RandomMesh(const v1::Fabric& fabric, const SimSpec& spec) {
   return std::make_unique<MeshChip>(fabric.mesh(), MeshFaults::Random(fabric.mesh(), spec));
 }
 
-SimKind::Made ListedMesh(const v1::Fabric& fabric, absl::string_view csv, absl::string_view file) {
-  ASSIGN_OR_RETURN(MeshFaults faults, MeshFaults::Read(fabric.mesh(), csv, file));
+SimKind::Made ListedMesh(const v1::Fabric& fabric, const ListFile& file) {
+  ASSIGN_OR_RETURN(MeshFaults faults, MeshFaults::Read(fabric.mesh(), file));
   return std::make_unique<MeshChip>(fabric.mesh(), std::move(faults));
 }
 
@@ -41,7 +40,7 @@ SimKind::Made RandomCrossbar(const v1::Fabric& fabric, const SimSpec& spec) {
 SimKind SimKindOf(const v1::Fabric& fabric) {
   switch (fabric.kind_case()) {
     case v1::Fabric::kMesh:
-      return {{"block", "crosspoint", "wire"}, RandomMesh, ListedMesh};
+      return {{"block", "published", "crosspoint", "wire"}, RandomMesh, ListedMesh};
     case v1::Fabric::kPla:
       return {{"open", "closed", "line"},
               WithRandomMap<PlaChip, RandomPlaFaults>,

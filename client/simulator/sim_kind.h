@@ -12,7 +12,7 @@ struct SimKind {
 
   std::vector<std::string> rate_keys;  // Of --sim.
   Made (*random)(const v1::Fabric& fabric, const SimSpec& spec);
-  Made (*with_faults)(const v1::Fabric& fabric, absl::string_view csv, absl::string_view file);
+  Made (*with_faults)(const v1::Fabric& fabric, const ListFile& file);
 };
 
 SimKind SimKindOf(const v1::Fabric& fabric);

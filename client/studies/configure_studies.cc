@@ -10,8 +10,9 @@ SimSpec PlaRates(uint64_t seed, double open, double closed, double line) {
 }
 
 absl::StatusOr<v1::Run> ConfigureChip(Lab& lab, const Lab::Specimen& chip, const Circuit& circuit,
-                                      const std::string& search) {
+                                      const std::string& search, bool spares = false) {
   v1::RunSpec spec;
+  spec.mutable_configure()->set_spares(spares);
   spec.mutable_configure()->set_search(search);
   ASSIGN_OR_RETURN(*spec.mutable_configure()->mutable_circuit_id(),
                    cli::Upload(lab.client(), circuit));
@@ -169,21 +170,27 @@ absl::StatusOr<Figures> StudyChipYield(Lab& lab) {
       "yield", "Whole i10 chips that work", "Method", "Chips, %",
       absl::StrCat("15% open, 15% closed, 10% broken lines; ", functions, " functions and ",
                    fabric.pla().blocks(), " (7,7,3) blocks. Every readback is proven.")};
+  Figure tries{"tries", "Tries on those chips", "Method", "Tries for each function", figure.note};
   std::map<std::string, int> working;
+  std::map<std::string, std::vector<double>> tried;
   for (uint64_t seed = 1; std::cmp_less_equal(seed, lab.samples()); ++seed) {
     ASSIGN_OR_RETURN(const Lab::Tested tested, lab.Test(fabric, PlaRates(seed, 15, 15, 10)));
     ASSIGN_OR_RETURN(const auto mapping, lab.Map(tested.specimen, i10));
     working["test, then map"] += mapping.has_value();
-    for (const std::string search : {"adaptive", "greedy"}) {
-      ASSIGN_OR_RETURN(const v1::Run run, ConfigureChip(lab, tested.specimen, i10, search));
-      const uint64_t id = run.configure().mapping_id();
-      if (id != 0) RETURN_IF_ERROR(lab.CheckReadback(tested.specimen, id, i10));
-      working["configure, " + search] += id != 0;
+    for (const std::string search : {"adaptive", "exhaustive", "greedy"}) {
+      ASSIGN_OR_RETURN(const v1::Run run, ConfigureChip(lab, tested.specimen, i10, search, true));
+      const v1::ConfigureOutcome& outcome = run.configure();
+      if (outcome.mapping_id() != 0)
+        RETURN_IF_ERROR(lab.CheckReadback(tested.specimen, outcome.mapping_id(), i10));
+      working[search + ", with spares"] += outcome.mapping_id() != 0;
+      working[search + ", without"] += outcome.functions_on_own_block() == functions;
+      tried[search].push_back(1.0 * outcome.tries() / functions);
     }
   }
   for (const auto& [method, chips] : working)
     figure.Add("measured", method, Estimate::Share(chips, lab.samples(), 100));
-  return Figures{figure};
+  for (const auto& [search, each] : tried) tries.Add("measured", search, Estimate::Mean(each));
+  return Figures{figure, tries};
 }
 
 }  // namespace nanoate

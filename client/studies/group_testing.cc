@@ -66,6 +66,13 @@ absl::StatusOr<Figures> StudyGroupTesting(Lab& lab) {
                   Estimate::Mean(results.yields, 100));
         cost.Add(absl::StrCat(name, ", limit ", limit), percent, Estimate::Mean(results.tilings));
       }
+      v1::TestSpec once = StrategyNamed("two-phase");
+      once.mutable_pool()->set_assignment_rounds(1);
+      once.mutable_pool()->set_location_rounds(1);
+      ASSIGN_OR_RETURN(const PoolResults in_202,
+                       TestPools(lab, fabric, percent / 100, once, lab.samples()));
+      yield.Add(absl::StrCat("two-phase in 202, limit ", limit), percent,
+                Estimate::Mean(in_202.yields, 100));
       cost.Add(absl::StrCat("bound, limit ", limit), percent,
                Estimate::Exactly(CountingBound(percent / 100, limit)));
     }

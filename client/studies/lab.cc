@@ -2,7 +2,9 @@
 
 #include "client/cli/inputs.h"
 #include "client/simulator/tester.h"
+#include "model/base/file.h"
 #include "model/circuit/abc.h"
+#include "model/circuit/circuit_file.h"
 #include "model/circuit/interface.h"
 #include "model/fabric.h"
 
@@ -89,7 +91,9 @@ absl::StatusOr<Circuit> Lab::Benchmark(const std::string& relative) const {
                    "; name the folder that has it with --circuits");
   }
   const std::string folder = circuits_.empty() ? absl::StrCat(shared, "/circuits") : circuits_;
-  return cli::LoadCircuit(folder + "/" + relative, "", job_);
+  const std::string path = folder + "/" + relative;
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path));
+  return ParseCircuit(bytes, path);
 }
 
 v1::TestSpec StrategyNamed(const std::string& name) {

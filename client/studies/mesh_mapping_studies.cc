@@ -96,10 +96,10 @@ absl::StatusOr<Figures> StudyMeshMapping(Lab& lab) {
               "128 x 128 blocks, " + note};
   Figure suite{"circuits", "Benchmark circuits at 10% defective", "Circuit",
                "Chips that take the circuit, %", "256 x 256 blocks, " + note};
-  const auto measure = [&](int side, double percent, const std::vector<std::string>& names,
-                           const std::vector<std::string>& methods,
-                           const auto& report) -> absl::Status {
-    ASSIGN_OR_RETURN(const v1::Fabric fabric, lab.Mesh(side, side, 8));
+  const auto measure =
+      [&](int rows, int cols, double percent, const std::vector<std::string>& names,
+          const std::vector<std::string>& methods, const auto& report) -> absl::Status {
+    ASSIGN_OR_RETURN(const v1::Fabric fabric, lab.Mesh(rows, cols, 8));
     std::map<std::pair<std::string, std::string>, std::vector<double>> blocks;
     for (uint64_t seed = 1; std::cmp_less_equal(seed, lab.samples()); ++seed) {
       ASSIGN_OR_RETURN(const Lab::Tested tested,
@@ -117,7 +117,7 @@ absl::StatusOr<Figures> StudyMeshMapping(Lab& lab) {
     return absl::OkStatus();
   };
   for (const double percent : {0, 5, 10, 15, 20, 25}) {
-    RETURN_IF_ERROR(measure(128, percent, {"cm82a", "z4ml"}, {"negotiated", "rows"},
+    RETURN_IF_ERROR(measure(128, 128, percent, {"cm82a", "z4ml"}, {"negotiated", "rows"},
                             [&](auto& name, auto& method, auto& used) {
                               success.Add(absl::StrCat(name, ", ", method), percent,
                                           Estimate::Share(used.size(), lab.samples(), 100));
@@ -126,12 +126,22 @@ absl::StatusOr<Figures> StudyMeshMapping(Lab& lab) {
                                          Estimate::Mean(used));
                             }));
   }
-  RETURN_IF_ERROR(measure(256, 10, {"cm82a", "z4ml", "i1", "count", "C432", "C880", "alu2"},
+  RETURN_IF_ERROR(measure(256, 256, 10, {"cm82a", "z4ml", "i1", "count", "C432", "C880", "alu2"},
                           {"negotiated"}, [&](auto& name, auto& method, auto& used) {
                             suite.Add(method, name,
                                       Estimate::Share(used.size(), lab.samples(), 100));
                           }));
-  return Figures{success, area, suite};
+  // `rows` has to cross the mesh from west to east, which a narrow one makes cheap.
+  Figure narrow{"narrow", "Success on a narrow mesh, 10% defective", "Circuit",
+                "Chips that take the circuit, %", "128 x 32 blocks, " + note};
+  Figure narrow_area{"narrow-area", "Area there", "Circuit", "Blocks in use", narrow.note};
+  RETURN_IF_ERROR(measure(128, 32, 10, {"cm82a", "z4ml"}, {"negotiated", "rows"},
+                          [&](auto& name, auto& method, auto& used) {
+                            narrow.Add(method, name,
+                                       Estimate::Share(used.size(), lab.samples(), 100));
+                            if (!used.empty()) narrow_area.Add(method, name, Estimate::Mean(used));
+                          }));
+  return Figures{success, area, suite, narrow, narrow_area};
 }
 
 }  // namespace nanoate

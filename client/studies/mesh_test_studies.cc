@@ -113,6 +113,13 @@ absl::StatusOr<Figures> StudyMeshRecovery(Lab& lab) {
   Figure escapes{"escapes", "Escapes", x_label, "Escapes per million blocks", note};
   Figure small{"10x10", "Wang and Chakrabarty's 10 x 10 case", "Strategy", "Recovery, %",
                "10% of the blocks defective. Their figure is one sample."};
+  Figure theirs{"published-faults", "On the faults that the papers test", "Strategy",
+                "Good nanoblocks declared usable, %",
+                "256 x 256 blocks, k = 5; 10% of the nanoblocks defective, none with "
+                "crosspoint_on, and no switchblock."};
+  Figure their_escapes{"published-escapes", "Escapes there", "Strategy",
+                       "Escapes per million nanoblocks", theirs.note};
+  Figure steps{"steps", "Steps there", "Strategy", "Reconfigurations", theirs.note};
   ASSIGN_OR_RETURN(const v1::Fabric large, lab.Mesh(256, 256, 5));
   ASSIGN_OR_RETURN(const v1::Fabric tiny, lab.Mesh(10, 10, 5));
   for (const std::string name : {"adaptive", "comparator", "test-group"}) {
@@ -134,6 +141,20 @@ absl::StatusOr<Figures> StudyMeshRecovery(Lab& lab) {
       escapes.Add(name + ", switchblocks", percent,
                   Estimate::Share(total.switchblock_escapes, half, 1e6));
     }
+    std::vector<double> found;
+    std::vector<double> taken;
+    uint64_t escaped = 0;
+    for (uint64_t seed = 1; std::cmp_less_equal(seed, lab.samples()); ++seed) {
+      ASSIGN_OR_RETURN(const auto tested,
+                       lab.Test(large, {seed, 0, {{"published", 0.1}}}, StrategyNamed(name)));
+      found.push_back(tested.grade.nanoblock_recovery());
+      taken.push_back(tested.run.reconfigurations());
+      escaped += tested.grade.escapes;
+    }
+    theirs.Add("measured", name, Estimate::Mean(found, 100));
+    their_escapes.Add("measured", name,
+                      Estimate::Share(escaped, uint64_t{256} * 128 * lab.samples(), 1e6));
+    steps.Add("measured", name, Estimate::Mean(taken));
     std::vector<double> samples;
     for (uint64_t seed = 1; std::cmp_less_equal(seed, 10 * lab.samples()); ++seed) {
       ASSIGN_OR_RETURN(const auto tested,
@@ -143,7 +164,7 @@ absl::StatusOr<Figures> StudyMeshRecovery(Lab& lab) {
     small.Add("measured", name, Estimate::Mean(samples, 100));
   }
   small.Add("paper", "test-group", Estimate::Exactly(76.9));
-  return Figures{nanoblocks, switchblocks, escapes, small};
+  return Figures{nanoblocks, switchblocks, escapes, theirs, their_escapes, steps, small};
 }
 
 absl::StatusOr<Figures> StudyMeshEscapes(Lab& lab) {

@@ -1,5 +1,6 @@
 #include "client/cli/inputs.h"
 #include "client/simulator/online_chip.h"
+#include "client/studies/online_checks.h"
 #include "client/studies/studies.h"
 
 namespace nanoate {
@@ -21,6 +22,29 @@ constexpr Published kTableI[] = {
     {"pdc", 16, 91, 3, 331},    {"s38417", 19, 30, 8, 220},   {"s38584.1", 22, 31, 10, 265},
     {"seq", 20, 21, 5, 244},    {"spla", 13, 69, 8, 325},     {"tseng", 23, 50, 8, 457}};
 
+// Passes steps on to a chip, and keeps the first setups that it sees.
+class SetupRecorder : public SimChip {
+ public:
+  SetupRecorder(std::unique_ptr<SimChip> chip, std::vector<v1::BlockSetup>& setups)
+      : chip_(std::move(chip)), setups_(setups) {}
+
+  absl::StatusOr<std::string> Apply(const v1::Step& step) override {
+    constexpr size_t kSetupsGraded = 4;
+    for (const v1::BlockSetup& setup : step.online().setups()) {
+      if (setups_.size() < kSetupsGraded && !setup.patterns().empty()) setups_.push_back(setup);
+    }
+    return chip_->Apply(step);
+  }
+  absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const override {
+    return chip_->Readback(configuration);
+  }
+  Grade Judge(const DefectMap& map) const override { return chip_->Judge(map); }
+
+ private:
+  std::unique_ptr<SimChip> chip_;
+  std::vector<v1::BlockSetup>& setups_;
+};
+
 // One chip's defects, tested once, and as many fresh copies of it as the study wears out.
 class Bench {
  public:
@@ -37,8 +61,14 @@ class Bench {
     ASSIGN_OR_RETURN(Lab::Specimen copy, lab_.Make(fabric_, Defects()));
     RETURN_IF_ERROR(
         call::ImportDefectMap(lab_.client(), copy.name, fabric_.name(), "map", ndm_).status());
-    copy.chip = MakeOnlineChip(std::move(dynamic_cast<PlaChip&>(*copy.chip)), {++seed_, period},
-                               [](absl::string_view) {});
+    std::string committed;
+    setups_.clear();
+    // Every method meets the same faults.
+    copy.chip = std::make_unique<SetupRecorder>(
+        MakeOnlineChip(std::move(dynamic_cast<PlaChip&>(*copy.chip)),
+                       {circuit.gates.size(), period},
+                       [&](absl::string_view lines) { absl::StrAppend(&committed, lines); }),
+        setups_);
     v1::RunSpec spec;
     v1::OnlineSpec& online = *spec.mutable_online();
     ASSIGN_OR_RETURN(*online.mutable_circuit_id(), cli::Upload(lab_.client(), circuit));
@@ -50,7 +80,21 @@ class Bench {
     online.mutable_cut()->set_outputs(10);
     ASSIGN_OR_RETURN(const v1::Run run, lab_.Run(copy, spec));
     if (!run.error().empty()) return Internal(name, ": ", run.error());
+    if (right_of_ != std::pair(name, cycles))
+      right_ = RightOutputs(circuit, online.stimulus_seed(), cycles);
+    right_of_ = {name, cycles};
+    if (committed != right_) return Internal(name, ": ", vectors, " committed wrong outputs");
     return run.online();
+  }
+
+  // Adds the grades of the last run's first setups.
+  absl::Status AddGrades(VectorGrade& sum) const {
+    const DefectMap faults = RandomPlaFaults(fabric_, Defects());
+    for (const v1::BlockSetup& setup : setups_) {
+      ASSIGN_OR_RETURN(const VectorGrade grade, GradeVectors(faults, setup));
+      sum = {sum.harmful + grade.harmful, sum.detected + grade.detected};
+    }
+    return absl::OkStatus();
   }
 
  private:
@@ -61,7 +105,9 @@ class Bench {
   Lab& lab_;
   v1::Fabric fabric_;
   std::string ndm_;
-  uint64_t seed_ = 0;
+  std::vector<v1::BlockSetup> setups_;
+  std::pair<std::string, uint64_t> right_of_;  // The circuit and the cycles that `right_` is for.
+  std::string right_;
 };
 
 constexpr char kOnlineNote[] =
@@ -80,6 +126,14 @@ absl::Status AddCircuits(Lab& lab, Bench& bench, Figures& figures) {
                   "Progress ratio", kFaultNote};
   Figure summary{"summary", "Over the 18 circuits", "Measure", "Mean", kFaultNote};
   std::map<std::string, std::vector<double>> samples;
+  Figure charged{"reprogramming", "Progress with reprogramming charged", "Cycles for each epoch",
+                 "Progress ratio",
+                 "The mean of the same runs, with so many cycles added for each epoch."};
+  Figure graded{
+      "graded", "Single faults that change a function", "Vectors", "Faults",
+      "Four blocks of each circuit, graded one fault at a time by the simulated chip's model."};
+  std::map<std::string, VectorGrade> grades;
+  std::map<std::pair<int, std::string>, std::vector<double>> ratios;
   for (const Published& paper : kTableI) {
     std::map<std::string, double> vectors;
     for (const std::string method : {"packed", "closest-term"}) {
@@ -93,8 +147,10 @@ absl::Status AddCircuits(Lab& lab, Bench& bench, Figures& figures) {
       most.Add(method, paper.name, Estimate::Exactly(blocks.most_vectors()));
       progress.Add(method, paper.name, Estimate::Exactly(outcome.progress_ratio()));
       samples["progress ratio, " + method].push_back(outcome.progress_ratio());
-      samples["detectable faults detected, " + method].push_back(
-          1.0 * coverage.detected() / (coverage.faults() - coverage.harmless()));
+      RETURN_IF_ERROR(bench.AddGrades(grades[method]));
+      for (const int cost : {0, 1, 3, 10, 30, 100})
+        ratios[{cost, method}].push_back(1.0 * outcome.safe_cycle() /
+                                         (outcome.elapsed_cycles() + cost * outcome.epochs()));
       if (method != "packed") continue;
       mean.Add("n + p", paper.name, each(blocks.inputs() + blocks.terms()));
       for (const auto& [letter, ours, theirs] : {std::tuple("n", blocks.inputs(), paper.inputs),
@@ -111,7 +167,13 @@ absl::Status AddCircuits(Lab& lab, Bench& bench, Figures& figures) {
   for (const auto& [measure, values] : samples)
     summary.Add("measured", measure, Estimate::Mean(values));
   summary.Add("paper", "progress ratio, closest-term", Estimate::Exactly(0.85));
-  figures = {sizes, most, mean, progress, summary};
+  for (const auto& [key, values] : ratios)
+    charged.Add(key.second, key.first, Estimate::Mean(values));
+  for (const auto& [method, grade] : grades) {
+    graded.Add("all", method, Estimate::Exactly(grade.harmful));
+    graded.Add("missed", method, Estimate::Exactly(grade.harmful - grade.detected));
+  }
+  figures = {sizes, most, mean, progress, charged, graded, summary};
   return absl::OkStatus();
 }
 

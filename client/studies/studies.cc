@@ -14,15 +14,15 @@ constexpr StudyEntry kStudies[] = {
     {"mesh-escapes", StudyMeshEscapes, 6, "A search for escapes in 10^8 mesh blocks"},
     {"map-sizes", StudyMapSizes, 3, "Exact maps and Bloom filters against the entropy"},
     {"output-row", StudyOutputRow, 10, "Kundaikar's mapping figures 8 to 11"},
-    {"mesh-mapping", StudyMeshMapping, 20,
+    {"mesh-mapping", StudyMeshMapping, 10,
      "Success and area of both mesh mappers against the defect rate"},
     {"group-testing", StudyGroupTesting, 5, "Mishra and Goldstein's Table 1 and figure 3"},
     {"configure", StudyConfigure, 2, "Tehranipoor and Rad's figures 3, 5, 6 and 7"},
-    {"chip-yield", StudyChipYield, 100,
+    {"chip-yield", StudyChipYield, 10,
      "Whole i10 chips that work, by configure and by test and map"},
     {"online", StudyOnline, 10,
      "Garcia and Orailoglu's Table I and figures 5 to 7; a sample is a fault"},
-    {"tightness", StudyTightness, 10,
+    {"tightness", StudyTightness, 4,
      "Mapping onto a crossbar against its spare lines and stuck cells"},
 };
 

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include <map>
 #include "model/base/status.h"
 
 namespace nanoate {
@@ -35,12 +36,24 @@ class CsvRow {
 struct CsvColumns {
   std::vector<std::string> names;  // In lower case.
   size_t required = 0;             // The first so many must be in the header.
+  // Headings that stand for a name, the best first; in lower case, without blanks or marks.
+  std::map<std::string, std::vector<std::string>> other_names;
+  // Headings, spelled likewise, of columns that say whose a row is.
+  std::vector<std::string> owners;
 };
 
-// Reads a table as spreadsheets save it: any encoding of DecodeText; commas, semicolons, tabs or
-// bars; quotes; title rows above the header; blank and "#" rows; columns in any order and letter
-// case. Other columns are ignored. An error from `visit` is given its file and line.
-absl::Status ReadCsv(absl::string_view bytes, absl::string_view file, const CsvColumns& columns,
+// A list of faults or of dies.
+struct ListFile {
+  absl::string_view bytes;
+  absl::string_view name;
+  absl::string_view owner;                       // The chip or the lot that it is read for.
+  std::vector<std::string>* warnings = nullptr;  // Hears of all that is left out.
+};
+
+// Reads a table as spreadsheets and NumPy save it; docs/formats.md has the forms. Of a file with
+// the rows of several owners, only those of `file.owner` are visited. `visit` must change nothing
+// if it fails, and its error is given the file and the line.
+absl::Status ReadCsv(const ListFile& file, const CsvColumns& columns,
                      const std::function<absl::Status(const CsvRow&)>& visit);
 
 // A user's text as a CSV cell that a spreadsheet shows as text, never runs as a formula.

@@ -75,12 +75,16 @@ absl::Status ParseJson(const std::string& text, absl::string_view file,
     std::string cause;
   };
   std::vector<std::set<std::string>> keys;
+  std::string key;
   const auto watch = [&](int depth, json::parse_event_t event, const json& value) {
     if (depth > kMaxDepth) throw Refusal{absl::StrCat("nested deeper than ", kMaxDepth)};
     if (event == json::parse_event_t::object_start) keys.emplace_back();
     if (event == json::parse_event_t::object_end) keys.pop_back();
+    // Protobuf would take it for 0, or for nothing: a rule that every die meets.
+    if (event == json::parse_event_t::value && value.is_null())
+      throw Refusal{absl::StrCat(Quote(key), " has null; give a value, or leave it out")};
     if (event != json::parse_event_t::key) return true;
-    const std::string key = value;
+    key = value;
     if (!keys.back().insert(Folded(key)).second) throw Refusal{Quote(key) + " is given twice"};
     return true;
   };

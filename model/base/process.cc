@@ -26,7 +26,8 @@ int SecondsAllowed() {
 }
 
 // Returns 0 or an errno.
-int Spawn(std::vector<std::string>& command, const ScratchFolder& folder, pid_t& child) {
+int Spawn(std::vector<std::string>& command, const ScratchFolder& folder,
+          const std::string& subfolder, pid_t& child) {
   std::vector<char*> argv;
   for (std::string& word : command) argv.push_back(word.data());
   argv.push_back(nullptr);
@@ -37,6 +38,7 @@ int Spawn(std::vector<std::string>& command, const ScratchFolder& folder, pid_t&
   posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
   posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, kLog, O_WRONLY | O_CREAT | O_TRUNC,
                                    0600);
+  posix_spawn_file_actions_addchdir_np(&actions, subfolder.c_str());
   posix_spawn_file_actions_adddup2(&actions, STDOUT_FILENO, STDERR_FILENO);
   posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
 
@@ -62,12 +64,13 @@ void Limit(pid_t child, decltype(RLIMIT_AS) resource, rlim_t value) {
 }  // namespace
 
 absl::StatusOr<ToolResult> RunTool(const Tool& tool, std::vector<std::string> arguments,
-                                   const ScratchFolder& folder, const Job& job) {
+                                   const ScratchFolder& folder, const Job& job,
+                                   absl::string_view subfolder) {
   const char* chosen = std::getenv(tool.override);
   const std::string program = chosen != nullptr && *chosen != 0 ? chosen : tool.program;
   arguments.insert(arguments.begin(), program);
   pid_t child = 0;
-  if (const int error = Spawn(arguments, folder, child); error != 0) {
+  if (const int error = Spawn(arguments, folder, std::string(subfolder), child); error != 0) {
     return Internal("cannot run ", program, ": ", std::strerror(error), "; install the package ",
                     tool.program, ", or name the program in ", tool.override);
   }

@@ -19,10 +19,11 @@ struct ToolResult {
   std::string output;  // Standard output and standard error.
 };
 
-// Runs a tool in `folder`, without a shell, under a limit on time and memory. The limit on time is
-// limits::kToolSeconds unless NANOATE_TOOL_SECONDS is set. Fails if the tool is missing, crashes or
-// overruns, or if the job is cancelled; the tool is then ended.
+// Runs a tool in `folder` or a subfolder of it, without a shell, under a limit on time and memory.
+// The limit on time is limits::kToolSeconds unless NANOATE_TOOL_SECONDS is set. Fails if the tool
+// is missing, crashes or overruns, or if the job is cancelled; the tool is then ended.
 absl::StatusOr<ToolResult> RunTool(const Tool& tool, std::vector<std::string> arguments,
-                                   const ScratchFolder& folder, const Job& job);
+                                   const ScratchFolder& folder, const Job& job,
+                                   absl::string_view subfolder = ".");
 
 }  // namespace nanoate

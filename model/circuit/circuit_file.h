@@ -5,7 +5,8 @@
 
 namespace nanoate {
 
-// Reads a BLIF or Espresso PLA file. The contents tell which, so the name's ending does not matter.
+// Reads a BLIF, Espresso PLA, .bench or AIGER file. The contents tell which, so the name's ending
+// does not matter.
 absl::StatusOr<Circuit> ParseCircuit(absl::string_view bytes, absl::string_view file);
 
 }  // namespace nanoate

@@ -10,6 +10,7 @@
 #include "model/base/limits.h"
 #include "model/base/text.h"
 #include "model/crossbar/cells.h"
+#include "model/defects/defect_csv.h"
 #include "model/fabric_kind.h"
 
 namespace nanoate {
@@ -173,9 +174,8 @@ class Crossbars : public FabricKind {
     return std::make_unique<CellGrid>(map);
   }
 
-  absl::Status ReadCsv(absl::string_view bytes, absl::string_view file,
-                       DefectMap& map) const override {
-    return nanoate::ReadCsv(bytes, file, {{"row", "col", "fault", "array"}, 3},
+  absl::Status ReadCsv(const ListFile& file, DefectMap& map) const override {
+    return nanoate::ReadCsv(file, DefectColumns({"row", "col", "fault", "array"}, 3),
                             [&](const CsvRow& row) { return ReadCellRow(row, map); });
   }
 

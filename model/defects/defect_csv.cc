@@ -4,11 +4,19 @@
 
 namespace nanoate {
 
-absl::StatusOr<DefectMap> ReadDefectCsv(absl::string_view bytes, absl::string_view file,
-                                        const v1::Fabric& fabric) {
+absl::StatusOr<DefectMap> ReadDefectCsv(const ListFile& file, const v1::Fabric& fabric) {
   DefectMap map(fabric);
-  RETURN_IF_ERROR(KindOf(fabric).ReadCsv(bytes, file, map));
+  RETURN_IF_ERROR(KindOf(fabric).ReadCsv(file, map));
   return map;
+}
+
+CsvColumns DefectColumns(std::vector<std::string> names, size_t required) {
+  return {
+      std::move(names),
+      required,
+      {{"col", {"column"}}},
+      {"chip", "chipid", "chipname", "die", "dieid", "diex", "diey", "xcoord", "ycoord", "partid",
+       "serial", "serialno", "serialnumber", "sn", "wafer", "waferid", "lot", "lotid"}};
 }
 
 absl::string_view DefectCsvHeader(const v1::Fabric& fabric) {

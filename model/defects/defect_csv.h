@@ -3,13 +3,16 @@
 
 #include <functional>
 
+#include "model/base/csv.h"
 #include "model/base/status.h"
 #include "model/defects/defect_map.h"
 
 namespace nanoate {
 
-absl::StatusOr<DefectMap> ReadDefectCsv(absl::string_view bytes, absl::string_view file,
-                                        const v1::Fabric& fabric);
+absl::StatusOr<DefectMap> ReadDefectCsv(const ListFile& file, const v1::Fabric& fabric);
+
+// The columns of a kind's defect lists, with the other headings that all kinds take.
+CsvColumns DefectColumns(std::vector<std::string> names, size_t required);
 
 // Both without a line end.
 absl::string_view DefectCsvHeader(const v1::Fabric& fabric);

@@ -11,6 +11,22 @@
 #include "model/base/text.h"
 
 namespace nanoate {
+namespace {
+
+// With the headings of STDF and of probers.
+CsvColumns DieColumns() {
+  return {{"wafer", "x", "y", "chip"},
+          3,
+          {{"wafer", {"waferid", "wafername", "waferno", "wafernumber", "wfr", "slot"}},
+           {"x", {"xcoord", "diex", "xdie", "xindex", "xpos", "xadr", "diecol", "col", "column"}},
+           {"y", {"ycoord", "diey", "ydie", "yindex", "ypos", "yadr", "dierow", "row"}},
+           {"chip",
+            {"chipid", "chipname", "serial", "serialnumber", "serialno", "sn", "s/n", "ecid",
+             "dieid", "partid"}}},
+          {"lot", "lotid", "lotname", "lotno", "lotnumber"}};
+}
+
+}  // namespace
 
 absl::Status CheckDie(const v1::Die& die) {
   RETURN_IF_ERROR(CheckName("wafer", die.wafer()));
@@ -23,28 +39,35 @@ absl::Status CheckDie(const v1::Die& die) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::vector<v1::Die>> ParseDieList(absl::string_view bytes, absl::string_view file) {
+absl::StatusOr<std::vector<v1::Die>> ParseDieList(const ListFile& file) {
   enum Column { kWafer, kX, kY, kChip };
   constexpr int kFar = limits::kDieCoordinate;
   std::vector<v1::Die> dies;
   std::set<std::tuple<std::string, int, int>> places;
-  RETURN_IF_ERROR(ReadCsv(bytes, file, {{"wafer", "x", "y", "chip"}, 3}, [&](const CsvRow& row) {
+  const auto take_row = [&](const CsvRow& row) {
     if (dies.size() == limits::kDiesOfCall) {
       return Invalid("more than ", Grouped(limits::kDiesOfCall), " dies; split the file");
     }
     if (absl::EqualsIgnoreCase(row.Text(kWafer), "total"))
       return Invalid("this is a total, not a die; delete the row");
-    v1::Die& die = dies.emplace_back();
+    v1::Die die;
     ASSIGN_OR_RETURN(const int x, row.Integer(kX, -kFar, kFar));
     ASSIGN_OR_RETURN(const int y, row.Integer(kY, -kFar, kFar));
     die.set_x(x);
     die.set_y(y);
-    die.set_wafer(std::string(row.Text(kWafer)));
+    // NumPy writes wafer 3 as 3.000000000000000000e+00.
+    const absl::StatusOr<int64_t> number = row.Index(kWafer, 1'000'000);
+    const bool from_numpy = number.ok() && absl::StrContains(row.Text(kWafer), "0000e+");
+    die.set_wafer(from_numpy ? absl::StrCat(*number) : std::string(row.Text(kWafer)));
     die.set_chip(std::string(row.Text(kChip)));
-    if (places.emplace(die.wafer(), x, y).second) return CheckDie(die);
-    return Invalid("die (", x, ", ", y, ") of wafer ", Quote(die.wafer()), " is listed twice");
-  }));
-  if (dies.empty()) return Invalid(file, ": the file lists no die");
+    RETURN_IF_ERROR(CheckDie(die));
+    if (!places.emplace(die.wafer(), x, y).second)
+      return Invalid("die (", x, ", ", y, ") of wafer ", Quote(die.wafer()), " is listed twice");
+    dies.push_back(std::move(die));
+    return absl::OkStatus();
+  };
+  RETURN_IF_ERROR(ReadCsv(file, DieColumns(), take_row));
+  if (dies.empty()) return Invalid(file.name, ": the file lists no die");
   return dies;
 }
 

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "model/base/csv.h"
 #include "model/base/status.h"
 #include "nanoate/v1/lot.pb.h"
 
@@ -10,7 +11,7 @@ namespace nanoate {
 absl::Status CheckDie(const v1::Die& die);
 
 // Reads a CSV file with the columns wafer, x, y and, optionally, chip.
-absl::StatusOr<std::vector<v1::Die>> ParseDieList(absl::string_view bytes, absl::string_view file);
+absl::StatusOr<std::vector<v1::Die>> ParseDieList(const ListFile& file);
 
 // The `count` places of a grid that lie nearest to its middle, row after row, from (0, 0) up.
 std::vector<v1::Die> RoundWafer(const std::string& wafer, int count);

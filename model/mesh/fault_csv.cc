@@ -6,6 +6,7 @@
 #include "absl/strings/str_join.h"
 #include "model/base/csv.h"
 #include "model/base/text.h"
+#include "model/defects/defect_csv.h"
 #include "model/defects/defect_map.h"
 
 namespace nanoate {
@@ -59,15 +60,16 @@ absl::StatusOr<MeshFaultRow> ParseRow(const CsvRow& cells, const v1::Fabric& fab
 
 }  // namespace
 
-absl::Status ReadMeshFaults(absl::string_view bytes, absl::string_view file, const v1::Mesh& mesh,
+absl::Status ReadMeshFaults(const ListFile& file, const v1::Mesh& mesh,
                             const std::function<void(const MeshFaultRow&)>& visit) {
   v1::Fabric fabric;
   *fabric.mutable_mesh() = mesh;
-  return ReadCsv(bytes, file, {{"row", "col", "fault", "h", "v"}, 3}, [&](const CsvRow& cells) {
-    ASSIGN_OR_RETURN(const MeshFaultRow row, ParseRow(cells, fabric));
-    visit(row);
-    return absl::OkStatus();
-  });
+  return ReadCsv(file, DefectColumns({"row", "col", "fault", "h", "v"}, 3),
+                 [&](const CsvRow& cells) {
+                   ASSIGN_OR_RETURN(const MeshFaultRow row, ParseRow(cells, fabric));
+                   visit(row);
+                   return absl::OkStatus();
+                 });
 }
 
 }  // namespace nanoate

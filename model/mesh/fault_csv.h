@@ -3,6 +3,7 @@
 #include <functional>
 #include <optional>
 
+#include "model/base/csv.h"
 #include "model/base/status.h"
 #include "model/mesh/fault.h"
 #include "nanoate/v1/fabric.pb.h"
@@ -17,7 +18,7 @@ struct MeshFaultRow {
   std::optional<Fault> fault;
 };
 
-absl::Status ReadMeshFaults(absl::string_view bytes, absl::string_view file, const v1::Mesh& mesh,
+absl::Status ReadMeshFaults(const ListFile& file, const v1::Mesh& mesh,
                             const std::function<void(const MeshFaultRow&)>& visit);
 
 }  // namespace nanoate

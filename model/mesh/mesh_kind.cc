@@ -78,9 +78,8 @@ class Meshes : public FabricKind {
     return std::make_unique<MeshGrid>(map);
   }
 
-  absl::Status ReadCsv(absl::string_view bytes, absl::string_view file,
-                       DefectMap& map) const override {
-    return ReadMeshFaults(bytes, file, map.fabric.mesh(),
+  absl::Status ReadCsv(const ListFile& file, DefectMap& map) const override {
+    return ReadMeshFaults(file, map.fabric.mesh(),
                           [&](const MeshFaultRow& row) { Mark(row, map); });
   }
 

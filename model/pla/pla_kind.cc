@@ -6,6 +6,7 @@
 #include "absl/strings/str_format.h"
 #include "model/base/csv.h"
 #include "model/base/text.h"
+#include "model/defects/defect_csv.h"
 #include "model/fabric_kind.h"
 #include "model/pla/block.h"
 
@@ -187,9 +188,9 @@ class PlaArrays : public FabricKind {
     return std::make_unique<PlaGrid>(map);
   }
 
-  absl::Status ReadCsv(absl::string_view bytes, absl::string_view file,
-                       DefectMap& map) const override {
-    return nanoate::ReadCsv(bytes, file, {{"block", "fault", "product", "input", "output"}, 2},
+  absl::Status ReadCsv(const ListFile& file, DefectMap& map) const override {
+    return nanoate::ReadCsv(file,
+                            DefectColumns({"block", "fault", "product", "input", "output"}, 2),
                             [&](const CsvRow& row) { return ReadPlaRow(row, map); });
   }
 

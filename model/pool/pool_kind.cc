@@ -7,6 +7,7 @@
 #include "model/base/csv.h"
 #include "model/base/limits.h"
 #include "model/base/text.h"
+#include "model/defects/defect_csv.h"
 #include "model/fabric_kind.h"
 
 namespace nanoate {
@@ -83,9 +84,8 @@ class Pools : public FabricKind {
     return std::make_unique<PoolGrid>(map);
   }
 
-  absl::Status ReadCsv(absl::string_view bytes, absl::string_view file,
-                       DefectMap& map) const override {
-    return nanoate::ReadCsv(bytes, file, {{"component", "fault"}, 2},
+  absl::Status ReadCsv(const ListFile& file, DefectMap& map) const override {
+    return nanoate::ReadCsv(file, DefectColumns({"component", "fault"}, 2),
                             [&](const CsvRow& row) { return ReadPoolRow(row, map); });
   }
 

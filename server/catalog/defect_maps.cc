@@ -8,20 +8,25 @@
 
 namespace nanoate {
 
-absl::StatusOr<v1::DefectMap> ImportDefectMap(Database& database,
-                                              const v1::ImportDefectMapRequest& request) {
+absl::StatusOr<v1::ImportDefectMapResponse> ImportDefectMap(
+    Database& database, const v1::ImportDefectMapRequest& request) {
   ASSIGN_OR_RETURN(const v1::Fabric fabric, database.Read([&](Sql& sql) {
     return store::FabricOf(sql, request.chip(), request.fabric());
   }));
   const std::string file = FileLabel(request.file_name());
-  ASSIGN_OR_RETURN(PackedMap packed, ParseDefectFile(request.data(), file, fabric));
+  std::vector<std::string> warnings;
+  ASSIGN_OR_RETURN(PackedMap packed,
+                   ParseDefectFile({request.data(), file, request.chip(), &warnings}, fabric));
   const absl::StatusOr<DefectMap> map = packed.Unpack();
   RETURN_IF_ERROR(At(file, map.status()));
   store::NewDefectMap entry(*map, std::move(packed));
   entry.description.set_origin(v1::ORIGIN_IMPORTED);
-  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::DefectMap> {
+  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::ImportDefectMapResponse> {
     RETURN_IF_ERROR(store::EnsureChip(sql, request.chip(), fabric.name()));
-    return store::AddDefectMap(sql, request.chip(), entry);
+    v1::ImportDefectMapResponse response;
+    *response.mutable_defect_map() = store::AddDefectMap(sql, request.chip(), entry);
+    response.mutable_warnings()->Add(warnings.begin(), warnings.end());
+    return response;
   });
 }
 

@@ -7,8 +7,8 @@
 
 namespace nanoate {
 
-absl::StatusOr<v1::DefectMap> ImportDefectMap(Database& database,
-                                              const v1::ImportDefectMapRequest& request);
+absl::StatusOr<v1::ImportDefectMapResponse> ImportDefectMap(
+    Database& database, const v1::ImportDefectMapRequest& request);
 
 absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
                                                         const v1::ReadDefectMapRequest& request);

@@ -21,6 +21,8 @@ v1::DieResult RejectOf(const v1::Run& run) {
   result.set_reconfigurations(run.reconfigurations());
   result.set_tester(run.tester());
   result.set_site(run.site());
+  result.set_origin(run.origin());
+  *result.mutable_warnings() = run.warnings();
   *result.mutable_start_time() = run.start_time();
   *result.mutable_end_time() = run.end_time();
   return result;

@@ -1,16 +1,12 @@
 #include "server/floor/lots.h"
 
-#include <set>
-
 #include "model/base/limits.h"
 #include "model/base/text.h"
-#include "model/fabric_kind.h"
-#include "model/lot/bins.h"
 #include "model/lot/die_list.h"
-#include "server/diagnosis/strategies.h"
+#include "server/floor/recipe.h"
 #include "server/floor/runs.h"
 #include "storage/chip_store.h"
-#include "storage/circuit_store.h"
+#include "storage/defect_store.h"
 #include "storage/lot_store.h"
 #include "storage/result_store.h"
 #include "storage/run_store.h"
@@ -18,41 +14,46 @@
 namespace nanoate {
 namespace {
 
-absl::Status CheckRule(Sql& sql, const v1::Fabric& fabric, const v1::BinRule& rule) {
-  if (rule.bin() >= kRejectBin) return Invalid("bins are numbered from 1 to ", kRejectBin - 1);
-  RETURN_IF_ERROR(CheckName("bin", rule.name()));
-  if (!(rule.min_usable() >= 0 && rule.min_usable() <= 1)) {
-    return Invalid("min_usable is a share from 0 to 1, not ", rule.min_usable());
+template <typename Dies>
+absl::StatusOr<uint64_t> StoreDies(Sql& sql, const v1::Lot& lot, const Dies& dies) {
+  if (std::cmp_greater(dies.size(), limits::kDiesOfCall))
+    return Invalid("one call adds at most ", Grouped(limits::kDiesOfCall), " dies");
+  uint64_t added = 0;
+  for (const v1::Die& die : dies) {
+    const absl::StatusOr<bool> fresh = store::AddDie(sql, lot, die);
+    if (!fresh.ok()) {
+      return At(absl::StrCat("die (", die.x(), ", ", die.y(), ") of wafer ", Quote(die.wafer())),
+                fresh.status());
+    }
+    added += *fresh;
   }
-  if (!rule.circuits().empty()) RETURN_IF_ERROR(KindOf(fabric).CheckTakesCircuits(fabric));
-  if (rule.circuits_size() > limits::kCircuitsOfBin)
-    return Invalid("more than ", limits::kCircuitsOfBin, " circuits");
-  for (const std::string& id : rule.circuits())
-    RETURN_IF_ERROR(store::GetCircuit(sql, id).status());
-  return absl::OkStatus();
+  return added;
 }
 
-absl::Status CompleteRecipe(Sql& sql, const v1::Fabric& fabric, v1::Recipe& recipe) {
-  RETURN_IF_ERROR(CompleteTestSpec(fabric, *recipe.mutable_test()));
-  if (recipe.bins().empty()) {
-    for (const auto& [name, share] :
-         {std::pair("prime", 0.9), {"standard", 0.8}, {"reduced", 0.7}}) {
-      v1::BinRule& rule = *recipe.add_bins();
-      rule.set_name(name);
-      rule.set_min_usable(share);
-    }
+// What became of a lot's dies when its test was queued.
+struct Queued {
+  v1::TestLotResponse Response() const {
+    v1::TestLotResponse response;
+    response.set_queued(tests);
+    if (measured > 0)
+      response.add_warnings(
+          absl::StrCat("left out ", Counted(measured, "measured die"),
+                       ", since a simulated result never supersedes a measured one"));
+    if (taken_from_benches > 0)
+      response.add_warnings(absl::StrCat("the simulator takes ", Counted(taken_from_benches, "run"),
+                                         " that waited for a real tester"));
+    if (only_simulated > 0)
+      response.add_warnings(
+          absl::StrCat("left out ", Counted(only_simulated, "die"),
+                       " with only a simulated result; a retest of all dies takes them too"));
+    return response;
   }
-  std::set<uint32_t> numbers;
-  for (v1::BinRule& rule : *recipe.mutable_bins()) {
-    if (rule.bin() == 0) rule.set_bin(numbers.size() + 1);
-    if (rule.name().empty()) rule.set_name(absl::StrCat("bin ", rule.bin()));
-    RETURN_IF_ERROR(
-        At(absl::StrCat("bin ", rule.bin(), " of the recipe"), CheckRule(sql, fabric, rule)));
-    if (!numbers.insert(rule.bin()).second)
-      return Invalid("the recipe has bin ", rule.bin(), " twice");
-  }
-  return absl::OkStatus();
-}
+
+  uint64_t tests = 0;
+  uint64_t measured = 0;
+  uint64_t taken_from_benches = 0;
+  uint64_t only_simulated = 0;
+};
 
 bool IsDue(Sql& sql, const v1::Die& die, v1::Retest retest) {
   if (retest == v1::RETEST_ALL) return true;
@@ -65,7 +66,8 @@ bool IsDue(Sql& sql, const v1::Die& die, v1::Retest retest) {
 
 // A page of dies at a time, so that testers get their turns at the database.
 absl::Status QueueWafer(Database& database, const v1::Lot& lot, const std::string& wafer,
-                        const v1::TestLotRequest& request, const Job& job, uint64_t& queued) {
+                        const v1::TestLotRequest& request, const Job& job, Queued& queued) {
+  const bool simulated = !request.resume_key().empty();
   v1::CreateRunRequest run;
   run.set_fabric(lot.fabric());
   run.set_priority(request.priority());
@@ -80,10 +82,16 @@ absl::Status QueueWafer(Database& database, const v1::Lot& lot, const std::strin
     RETURN_IF_ERROR(database.Write([&](Sql& sql) {
       ASSIGN_OR_RETURN(const v1::ListDiesResponse page, store::ListDies(sql, list));
       for (const v1::Die& die : page.dies()) {
-        if (!IsDue(sql, die, request.retest())) continue;
-        run.set_chip(die.chip());
-        QueueRun(sql, run);
-        ++queued;
+        if (!IsDue(sql, die, request.retest())) {
+          queued.only_simulated += !simulated && die.result().origin() == v1::ORIGIN_SIMULATED;
+        } else if (simulated && store::IsMeasured(sql, die.chip())) {
+          ++queued.measured;
+        } else {
+          run.set_chip(die.chip());
+          queued.taken_from_benches +=
+              std::ranges::count(QueueRun(sql, run).warnings(), store::kTakenFromBench) > 0;
+          ++queued.tests;
+        }
       }
       list.set_page_token(page.next_page_token());
       return absl::OkStatus();
@@ -94,53 +102,54 @@ absl::Status QueueWafer(Database& database, const v1::Lot& lot, const std::strin
 
 }  // namespace
 
-absl::StatusOr<v1::Lot> CreateLot(Database& database, v1::Lot lot) {
+absl::StatusOr<v1::CreateLotResponse> CreateLot(Database& database,
+                                                const v1::CreateLotRequest& request) {
+  v1::Lot lot = request.lot();
   RETURN_IF_ERROR(CheckName("lot", lot.name()));
   lot.DiscardUnknownFields();
   RETURN_IF_ERROR(database.Read([&](Sql& sql) {
     ASSIGN_OR_RETURN(const v1::Fabric fabric, store::GetFabric(sql, lot.fabric()));
     return CompleteRecipe(sql, fabric, *lot.mutable_recipe());
   }));
-  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::Lot> {
-    RETURN_IF_ERROR(store::AddLot(sql, lot));
-    return store::FindLot(sql, lot.name());
-  });
+  v1::CreateLotResponse response;
+  ASSIGN_OR_RETURN(*response.mutable_lot(),
+                   database.Write([&](Sql& sql) -> absl::StatusOr<v1::Lot> {
+                     RETURN_IF_ERROR(store::AddLot(sql, lot));
+                     RETURN_IF_ERROR(StoreDies(sql, lot, request.dies()).status());
+                     return store::FindLot(sql, lot.name());
+                   }));
+  for (const std::string& warning : UnreachableBins(lot.recipe())) response.add_warnings(warning);
+  return response;
 }
 
-absl::StatusOr<uint64_t> AddDies(Database& database, const v1::AddDiesRequest& request) {
+absl::StatusOr<v1::AddDiesResponse> AddDies(Database& database, const v1::AddDiesRequest& request) {
   std::vector<v1::Die> dies;
+  std::vector<std::string> warnings;
   if (!request.csv().empty()) {
-    ASSIGN_OR_RETURN(dies, ParseDieList(request.csv(), FileLabel(request.file_name())));
-  }
-  if (dies.size() + request.dies_size() > limits::kDiesOfCall) {
-    return Invalid("one call adds at most ", Grouped(limits::kDiesOfCall), " dies");
+    ASSIGN_OR_RETURN(dies, ParseDieList({request.csv(), FileLabel(request.file_name()),
+                                         request.lot(), &warnings}));
   }
   dies.insert(dies.end(), request.dies().begin(), request.dies().end());
-  return database.Write([&](Sql& sql) -> absl::StatusOr<uint64_t> {
+  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::AddDiesResponse> {
     ASSIGN_OR_RETURN(const v1::Lot lot, store::FindLot(sql, request.lot()));
-    uint64_t added = 0;
-    for (const v1::Die& die : dies) {
-      const absl::StatusOr<bool> fresh = store::AddDie(sql, lot, die);
-      if (!fresh.ok()) {
-        return At(absl::StrCat("die (", die.x(), ", ", die.y(), ") of wafer ", Quote(die.wafer())),
-                  fresh.status());
-      }
-      added += *fresh;
-    }
-    return added;
+    ASSIGN_OR_RETURN(const uint64_t added, StoreDies(sql, lot, dies));
+    v1::AddDiesResponse response;
+    response.set_added(added);
+    response.mutable_warnings()->Add(warnings.begin(), warnings.end());
+    return response;
   });
 }
 
-absl::StatusOr<uint64_t> TestLot(Database& database, const v1::TestLotRequest& request,
-                                 const Job& job) {
+absl::StatusOr<v1::TestLotResponse> TestLot(Database& database, const v1::TestLotRequest& request,
+                                            const Job& job) {
   if (request.resume_key().size() > limits::kNameBytes) return Invalid("resume_key is too long");
   if (!v1::Retest_IsValid(request.retest())) return Invalid("retest has an unknown value");
   ASSIGN_OR_RETURN(const v1::Lot lot,
                    database.Read([&](Sql& sql) { return store::FindLot(sql, request.lot()); }));
-  uint64_t queued = 0;
+  Queued queued;
   if (!request.wafer().empty()) {
     RETURN_IF_ERROR(QueueWafer(database, lot, request.wafer(), request, job, queued));
-    return queued;
+    return queued.Response();
   }
   v1::ListWafersRequest list;
   list.set_lot(lot.name());
@@ -151,7 +160,7 @@ absl::StatusOr<uint64_t> TestLot(Database& database, const v1::TestLotRequest& r
       RETURN_IF_ERROR(QueueWafer(database, lot, wafer.name(), request, job, queued));
     list.set_page_token(page.next_page_token());
   } while (!list.page_token().empty());
-  return queued;
+  return queued.Response();
 }
 
 }  // namespace nanoate

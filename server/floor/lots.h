@@ -7,11 +7,10 @@
 
 namespace nanoate {
 
-absl::StatusOr<v1::Lot> CreateLot(Database& database, v1::Lot lot);
-
-// Both return a number of dies.
-absl::StatusOr<uint64_t> AddDies(Database& database, const v1::AddDiesRequest& request);
-absl::StatusOr<uint64_t> TestLot(Database& database, const v1::TestLotRequest& request,
-                                 const Job& job);
+absl::StatusOr<v1::CreateLotResponse> CreateLot(Database& database,
+                                                const v1::CreateLotRequest& request);
+absl::StatusOr<v1::AddDiesResponse> AddDies(Database& database, const v1::AddDiesRequest& request);
+absl::StatusOr<v1::TestLotResponse> TestLot(Database& database, const v1::TestLotRequest& request,
+                                            const Job& job);
 
 }  // namespace nanoate

@@ -7,6 +7,7 @@
 #include "server/mapping/configure/configure_run.h"
 #include "server/mapping/mapper.h"
 #include "server/mapping/synthesis.h"
+#include "server/online/clocking.h"
 #include "server/online/online_run.h"
 #include "storage/circuit_store.h"
 #include "storage/defect_store.h"
@@ -48,6 +49,8 @@ absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
   // An epoch's answer has to fit in one message.
   constexpr uint64_t kMostRoles = 5000;
   RETURN_IF_ERROR(CompleteOnlineSpec(spec));
+  ASSIGN_OR_RETURN(const Circuit circuit, store::LoadCircuit(setting.database, spec.circuit_id()));
+  RETURN_IF_ERROR(CheckOneClock(circuit));
   std::optional<v1::Mapping> chosen;
   RETURN_IF_ERROR(setting.database.Read([&](Sql& sql) {
     spec.set_defect_map_version(store::NewestExactVersion(sql, setting.chip));
@@ -55,7 +58,11 @@ absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
       return Refused("chip ", Quote(setting.chip), " has no exact defect map; run: nanoate test ",
                      Quote(setting.chip), " --fabric ", Quote(setting.fabric.name()));
     }
+    ASSIGN_OR_RETURN(const v1::DefectMap newest,
+                     store::GetDefectMap(sql, setting.chip, spec.defect_map_version()));
     for (const v1::Mapping& mapping : store::MappingsOf(sql, setting.chip, spec.circuit_id())) {
+      if (mapping.origin() == v1::ORIGIN_SIMULATED && newest.origin() != v1::ORIGIN_SIMULATED)
+        continue;
       const uint32_t version = mapping.spec().defect_map_version();
       if (chosen || version == 0 || !store::GetDefectMap(sql, setting.chip, version).ok()) continue;
       if (!spec.has_cut() ||

@@ -56,7 +56,25 @@ void RunUpdate::StoreDefects(Sql& sql) {
   map_->description.set_run_id(run_.id());
   map_->description.set_origin(run_.origin());
   *map_->description.mutable_warnings() = run_.warnings();
+  const absl::StatusOr<v1::DefectMap> last = store::GetDefectMap(sql, run_.chip(), 0);
+  if (run_.has_online()) {
+    // It only adds to the map that it began with.
+    const auto first =
+        store::GetDefectMap(sql, run_.chip(), run_.spec().online().defect_map_version());
+    if (first.ok() && first->origin() == v1::ORIGIN_SIMULATED)
+      map_->description.set_origin(v1::ORIGIN_SIMULATED);
+  }
   const v1::DefectMap added = store::AddDefectMap(sql, run_.chip(), *map_);
+  set_aside_ = added.set_aside();
+  if (set_aside_ && !run_.has_online()) {
+    run_.add_warnings(
+        absl::StrCat("the chip has been measured, so the simulated map is set aside as version ",
+                     added.version(), ", and changes no bin"));
+  } else if (!set_aside_ && last.ok() && last->origin() == v1::ORIGIN_IMPORTED &&
+             added.origin() == v1::ORIGIN_SIMULATED && !run_.has_online()) {
+    run_.add_warnings(absl::StrCat("the simulated map supersedes version ", last->version(),
+                                   ", which was imported"));
+  }
   for (const Readings& readings : readings_) store::AddReadings(sql, added, readings);
   if (run_.has_online()) {
     // A long run would else leave a version for every fault.
@@ -81,11 +99,14 @@ bool RunUpdate::Store(Sql& sql) {
   store::AddEvents(sql, id, events_);
   if (snapshot_ && step_) store::SetSnapshot(sql, id, {step_->sequence(), *snapshot_});
   if (map_) StoreDefects(sql);
-  if (mapping_)
+  if (mapping_) {
+    mapping_->first.set_origin(run_.origin());
     run_.mutable_configure()->set_mapping_id(
         store::AddMapping(sql, mapping_->first, mapping_->second).id());
+  }
   if (run_.state() != before_.state() || run_.has_online()) store::UpdateRun(sql, run_);
-  if (run_.has_test() && run_.state() == v1::RUN_STATE_DONE) store::AwaitGrade(sql, run_);
+  if (run_.has_test() && run_.state() == v1::RUN_STATE_DONE && !set_aside_)
+    store::AwaitGrade(sql, run_);
   return true;
 }
 

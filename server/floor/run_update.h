@@ -35,6 +35,7 @@ class RunUpdate {
   std::string packed_step_;
   std::vector<v1::RunEvent> events_;
   std::optional<store::NewDefectMap> map_;
+  bool set_aside_ = false;
   std::vector<Readings> readings_;
   std::optional<std::pair<v1::Mapping, v1::Configuration>> mapping_;
 };

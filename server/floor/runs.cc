@@ -4,6 +4,7 @@
 #include "server/floor/live_run.h"
 #include "server/floor/run_kinds.h"
 #include "storage/chip_store.h"
+#include "storage/defect_store.h"
 #include "storage/records.h"
 #include "storage/run_store.h"
 
@@ -13,8 +14,13 @@ v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared) {
   v1::Run run;
   for (v1::Run& known : store::UnfinishedRuns(sql, prepared.chip())) {
     if (!SameRequest(known.spec(), prepared.spec())) continue;
+    const bool from_bench = known.resume_key().empty() && !prepared.resume_key().empty();
+    // What a simulator finds on a measured chip is set aside, so the bench's run has to stay.
+    if (from_bench && store::IsMeasured(sql, prepared.chip())) continue;
     if (known.state() == v1::RUN_STATE_QUEUED && known.tester().empty()) {
       run = std::move(known);
+      if (from_bench) run.add_warnings(store::kTakenFromBench);
+      if (prepared.resume_key().empty()) run.clear_warnings();
       break;
     }
     if (known.resume_key() == prepared.resume_key()) return known;

@@ -64,7 +64,7 @@ class DefectMapService final : public Handlers<v1::DefectMapService> {
     return Send(out, stored.packed.bytes());
   }
   UNARY(ImportDefectMap, Heavy(kManage)) {
-    return Put(*out.mutable_defect_map(), nanoate::ImportDefectMap(database_, in));
+    return Put(out, nanoate::ImportDefectMap(database_, in));
   }
   UNARY(CompressDefectMap, Heavy(kManage)) {
     return Put(out, nanoate::CompressDefectMap(database_, in, call));

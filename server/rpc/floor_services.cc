@@ -41,9 +41,7 @@ class LotService final : public Handlers<v1::LotService> {
  public:
   using Handlers::Handlers;
 
-  UNARY(CreateLot, kManage) {
-    return Put(*out.mutable_lot(), nanoate::CreateLot(database_, in.lot()));
-  }
+  UNARY(CreateLot, kManage) { return Put(out, nanoate::CreateLot(database_, in)); }
   UNARY(GetLot, kView) {
     RETURN_IF_ERROR(Read(out, [&](Sql& sql) { return store::GetLot(sql, in); }));
     if (out.grading() == 0) return absl::OkStatus();
@@ -52,16 +50,9 @@ class LotService final : public Handlers<v1::LotService> {
     return absl::OkStatus();
   }
   FROM_STORE(ListLots, kView);
-  UNARY(AddDies, kWork) {
-    ASSIGN_OR_RETURN(const uint64_t added, nanoate::AddDies(database_, in));
-    out.set_added(added);
-    return absl::OkStatus();
-  }
-  UNARY(TestLot, kWork) {
-    ASSIGN_OR_RETURN(const uint64_t queued, nanoate::TestLot(database_, in, call));
-    out.set_queued(queued);
-    return absl::OkStatus();
-  }
+  UNARY(AddDies, kWork) { return Put(out, nanoate::AddDies(database_, in)); }
+  UNARY(TestLot, kWork) { return Put(out, nanoate::TestLot(database_, in, call)); }
+
   FROM_STORE(ListWafers, kView);
   FROM_STORE(ListDies, kView);
   FROM_STORE(GetDie, kView);

@@ -38,10 +38,10 @@ void FuzzCircuit(absl::string_view bytes) {
 }
 
 void FuzzCsv(absl::string_view bytes) {
-  ParseDieList(bytes, "f").IgnoreError();
+  ParseDieList({bytes, "f"}).IgnoreError();
   for (const v1::Fabric& fabric : Fabrics()) {
-    ChipWithFaults(fabric, bytes, "f").IgnoreError();
-    const absl::StatusOr<DefectMap> map = ReadDefectCsv(bytes, "f", fabric);
+    ChipWithFaults(fabric, {bytes, "f"}).IgnoreError();
+    const absl::StatusOr<DefectMap> map = ReadDefectCsv({bytes, "f"}, fabric);
     if (map.ok() && Must(PackedMap::Exact(*map).Unpack()).states != map->states) std::abort();
   }
 }

@@ -39,7 +39,7 @@ TEST(FabricFile, RefusesWithTheCause) {
 }
 
 absl::StatusOr<std::string> Rewritten(absl::string_view csv, const v1::Fabric& fabric) {
-  ASSIGN_OR_RETURN(const DefectMap map, ReadDefectCsv(csv, "f", fabric));
+  ASSIGN_OR_RETURN(const DefectMap map, ReadDefectCsv({csv, "f"}, fabric));
   std::string text;
   WriteDefectCsv(map, [&](absl::string_view piece) { absl::StrAppend(&text, piece); });
   return text;
@@ -82,7 +82,8 @@ TEST(DefectCsv, RefusesWithLineAndCause) {
 TEST(DefectCsv, ASpreadsheetsErrorIsNoComment) {
   for (const char* error : {"#DIV/0!", "#N/A", "#REF!", "#NAME?", "####"}) {
     const std::string csv = absl::StrCat("component,fault\n", error, ",defective\n");
-    EXPECT_TRUE(IsInvalid(ReadDefectCsv(csv, "f", PoolFabric(9, 3, 0)), "f:2: component")) << error;
+    EXPECT_TRUE(IsInvalid(ReadDefectCsv({csv, "f"}, PoolFabric(9, 3, 0)), "f:2: component"))
+        << error;
   }
 }
 

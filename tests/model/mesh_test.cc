@@ -56,7 +56,7 @@ TEST(Switchblock, GoingStraightBorrowsAWire) {
 TEST(MeshCsv, TakesFaultsAndVerdicts) {
   const v1::Fabric fabric = MeshFabric(2, 3, 3);
   const auto read = [&](const char* rows) {
-    return ReadDefectCsv(absl::StrCat("row,col,fault,h,v\n", rows), "f", fabric);
+    return ReadDefectCsv({absl::StrCat("row,col,fault,h,v\n", rows), "f"}, fabric);
   };
   EXPECT_THAT(Must(read("0,0,AND_ONLY\n0,1,stuck1,,\n1,1,bridge_or,1,\n")).states,
               testing::ElementsAre(kAndOnly, kUnusableBlock, 0, 0, kUnusableBlock, 0));

@@ -42,7 +42,7 @@ TEST(Configure, WhatItCallsWorkingWorks) {
 TEST(Configure, OnlyAdaptiveFallsBackOnASpareBlock) {
   const Service service;
   const v1::Fabric fabric = PlaFabric(3, 7, 7, 1);
-  const auto chip = Must(ChipWithFaults(fabric, "block,fault,output\n1,broken,0\n", "f"));
+  const auto chip = Must(ChipWithFaults(fabric, {"block,fault,output\n1,broken,0\n", "f"}));
   const Circuit adder = LoadExample("half_adder.blif");
   const v1::Run greedy = Configured(service, fabric, *chip, adder, "greedy");
   EXPECT_EQ(greedy.error(), "1 of 2 functions found no working configuration");

@@ -109,7 +109,7 @@ TEST(ComparatorTest, FindsTheTwoBlocksOfHisExample) {
   // B4 and B5 of the 6 x 6 mesh. In TA-1a, B5 makes C9 and C11 object.
   const v1::Fabric fabric = MeshFabric(6, 6, 3);
   const auto chip =
-      Must(ChipWithFaults(fabric, "row,col,fault,h,v\n1,1,stuck0,,1\n1,3,stuck0,,1", "f"));
+      Must(ChipWithFaults(fabric, {"row,col,fault,h,v\n1,1,stuck0,,1\n1,3,stuck0,,1", "f"}));
   const Service service;
   service.Begin("c", fabric, "test {strategy: 'comparator'}");
   const std::string first = Must(chip->Apply(Must(RPC(service, GetStep, "run_id: 1")).step()));

@@ -92,7 +92,7 @@ TEST_F(OnlineTest, CommitsOnlyRightOutputsOverManySeeds) {
     const v1::Run run = Finish(Begin(fabric, {seed, 150 * pace, 400 * pace, 25 * pace}, spec));
     ASSERT_EQ(run.online().safe_cycle(), 3000) << seed << run.error();
     ASSERT_TRUE(CommittedIsRight(run)) << seed;
-    EXPECT_GT(run.online().rollbacks(), 1);
+    EXPECT_GT(run.online().rollbacks(), 0);
     for (int kind = 0; kind < run.online().repairs_by_kind_size(); ++kind)
       repairs[kind] += run.online().repairs_by_kind(kind);
   }

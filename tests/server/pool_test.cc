@@ -97,6 +97,11 @@ TEST(TwoPhase, ReachesThePublishedYield) {
       MeansOf(PoolFabric(10201, 101, 4), "component=0.1", "strategy: 'two-phase'", 1);
   EXPECT_GT(means.recovery, 0.8);
   EXPECT_LE(means.tilings, 1010);
+  const PoolMeans once =
+      MeansOf(PoolFabric(10201, 101, 4), "component=0.09",
+              "strategy: 'two-phase' pool {assignment_rounds: 1 location_rounds: 1}", 1);
+  EXPECT_GT(once.recovery, 0.8);
+  EXPECT_EQ(once.tilings, 202);
 }
 
 TEST(AdaptivePoolTest, MeetsItsTargets) {

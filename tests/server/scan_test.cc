@@ -90,7 +90,7 @@ TEST(Scan, FindsExactlyTheFaultsEvenBehindClosedCrosspoints) {
       "1,open,1,,1\n1,broken,,2,\n1,broken,,,0\n";
   const v1::Fabric fabric = PlaFabric(2, 4, 4, 3);
   std::string found;
-  WriteDefectCsv(*PlayTest(fabric, *Must(ChipWithFaults(fabric, faults, "f"))).outcome.defects,
+  WriteDefectCsv(*PlayTest(fabric, *Must(ChipWithFaults(fabric, {faults, "f"}))).outcome.defects,
                  [&](absl::string_view piece) { absl::StrAppend(&found, piece); });
   EXPECT_EQ(found, faults);
 }
@@ -129,7 +129,7 @@ TEST(Scan, TrustsNothingFromATesterThatReadsNoise) {
 TEST(Simulator, CountsEscapesInAWrongMap) {
   const v1::Fabric fabric = PlaFabric(1, 2, 2, 1);
   const auto chip =
-      Must(ChipWithFaults(fabric, "block,fault,product,input\n0,open,0,0\n0,closed,1,1", "f"));
+      Must(ChipWithFaults(fabric, {"block,fault,product,input\n0,open,0,0\n0,closed,1,1", "f"}));
   EXPECT_EQ(chip->Judge(DefectMap(fabric)).escapes, 2);
 }
 

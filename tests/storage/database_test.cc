@@ -8,8 +8,9 @@
 namespace nanoate {
 namespace {
 
-constexpr std::array kScripts = {"CREATE TABLE t (a); INSERT INTO t VALUES (7)",
-                                 "ALTER TABLE t ADD COLUMN b DEFAULT 8", "DROP TABLE t; NOT SQL"};
+constexpr std::array kScripts = {Migration{"CREATE TABLE t (a); INSERT INTO t VALUES (7)"},
+                                 Migration{"ALTER TABLE t ADD COLUMN b DEFAULT 8"},
+                                 Migration{"DROP TABLE t; NOT SQL"}};
 
 class DatabaseTest : public testing::Test {
  protected:

@@ -92,7 +92,7 @@ TEST(PackedMap, RefusesAnyDamage) {
     EXPECT_TRUE(IsInvalid(PackedMap::Parse(bytes.substr(0, i)), "damaged"));
   }
   EXPECT_TRUE(
-      IsInvalid(ParseDefectFile(bytes, "f", MeshFabric(20, 20, 4)), "but the chip is a mesh"));
+      IsInvalid(ParseDefectFile({bytes, "f"}, MeshFabric(20, 20, 4)), "but the chip is a mesh"));
 }
 
 }  // namespace

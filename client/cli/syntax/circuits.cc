@@ -5,8 +5,19 @@ namespace nanoate::cli {
 namespace {
 
 void CircuitFile(Syntax command, Arguments& arguments) {
-  command.Text("CIRCUIT", arguments.file, "A BLIF, Espresso PLA or Verilog (.v, .sv) file");
-  command.Text("--top MODULE", arguments.top, "The top module of a Verilog file");
+  CircuitSources& circuit = arguments.circuit;
+  command.Texts("CIRCUIT", circuit.files,
+                "A BLIF, PLA, .bench or AIGER file, or Verilog files (.v, .sv)");
+  for (const Option option : {
+           command.Text("--top MODULE", circuit.top, "The top module"),
+           command.Texts("-I,--include FOLDER", circuit.include_folders,
+                         "Look for included files there too"),
+           command.Texts("-D,--define NAME[=TEXT]", circuit.defines, "Define a macro"),
+           command.Texts("-P,--param,--parameter NAME=VALUE", circuit.parameters,
+                         "Set a parameter of the top module"),
+       }) {
+    option.Under("For Verilog");
+  }
 }
 
 void Readback(Syntax command, Arguments& arguments) {
@@ -77,6 +88,11 @@ void AddConfigure(Syntax root, Arguments& arguments) {
   configure.Setting<uint32_t>("--max-tries N",
                               "Tries on one block (default 40; greedy and exhaustive 1000)",
                               [&](auto n) { spec.set_max_tries(n); });
+  configure
+      .Flag("--spares", "Use spare blocks also with greedy and exhaustive",
+            [&] { spec.set_spares(true); })
+      .Excludes(configure.Flag("--no-spares", "Keep each function on its own block",
+                               [&] { spec.set_spares(false); }));
   ConfigurationOut(configure, arguments);
   Readback(configure, arguments);
   Priority(configure, arguments);

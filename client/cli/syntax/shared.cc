@@ -16,11 +16,11 @@ void Version(Syntax command, Arguments& arguments) {
 }
 
 std::array<Option, 2> Sim(Syntax command, Arguments& arguments) {
-  const auto sim = command.Text(
-      "--sim KEY=VALUE,...", arguments.sim,
-      "Simulate a random chip. Keys: seed, cluster, and the rates\n"
-      "open, closed, line (PLA array); block, crosspoint, wire (mesh); component (pool);\n"
-      "stuck_on, stuck_off (crossbar)");
+  const auto sim =
+      command.Text("--sim KEY=VALUE,...", arguments.sim,
+                   "Simulate a random chip. Keys: seed, cluster, and the rates\n"
+                   "open, closed, line (PLA array); block, published, crosspoint, wire (mesh);\n"
+                   "component (pool); stuck_on, stuck_off (crossbar)");
   return {sim, command
                    .Text("--sim-faults FILE", arguments.sim_faults,
                          "Simulate a chip with the faults of a CSV file")

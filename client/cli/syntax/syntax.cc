@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 
 #include "absl/strings/str_split.h"
+#include "client/cli/inputs.h"
 #include "model/base/text.h"
 
 namespace nanoate::cli {
@@ -69,6 +70,15 @@ Option Syntax::Word(const std::string& usage, const std::string& help,
                                            : option->type_name(usage.substr(space + 1)));
 }
 
+Option Syntax::Texts(const std::string& usage, std::vector<std::string>& target,
+                     const std::string& help) const {
+  const size_t space = usage.find(' ');
+  CLI::Option* option = app_->add_option(usage.substr(0, space), target, help);
+  return Option(space == std::string::npos
+                    ? option->required()
+                    : option->allow_extra_args(false)->type_name(usage.substr(space + 1)));
+}
+
 Option Syntax::Flag(const std::string& name, const std::string& help,
                     const std::function<void()>& set) const {
   return Option(app_->add_flag_callback(name, set, help));
@@ -118,7 +128,8 @@ int RunCommandLine(int argc, char** argv) {
        {arguments.chip, arguments.fabric, arguments.name, arguments.wafer}) {
     if (!IsUtf8(name)) return console.Finish(Invalid("the name ", Quote(name), " is not UTF-8"));
   }
-  return console.Finish(chosen(arguments, console));
+  const absl::Status safe = CheckOutputsSpareInputs(arguments);
+  return console.Finish(safe.ok() ? chosen(arguments, console) : safe);
 }
 
 }  // namespace nanoate::cli

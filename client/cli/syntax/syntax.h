@@ -55,6 +55,10 @@ class Syntax {
     });
   }
 
+  // An option that may be repeated, or a last argument of one word or more.
+  Option Texts(const std::string& usage, std::vector<std::string>& target,
+               const std::string& help) const;
+
   template <typename Number>
   Option Value(const std::string& usage, Number& target, const std::string& help) const {
     return Word(usage, help,

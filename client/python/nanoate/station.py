@@ -40,12 +40,14 @@ class Station:
     """A piece of test equipment, with one Tester for each of its sites.
 
     It takes the named `fabrics`, or else all of its testers' kind. It waits `patience` seconds for
-    a server that has gone, and then goes on where it was; no step is applied twice.
+    a server that has gone, and then goes on where it was; no step is applied twice. If its chips
+    are in software, say `simulated`, so that its results never supersede measured ones.
     """
 
     def __init__(
         self, client: Client, name: str, sites: Union[Tester, Sequence[Tester]], *,
         fabrics: Sequence[str] = (), lease_seconds: float = 30, patience: float = 600,
+        simulated: bool = False,
     ) -> None:
         self._client = client
         self._name = name
@@ -56,6 +58,7 @@ class Station:
         self._fabrics: dict[str, fabric_pb2.Fabric] = {}
         self._lease_seconds = lease_seconds
         self._patience = patience
+        self._simulated = simulated
         self._stop = threading.Event()
         for site in self._sites:
             site._nanoate_stop = self._stop
@@ -123,7 +126,7 @@ class Station:
             self._fabrics = taken
             tester = tester_pb2.Tester(
                 name=self._name, fabrics=taken, sites=len(self._sites),
-                capabilities=self._sites[0].capabilities,
+                capabilities=self._sites[0].capabilities, simulated=self._simulated,
                 skips_online=not all(site.takes_online() for site in self._sites))
             self._call(self._client.testers.RegisterTester,
                        tester_pb2.RegisterTesterRequest(tester=tester))

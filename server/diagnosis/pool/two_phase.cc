@@ -1,5 +1,6 @@
 // Mishra and Goldstein's method for circuits that count: section 3.1.3 of the paper that tilings.cc
-// cites. They leave open how many components a round discards or adds back.
+// cites. They leave open how many components a round discards or adds back. Here their posterior
+// and their equation 1 decide: a round of location takes as many as it can be expected to prove.
 #include <cmath>
 #include <numeric>
 
@@ -13,6 +14,10 @@ namespace {
 constexpr double kDiscardedEachRound = 0.15;
 // With so few defects in a circuit, k tilings find nearly every good component by equation 1.
 constexpr double kFewEnoughDefects = 2;
+// No more rounds of assignment are spent once location is expected to find this share.
+constexpr double kGoodEnoughYield = 0.97;
+
+double ChanceOf(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
 
 class TwoPhaseSection : public SectionPlanner {
  public:
@@ -21,7 +26,8 @@ class TwoPhaseSection : public SectionPlanner {
         options_(options),
         set_size_(std::max(2U, section.circuit_size())),
         design_(section.components(), section.circuit_size(), set_size_, set_size_),
-        active_(section.components(), true) {}
+        active_(section.components(), true),
+        chances_(section.components()) {}
 
   Tiling Next(const CountingProof& proof) override {
     const size_t done = proof.tilings().size();
@@ -29,8 +35,7 @@ class TwoPhaseSection : public SectionPlanner {
     if (done > 0 && done % set_size_ == 0) {
       if (!locating_)
         AssignProbabilities(absl::MakeSpan(proof.tilings()).last(set_size_), done / set_size_);
-      else if (!AddBack(proof))
-        return {};
+      if (locating_ && !AddBack(proof)) return {};
     }
     // Each set has the same tilings, routed around the components that are out.
     const Tiling full =
@@ -62,30 +67,77 @@ class TwoPhaseSection : public SectionPlanner {
         for (const uint32_t member : tiling.circuit(c)) log_odds[member] += evidence;
       }
     }
-    std::vector<uint32_t> suspects;
-    for (uint32_t i = 0; i < active_.size(); ++i) {
-      if (active_[i]) suspects.push_back(i);
+    Calibrate(log_odds, rate);
+    waiting_.resize(active_.size());
+    std::iota(waiting_.begin(), waiting_.end(), 0);
+    std::ranges::stable_sort(waiting_, {}, [&](uint32_t i) { return chances_[i]; });
+    locating_ = rounds == options_.assignment_rounds() || ExpectedYield() >= kGoodEnoughYield;
+    auto to_discard = static_cast<size_t>(kDiscardedEachRound * std::ranges::count(active_, true));
+    for (auto i = waiting_.rbegin(); to_discard > 0; ++i) {
+      to_discard -= active_[*i];
+      active_[*i] = false;
     }
-    const double defects_per_circuit =
-        rate * section_.circuit_size() * suspects.size() / active_.size();
-    std::ranges::stable_sort(suspects, std::greater(), [&](uint32_t i) { return log_odds[i]; });
-    suspects.resize(static_cast<size_t>(kDiscardedEachRound * suspects.size()));
-    for (const uint32_t i : suspects) active_[i] = false;
-    discarded_.insert(discarded_.end(), suspects.begin(), suspects.end());
-    locating_ = rounds == options_.assignment_rounds() || defects_per_circuit <= kFewEnoughDefects;
   }
 
-  // What a round of location has not proven good is out for good, and the likeliest of the
-  // discarded take its place. False when the rounds are used up.
+  // Leaving out the circuits that said "more" makes every component look better than it is. The
+  // odds are shifted until the chances add up to the defect rate.
+  void Calibrate(const std::vector<double>& log_odds, double rate) {
+    double shift = 0;
+    for (int halvings = 0; halvings < 24; ++halvings) {
+      double excess = 0;
+      for (size_t i = 0; i < active_.size(); ++i) {
+        if (active_[i]) excess += (chances_[i] = ChanceOf(log_odds[i] + shift)) - rate;
+      }
+      shift += std::ldexp(excess > 0 ? -64 : 64, -halvings);
+    }
+  }
+
+  struct Batch {
+    size_t size = 0;
+    double found = 0;  // Good components that it is expected to prove.
+  };
+
+  // The first so many of those that wait: an even share of their defects, or fewer if that finds
+  // more.
+  Batch NextBatch(absl::Span<const uint32_t> waiting, size_t rounds_left) const {
+    const double circuits = std::max<size_t>(1, active_.size() / section_.circuit_size());
+    double all_defects = 0;
+    for (const uint32_t i : waiting) all_defects += chances_[i];
+    const double allowed = std::max(kFewEnoughDefects * circuits, all_defects / rounds_left);
+    Batch best;
+    double defects = 0;
+    for (size_t size = 1; size <= waiting.size() && defects <= allowed; ++size) {
+      defects += chances_[waiting[size - 1]];
+      const double found =
+          (size - defects) * (1 - std::pow(1 - std::exp(-defects / circuits), set_size_));
+      if (found >= best.found) best = {size, found};
+    }
+    return best;
+  }
+
+  double ExpectedYield() const {
+    absl::Span<const uint32_t> waiting = waiting_;
+    double good = 0;
+    for (const double chance : chances_) good += 1 - chance;
+    double found = 0;
+    for (size_t left = options_.location_rounds(); left > 0 && !waiting.empty(); --left) {
+      const Batch batch = NextBatch(waiting, left);
+      found += batch.found;
+      waiting.remove_prefix(batch.size);
+    }
+    return found / good;
+  }
+
+  // What a round of location has not proven good is out for good, and the likeliest of those that
+  // wait take its place. False when the rounds are used up.
   bool AddBack(const CountingProof& proof) {
-    const size_t rounds_left = options_.location_rounds() - ++located_;
-    if (rounds_left == 0 || discarded_.empty()) return false;
+    const size_t rounds_left = options_.location_rounds() - located_++;
+    if (rounds_left == 0 || waiting_.empty()) return false;
     for (size_t i = 0; i < active_.size(); ++i)
       active_[i] = proof.status(i) == CountingProof::kProvenGood;
-    for (size_t count = CeilDiv(discarded_.size(), rounds_left); count > 0; --count) {
-      active_[discarded_.back()] = true;
-      discarded_.pop_back();
-    }
+    const size_t size = NextBatch(waiting_, rounds_left).size;
+    for (size_t i = 0; i < size; ++i) active_[waiting_[i]] = true;
+    waiting_.erase(waiting_.begin(), waiting_.begin() + size);
     return true;
   }
 
@@ -94,7 +146,8 @@ class TwoPhaseSection : public SectionPlanner {
   const size_t set_size_;
   const Design design_;
   std::vector<bool> active_;
-  std::vector<uint32_t> discarded_;  // The most suspect first.
+  std::vector<double> chances_;    // Of being defective.
+  std::vector<uint32_t> waiting_;  // For a round of location; the likeliest good first.
   bool locating_ = false;
   size_t located_ = 0;
 };

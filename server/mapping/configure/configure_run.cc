@@ -73,6 +73,11 @@ class ConfigureRun : public Strategy {
     bool works = false;
   };
 
+  // In the paper, a chip with a function that does not fit is discarded.
+  bool UsesSpares() const {
+    return plan_.spec.has_spares() ? plan_.spec.spares() : plan_.spec.search() == "adaptive";
+  }
+
   void Begin(Item& item, size_t block) const {
     item.placed.block = block;
     item.placed.program = BlockProgram(layout_.products);
@@ -86,11 +91,10 @@ class ConfigureRun : public Strategy {
       Item& item = items_[open_[i]];
       item.next = item.tries_here < plan_.spec.max_tries() ? item.search->Next() : std::nullopt;
     });
-    // In the paper, a chip with a function that does not fit is discarded.
-    const bool use_spares = plan_.spec.search() == "adaptive";
+
     for (const uint32_t f : open_) {
       Item& item = items_[f];
-      if (item.next || !use_spares || next_spare_ == plan_.configuration.fabric().pla().blocks())
+      if (item.next || !UsesSpares() || next_spare_ == plan_.configuration.fabric().pla().blocks())
         continue;
       Begin(item, next_spare_++);
       item.next = item.search->Next();
@@ -134,10 +138,10 @@ class ConfigureRun : public Strategy {
     Outcome outcome;
     *outcome.report.mutable_configure() = counts_;
     if (placed.size() < items_.size()) {
-      outcome.error = absl::StrCat(
-          Grouped(items_.size() - placed.size()), " of ", Counted(items_.size(), "function"),
-          " found no working configuration",
-          plan_.spec.search() == "adaptive" ? ", and the spare blocks are used up" : "");
+      outcome.error =
+          absl::StrCat(Grouped(items_.size() - placed.size()), " of ",
+                       Counted(items_.size(), "function"), " found no working configuration",
+                       UsesSpares() ? ", and the spare blocks are used up" : "");
       return outcome;
     }
     *plan_.configuration.mutable_pla() = Connect(plan_.network, placed, layout_);

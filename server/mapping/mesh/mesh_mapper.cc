@@ -39,6 +39,11 @@ double LikelySide(const GateNetwork& network, int k, double defect_rate) {
                    2 * std::max(EntryCount(network), ExitCount(network)) / wires});
 }
 
+// On the whole mesh; the same for both methods.
+int TriesFor(const GateNetwork& network) {
+  return static_cast<int>(std::clamp(3000 / (network.gates.size() + 1.0), 2.0, 24.0));
+}
+
 class MeshMapper {
  public:
   MeshMapper(const PackedMap& defects, const Job& job, v1::Configuration& configuration,
@@ -59,8 +64,7 @@ class MeshMapper {
     RETURN_IF_ERROR(CheckHope(network, likely, defect_rate));
 
     // Windows grow until one does. At full size, the gates are spread differently a few times.
-    const int last_tries =
-        static_cast<int>(std::clamp(3000 / (network.gates.size() + 1.0), 2.0, 24.0));
+    const int last_tries = TriesFor(network);
     double side = likely;
     for (int attempt = 0, at_largest = 0; at_largest < last_tries; ++attempt, side *= 1.25) {
       const double spread = at_largest == 0 ? 0.45 : 0.25 + 0.15 * ((at_largest + 1) % 4);
@@ -95,12 +99,16 @@ class MeshMapper {
     }
     ASSIGN_OR_RETURN(MeshWindow window, ReadWindow(defects_, {0, 0, rows, mesh_.cols()}));
     const WireGraph graph(mesh_, std::move(window));
-    const auto cells = PlaceRowByRow(network, graph);
-    if (!cells) return Shortage("rows", network, likely);
-    ASSIGN_OR_RETURN(const bool done,
-                     Finish(network, graph, *cells, {.move_gates = false, .row_price = 4}));
-    return done ? absl::OkStatus()
-                : Shortage(ran_out_, network, std::max(likely, 1.5 * mesh_.rows()));
+    // The paper has one try. Each further one begins two rows lower, and so meets other defects.
+    for (int attempt = 0; attempt < TriesFor(network); ++attempt) {
+      const auto cells = PlaceRowByRow(network, graph, 2 * attempt);
+      if (!cells && attempt == 0) return Shortage("rows", network, likely);
+      if (!cells) break;
+      ASSIGN_OR_RETURN(const bool done,
+                       Finish(network, graph, *cells, {.move_gates = false, .row_price = 4}));
+      if (done) return absl::OkStatus();
+    }
+    return Shortage(ran_out_, network, std::max(likely, 1.5 * mesh_.rows()));
   }
 
  private:

@@ -28,9 +28,10 @@ GateNetwork ToTwoLevels(const Circuit& collapsed, bool product_of_sums, size_t f
   return network;
 }
 
-std::optional<std::vector<Cell>> PlaceRowByRow(const GateNetwork& network, const WireGraph& graph) {
+std::optional<std::vector<Cell>> PlaceRowByRow(const GateNetwork& network, const WireGraph& graph,
+                                               int top_row) {
   std::vector<Cell> cells;
-  int next_row = 0;
+  int next_row = top_row;
   for (const GateNetwork::Gate& gate : network.gates) {
     int first_row = graph.rows();
     Cell last{-1, -1};
@@ -47,7 +48,7 @@ std::optional<std::vector<Cell>> PlaceRowByRow(const GateNetwork& network, const
     }
     while (next_row < graph.rows() && !graph.CanHold({next_row, next_row % 2}, gate.is_or))
       ++next_row;
-    if (next_row == graph.rows()) return std::nullopt;
+    if (next_row >= graph.rows()) return std::nullopt;
     cells.push_back({next_row, next_row % 2});
     ++next_row;
   }

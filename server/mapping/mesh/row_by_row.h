@@ -15,10 +15,12 @@ namespace nanoate {
 // of sums, the ON-set of its complement. Terms that are too wide for a gate take several.
 GateNetwork ToTwoLevels(const Circuit& collapsed, bool product_of_sums, size_t fan_in);
 
-// Each gate that reads only inputs takes the next row at the west edge, passing over faulty blocks.
+// Each gate that reads only inputs takes the next row at the west edge, from `top_row` on,
+// passing over faulty blocks.
 // A gate that combines i such rows goes below the last of them, i columns in. Nothing if the rows
 // run out.
-std::optional<std::vector<Cell>> PlaceRowByRow(const GateNetwork& network, const WireGraph& graph);
+std::optional<std::vector<Cell>> PlaceRowByRow(const GateNetwork& network, const WireGraph& graph,
+                                               int top_row);
 
 absl::StatusOr<v1::EstimateOutputRowResponse> OutputRowChances(
     const v1::EstimateOutputRowRequest& request);

@@ -26,6 +26,9 @@ async function findDie(chip) {
   }
 }
 
+const origin = (record) => word(record.origin, 'ORIGIN_');
+const warnings = (record) => record.warnings.join('; ');
+
 const dieSection = ({ lot, die, results }) => [
   html('h2', {}, `Die (${die.x}, ${die.y}) of wafer `, link(die.wafer, 'wafer', { lot, name: die.wafer }),
     ' in lot ', link(lot, 'lot', { name: lot })),
@@ -34,6 +37,8 @@ const dieSection = ({ lot, die, results }) => [
     Bin: (result) => `${result.bin} ${result.bin_name}`,
     Usable: (result) => percent(result.test.usable, result.test.parts),
     Circuits: (result) => result.circuits.map((fit) => `${fit.circuit_name}: ${fit.reason || 'maps'}`).join('; '),
+    Origin: origin,
+    Warnings: warnings,
     Ended: (result) => time(result.end_time),
   }, 'It has no result yet.'),
 ];
@@ -41,9 +46,11 @@ const dieSection = ({ lot, die, results }) => [
 const versionTable = (name, maps, shown) =>
   table(maps, {
     Version: (map) => (map === shown ? `${map.version}, shown` : link(map.version, 'chip', { name, version: map.version })),
+    Origin: (map) => origin(map) + (map.set_aside ? ', set aside' : ''),
     Encoding: (map) => word(map.encoding, 'DEFECT_MAP_ENCODING_'),
     Usable: (map) => percent(map.usable, map.parts),
     Faults: (map) => Object.entries(map.faults).sort().map(([fault, count]) => `${number(count)} ${fault}`).join(', '),
+    Warnings: warnings,
     Added: (map) => time(map.create_time),
   }, 'The chip has not been tested.');
 
@@ -55,7 +62,7 @@ export async function chipPage({ name, version }) {
     all('mappings', { chip: name }),
     all('runs', { chip: name }),
   ]);
-  const shown = maps.find((map) => map.version === Number(version)) ?? maps.at(-1);
+  const shown = maps.find((map) => map.version === Number(version)) ?? maps.filter((map) => !map.set_aside).at(-1);
   const online = runs.filter((run) => run.online).at(-1);
   return [
     html('h1', {}, `Chip ${name}`),
@@ -70,6 +77,8 @@ export async function chipPage({ name, version }) {
       Circuit: (mapping) => mapping.circuit_name,
       Blocks: (mapping) => number(mapping.blocks_used),
       'Defect map': (mapping) => mapping.spec.defect_map_version || 'none',
+      Origin: origin,
+      Warnings: warnings,
       Added: (mapping) => time(mapping.create_time),
     }, 'No circuit has been mapped.'),
     online && [html('h2', {}, `Online run ${online.id}`), ...timeline(await ask('timeline', { run_id: online.id }))],

@@ -6,7 +6,9 @@ const PASSING = ['blue', 'sky', 'orange', 'green', 'purple', 'red'];
 const WAFERS_ON_A_PAGE = 50;
 
 const binColour = (bin, place) => COLOURS[bin === REJECT_BIN ? 'ink' : PASSING[place % PASSING.length]];
-const yieldText = ({ passed, tested }) => `${percent(passed, tested)} (${number(passed)} of ${number(tested)})`;
+const yieldText = ({ passed, tested, simulated }) =>
+  `${percent(passed, tested)} (${number(passed)} of ${number(tested)})` +
+  (Number(simulated) ? `, ${number(simulated)} simulated` : '');
 
 const binLegend = (counts) =>
   legend([
@@ -23,7 +25,7 @@ async function waferMap(lot, wafer) {
   const square = ({ x, y, chip, result }) => {
     const grade = result ? `bin ${result.bin}, ${percent(result.test.usable, result.test.parts)} usable` : 'not tested';
     const fill = colours.get(result?.bin) ?? COLOURS.faint;
-    const title = svg('title', {}, `${chip}: ${grade}`);
+    const title = svg('title', {}, `${chip}: ${grade}${result?.origin === 'ORIGIN_SIMULATED' ? ', simulated' : ''}`);
     const shape = svg('rect', { x, y, width: 0.9, height: 0.9, fill }, title);
     return svg('a', { href: address('chip', { name: chip }), tabindex: -1 }, shape);
   };

@@ -3,12 +3,14 @@
 import csv
 import io
 import re
+import warnings
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Optional, Union
 
-# Not a spreadsheet's error, such as #DIV/0! or #N/A.
-_COMMENT = re.compile(r"#(?!n/a$|.*[!?#]$)")
+_SPREADSHEET_ERROR = re.compile(r"#(n/a|.*[!?#])$")
+_OWNERS = {"chip", "chipid", "chipname", "die", "dieid", "partid", "serial", "serialno",
+           "serialnumber", "sn", "wafer", "waferid", "lot", "lotid"}
 
 
 @dataclass(frozen=True)
@@ -26,34 +28,74 @@ class Fault:
     array: Optional[int] = None
 
 
+_PLACES = {field.name for field in fields(Fault)} - {"fault"}
+
+
 def _decode(data: bytes) -> str:
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         return data.decode("utf-16")
     return data.decode("utf-8-sig", errors="replace")
 
 
-def read_faults(path: Union[str, Path]) -> list[Fault]:
-    """Reads a defect file, also as a spreadsheet saves it."""
-    text = _decode(Path(path).read_bytes()).lower()
-    places = {field.name for field in fields(Fault)} - {"fault"}
-    for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
+def _fold(heading: str) -> str:
+    folded = re.sub(r"[ _.#-]", "", heading.lower())
+    return "col" if folded == "column" else folded
+
+
+def _whole(text: str) -> int:
+    if re.fullmatch(r"\d+\.\d{3}", text) or not float(text).is_integer():  # A thousand, to many.
+        raise ValueError
+    return int(float(text))
+
+
+def _fault(cells: dict[str, str], header: list[str]) -> Fault:
+    numbers = {name: _whole(cells[name]) for name in _PLACES & {*cells}}
+    if not {*header} & {"row", "col", "block", "component"} <= {*numbers}:
+        raise ValueError
+    return Fault(cells["fault"].lower(), **numbers)
+
+
+def _table(text: str) -> Optional[tuple[list[str], list[tuple[int, list[str]]]]]:
+    """The header, and the rows below it with their line numbers."""
+    for separator in ",;\t| ":
+        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator,
+                            skipinitialspace=True)
         rows = ([cell.strip() for cell in row] for row in reader)
-        header = next((row for row in rows if "fault" in row and places & set(row)), None)
-        if header is None:
-            continue
-        faults = []
         for row in rows:
-            if not any(row) or _COMMENT.match(row[0]) or row == header:
-                continue
-            cells = {name: cell for name, cell in zip(header, row) if cell}
-            try:
-                numbers = {name: int(cells[name].removesuffix(".0")) for name in places & {*cells}}
-                faults.append(Fault(cells["fault"], **numbers))
-                if not {*header} & {"row", "col", "block", "component"} <= {*numbers}:
-                    raise ValueError
-            except (KeyError, ValueError):
-                raise ValueError(f"{path}:{reader.line_num}: a row needs a fault, "
+            header = [_fold(cell) for cell in (row[1:] if separator == " " and "#" in row else row)]
+            if "fault" in header and _PLACES & {*header}:
+                return header, [(reader.line_num, row) for row in rows if any(row)]
+    return None
+
+
+def read_faults(path: Union[str, Path], chip: str = "") -> list[Fault]:
+    """Reads a defect file, also as a spreadsheet saves it; of several chips, the rows of `chip`."""
+    table = _table(_decode(Path(path).read_bytes()))
+    if table is None:
+        raise ValueError(f"{path}: there is no header with the column 'fault'")
+    header, rows = table
+    listed = []
+    for line, row in rows:
+        if [_fold(cell) for cell in row] == header:
+            continue
+        cells = {name: cell for name, cell in zip(header, row) if cell}
+        try:
+            if row[0].startswith("# "):
+                raise ValueError
+            listed.append((_fault(cells, header), cells))
+        except (KeyError, ValueError):
+            if not row[0].startswith("#") or _SPREADSHEET_ERROR.match(row[0].lower()):
+                raise ValueError(f"{path}:{line}: a row needs a fault, "
                                  "and whole numbers for its place") from None
-        return faults
-    raise ValueError(f"{path}: there is no header with the column 'fault'")
+            if "fault" in cells and len(cells) > 1:
+                warnings.warn(f"{path}:{line}: the row is left out, for the # in front")
+    owners = sorted(_OWNERS & {*header})
+    for column in owners:
+        if any(cells.get(column) == chip for _, cells in listed):
+            listed = [(fault, cells) for fault, cells in listed if cells.get(column, chip) == chip]
+    for column in owners:
+        if len({cells[column] for _, cells in listed if column in cells}) > 1:
+            raise ValueError(f"{path}: the column {column!r} names several; say which chip to read")
+    if not listed:
+        warnings.warn(f"{path}: the list has no rows")
+    return [fault for fault, _ in listed]
