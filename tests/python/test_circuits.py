@@ -60,8 +60,8 @@ def test_the_blif_does_what_icarus_does(desk, name, parameters):
     ("\nassign y = 1'bz;", "m.v:3: a z"),
     ("\nnotif0 g(y, a, b);", "m.v:3: a z"),
     ("reg r;\nalways @(posedge a) r <= b ? 1'bz : 1'b0;\nassign y = r & b;", "m.v:3: a z"),
-    ("reg r; assign y = r;\nalways @* case ({a, b})\n0: r = 0;\n1: r = 1;\ndefault: r = 'hz; endcase",
-     "m.v:6: a z"),
+    ("reg r; assign y = r;\nalways @* case ({a, b})\n0: r = 0;\n1: r = 1;\ndefault: r = 'hz; "
+     "endcase", "m.v:6: a z"),
     ("assign y = a;\nassign y = b;", "two drivers"),
     ("wire w = a & y; assign y = w | b;", "combinational loop"),
     ("\npullup (y);", "m.v:3: 'pullup'"),

@@ -161,7 +161,8 @@ def test_real_values(desk, signed):
 
 def test_matrices_that_cannot_be_placed(desk):
     import_random(desk, 4, 4, 0)
-    for status, message, text in [(1, "does not fit", "1,0,1,0,1\n"), (1, "two columns", "1,-1,0\n"),
+    for status, message, text in [(1, "does not fit", "1,0,1,0,1\n"),
+                                  (1, "two columns", "1,-1,0\n"),
                                   (2, "m.csv:2", "1,0\n1,nan\n"), (2, "m.csv:2", "1,0\n1\n")]:
         desk.write("m.csv", text)
         desk.fails(status, message, "place c m.csv")

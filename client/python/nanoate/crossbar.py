@@ -51,7 +51,7 @@ class CrossbarTester(Tester):
 
         def drive(step: Step) -> bytes:
             work = step.crossbar
-            cells = [Cell(*divmod(address // cols, rows), address % cols) for address in work.cells]
+            cells = [Cell(at // cols // rows, at // cols % rows, at % cols) for at in work.cells]
             if work.HasField("write") and not work.written_already:
                 self.write_many(cells, work.write.low_ohms, work.write.high_ohms)
             ohms = list(self.read_many(cells))
