@@ -30,6 +30,12 @@ struct Outcome {
   std::vector<std::string> warnings;
   v1::Run report;     // Is merged into the run; has what the strategy knows of the outcome.
   std::string error;  // If set, the run has failed.
+  bool tester_at_fault = false;  // Of that error. The chip may be good, and nothing is stored.
+
+  // For the checks of the tester; see server/checks.
+  bool contradicted = false;  // No chip without misreads or intermittent faults answers so.
+  bool confirmed = false;     // All that is called good has been seen to work a second time.
+  uint64_t readings_asked_again = 0;  // By the strategy itself, which found them as expected.
 };
 
 // What a long run has to say before its end.
@@ -52,6 +58,11 @@ class Strategy {
   // Takes in the answer to `step`, which came from Next. It has `step.observation_bytes()` bytes.
   // An answer that no tester could give is refused, and changes nothing.
   virtual absl::Status Observe(const v1::Step& step, absl::string_view seen) = 0;
+
+  // The same, with all else that the tester has said. This is what a run calls.
+  virtual absl::Status Take(const v1::Step& step, const v1::Observation& observation) {
+    return Observe(step, observation.data());
+  }
 
   // Asked after each Next: what is new since the last time.
   virtual Journal TakeJournal() { return {}; }

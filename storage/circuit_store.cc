@@ -2,6 +2,7 @@
 
 #include "model/base/text.h"
 #include "model/circuit/blif.h"
+#include "storage/defect_store.h"
 #include "storage/records.h"
 
 namespace nanoate::store {
@@ -82,6 +83,20 @@ absl::StatusOr<v1::Mapping> GetMapping(Sql& sql, uint64_t id) {
   Rows row = sql.Query("SELECT body FROM mappings WHERE id = ?", id);
   if (!row.Next()) return NotFound("there is no mapping ", id);
   return row.Parsed<v1::Mapping>(0);
+}
+
+void UpdateMapping(Sql& sql, const v1::Mapping& mapping) {
+  sql.Execute("UPDATE mappings SET body = ? WHERE id = ?", mapping, mapping.id());
+}
+
+uint64_t NewestMapping(Sql& sql, const std::string& chip) {
+  const bool measured = IsMeasured(sql, chip);
+  for (Rows rows = sql.Query("SELECT body FROM mappings WHERE chip = ? ORDER BY id DESC", chip);
+       rows.Next();) {
+    const auto mapping = rows.Parsed<v1::Mapping>(0);
+    if (!measured || mapping.origin() != v1::ORIGIN_SIMULATED) return mapping.id();
+  }
+  return sql.Integer("SELECT max(id) FROM mappings WHERE chip = ?", chip);
 }
 
 std::vector<v1::Mapping> MappingsOf(Sql& sql, const std::string& chip, const std::string& circuit) {

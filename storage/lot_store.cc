@@ -19,6 +19,7 @@ v1::Yield YieldOf(const v1::Recipe& recipe, uint64_t dies, uint64_t simulated, R
   v1::Yield counts;
   counts.set_dies(dies);
   counts.set_simulated(simulated);
+  counts.set_held(found[kHeldBin]);
   const auto add = [&](uint32_t bin, const std::string& name) {
     v1::BinCount& count = *counts.add_bins();
     count.set_bin(bin);
@@ -87,9 +88,13 @@ absl::StatusOr<v1::GetLotResponse> GetLot(Sql& sql, const v1::GetLotRequest& req
       "CROSS JOIN wafers ON wafers.id = wafer WHERE state IN (1, 2) AND lot = ?",
       request.name());
   while (unfinished.Next()) {
-    response.set_testing(response.testing() + unfinished.Parsed<v1::Run>(0).spec().has_test());
+    const v1::RunSpec spec = unfinished.Parsed<v1::Run>(0).spec();
+    response.set_testing(response.testing() + (spec.has_test() || spec.has_verify()));
   }
-  response.set_grading(sql.Integer("SELECT count(*) FROM ungraded WHERE lot = ?", request.name()));
+  response.set_grading(
+      sql.Integer("SELECT count(*) FROM ungraded WHERE lot = ? AND NOT EXISTS "
+                  "(SELECT 1 FROM runs WHERE runs.id = waits_for AND state <= 2)",
+                  request.name()));
   return response;
 }
 

@@ -19,7 +19,8 @@ namespace nanoate {
 namespace {
 
 constexpr absl::string_view kMagic = "\x89NDM";
-// A file gets the lowest version that has its kind of fabric, so that older programs can read it.
+// A file gets the lowest version that has its kind of fabric and its states, so that older programs
+// can read it.
 constexpr uint64_t kNewestFormatVersion = 2;
 // Large enough that the index costs little at one defect in a thousand, and small enough to decode
 // in well under a millisecond.
@@ -36,11 +37,11 @@ absl::Status Damaged(absl::string_view cause) {
 
 }  // namespace
 
-PackedMap PackedMap::Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding,
-                          absl::string_view body) {
+PackedMap PackedMap::Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding, absl::string_view body,
+                          int least_version) {
   fabric.clear_name();
   std::string bytes(kMagic);
-  AppendVarint(KindOf(fabric).facts.ndm_version, bytes);
+  AppendVarint(std::max(KindOf(fabric).facts.ndm_version, least_version), bytes);
   AppendVarint(encoding, bytes);
   AppendVarint(fabric.ByteSizeLong(), bytes);
   absl::StrAppend(&bytes, fabric.SerializeAsString(), body);
@@ -56,7 +57,9 @@ PackedMap PackedMap::Exact(const DefectMap& map) {
   std::string body;
   for (const std::string& chunk : chunks) AppendVarint(chunk.size(), body);
   for (std::string& chunk : chunks) body += std::exchange(chunk, {});
-  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_EXACT, body);
+  const bool intermittent =
+      std::memchr(map.states.data(), kIntermittent, map.states.size()) != nullptr;
+  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_EXACT, body, intermittent ? 2 : 1);
 }
 
 absl::StatusOr<PackedMap> PackedMap::Bloom(const DefectMap& map, double false_rate,

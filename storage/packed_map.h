@@ -37,7 +37,8 @@ class PackedMap {
   absl::StatusOr<DefectMap> Unpack() const;
 
  private:
-  static PackedMap Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding, absl::string_view body);
+  static PackedMap Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding, absl::string_view body,
+                        int least_version = 1);
   absl::Status IndexChunks(absl::string_view body);
   absl::string_view Body() const;
   // `states` must be the size of the chunk.

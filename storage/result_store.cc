@@ -1,9 +1,57 @@
 #include "storage/result_store.h"
 
+#include "model/lot/bins.h"
 #include "storage/lot_store.h"
 #include "storage/records.h"
 
 namespace nanoate::store {
+
+namespace {
+
+void CountBin(Sql& sql, int64_t wafer, uint32_t bin, int change) {
+  sql.Execute("INSERT INTO bins VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET dies = dies + ?3",
+              wafer, bin, change);
+}
+
+void RewriteLastResult(Sql& sql, int64_t die, const v1::DieResult& result) {
+  sql.Execute("UPDATE results SET body = ? WHERE id = (SELECT max(id) FROM results WHERE die = ?)",
+              result, die);
+}
+
+// If defects fell independently, a die would then be flawless once in 20,000.
+void HoldFlawlessIfImplausible(Sql& sql, const std::string& lot) {
+  if (sql.Integer("SELECT flawed_results >= 3 AND unusable_parts >= 10 * flawed_results FROM lots "
+                  "WHERE name = ?",
+                  lot) == 0)
+    return;
+  while (const int64_t id = sql.Integer("SELECT die FROM flawless WHERE lot = ?", lot)) {
+    Rows row = sql.Query("SELECT wafer, body FROM dies WHERE id = ?", id);
+    row.Next();
+    auto die = row.Parsed<v1::Die>(1);
+    v1::DieResult& result = *die.mutable_result();
+    CountBin(sql, row.Integer(0), result.bin(), -1);
+    CountBin(sql, row.Integer(0), kHeldBin, 1);
+    result.set_bin(kHeldBin);
+    result.set_bin_name(kHeldName);
+    result.set_passed(false);
+    result.set_held(true);
+    result.add_warnings(
+        "held for a retest on another site: beside the lot's other dies, a flawless one is "
+        "implausible");
+    RewriteLastResult(sql, id, result);
+    sql.Execute("UPDATE dies SET body = ? WHERE id = ?", die, id);
+    sql.Execute("DELETE FROM flawless WHERE die = ?", id);
+  }
+}
+
+// Two probes are not both dead.
+bool NeedsSecondOpinion(const v1::DieResult& result, const v1::DieResult& before) {
+  const bool other_site = before.tester() != result.tester() || before.site() != result.site();
+  return result.tester_report().flawless_unconfirmed() &&
+         !(before.tester_report().flawless_unconfirmed() && other_site);
+}
+
+}  // namespace
 
 void AwaitGrade(Sql& sql, const v1::Run& run) {
   sql.Execute(
@@ -18,8 +66,10 @@ bool AwaitsGrade(Sql& sql, const std::string& chip) {
 
 std::vector<Ungraded> ListUngraded(Sql& sql, int64_t after) {
   std::vector<Ungraded> tests;
-  Rows rows =
-      sql.Query("SELECT id, run, lot FROM ungraded WHERE id > ? ORDER BY id LIMIT 200", after);
+  Rows rows = sql.Query(
+      "SELECT id, run, lot FROM ungraded WHERE id > ? AND NOT EXISTS "
+      "(SELECT 1 FROM runs WHERE runs.id = waits_for AND state <= 2) ORDER BY id LIMIT 200",
+      after);
   while (rows.Next()) {
     tests.push_back(
         {rows.Integer(0), static_cast<uint64_t>(rows.Integer(1)), std::string(rows.Bytes(2))});
@@ -27,23 +77,39 @@ std::vector<Ungraded> ListUngraded(Sql& sql, int64_t after) {
   return tests;
 }
 
+void DeferGrade(Sql& sql, uint64_t test, uint64_t until_run) {
+  sql.Execute("UPDATE ungraded SET waits_for = ? WHERE run = ?", until_run, test);
+}
+
+void DropGrade(Sql& sql, uint64_t test) { sql.Execute("DELETE FROM ungraded WHERE run = ?", test); }
+
 void AddResult(Sql& sql, v1::DieResult result) {
-  if (sql.Execute("DELETE FROM ungraded WHERE run = ?", result.run_id()) == 0) return;
-  Rows row = sql.Query("SELECT id, wafer, body FROM dies WHERE chip = ?", result.chip());
+  const int64_t place = sql.Integer("SELECT id FROM ungraded WHERE run = ?", result.run_id());
+  if (place == 0) return;
+  // An earlier test that still waits for its verify run must not supersede this one later.
+  sql.Execute("DELETE FROM ungraded WHERE chip = ? AND id <= ?", result.chip(), place);
+  Rows row = sql.Query(
+      "SELECT dies.id, wafer, body, lot FROM dies JOIN wafers ON wafers.id = wafer WHERE chip = ?",
+      result.chip());
   row.Next();
   const int64_t id = row.Integer(0);
   const int64_t wafer = row.Integer(1);
   auto die = row.Parsed<v1::Die>(2);
-  const auto count = [&](uint32_t bin, int change) {
-    sql.Execute("INSERT INTO bins VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET dies = dies + ?3",
-                wafer, bin, change);
-  };
+  const std::string lot(row.Bytes(3));
   if (die.has_result()) {
     die.mutable_result()->set_superseded(true);
+    RewriteLastResult(sql, id, die.result());
+    CountBin(sql, wafer, die.result().bin(), -1);
+    sql.Execute("DELETE FROM flawless WHERE die = ?", id);
+  }
+  if (NeedsSecondOpinion(result, die.result()))
+    sql.Execute("INSERT INTO flawless VALUES (?, ?)", id, lot);
+  if (const uint64_t unusable = result.test().parts() - result.test().usable();
+      unusable > 0 && !result.tester_report().flawless_unconfirmed()) {
     sql.Execute(
-        "UPDATE results SET body = ? WHERE id = (SELECT max(id) FROM results WHERE die = ?)",
-        die.result(), id);
-    count(die.result().bin(), -1);
+        "UPDATE lots SET flawed_results = flawed_results + 1, unusable_parts = unusable_parts + ? "
+        "WHERE name = ?",
+        unusable, lot);
   }
   const int more_simulated = int{result.origin() == v1::ORIGIN_SIMULATED} -
                              int{die.result().origin() == v1::ORIGIN_SIMULATED};
@@ -52,10 +118,11 @@ void AddResult(Sql& sql, v1::DieResult result) {
   result.set_x(die.x());
   result.set_y(die.y());
   result.set_attempt(die.result().attempt() + 1);
-  count(result.bin(), 1);
+  CountBin(sql, wafer, result.bin(), 1);
   sql.Execute("INSERT INTO results (wafer, die, body) VALUES (?, ?, ?)", wafer, id, result);
   *die.mutable_result() = std::move(result);
   sql.Execute("UPDATE dies SET body = ? WHERE id = ?", die, id);
+  HoldFlawlessIfImplausible(sql, lot);
 }
 
 absl::StatusOr<v1::ListDieResultsResponse> ListDieResults(

@@ -73,6 +73,14 @@ std::vector<v1::Run> UnfinishedRuns(Sql& sql, const std::string& chip) {
   return runs;
 }
 
+std::vector<v1::Run> RunsAfter(Sql& sql, const v1::Run& run) {
+  std::vector<v1::Run> runs;
+  Rows rows = sql.Query("SELECT body FROM runs WHERE chip = ? AND id > ? ORDER BY id", run.chip(),
+                        run.id());
+  while (rows.Next()) CountSteps(sql, runs.emplace_back(rows.Parsed<v1::Run>(0)));
+  return runs;
+}
+
 std::optional<LoggedStep> GetStep(Sql& sql, uint64_t run, uint64_t sequence) {
   Rows row = sql.Query("SELECT step, observation FROM steps WHERE run = ? AND sequence = ?", run,
                        sequence);

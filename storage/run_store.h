@@ -26,6 +26,8 @@ void UpdateRun(Sql& sql, const v1::Run& run);
 absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id);
 absl::StatusOr<v1::ListRunsResponse> ListRuns(Sql& sql, const v1::ListRunsRequest& request);
 std::vector<v1::Run> UnfinishedRuns(Sql& sql, const std::string& chip);
+// The later runs of the same chip, the oldest first.
+std::vector<v1::Run> RunsAfter(Sql& sql, const v1::Run& run);
 uint64_t CountRuns(Sql& sql, v1::RunState state);
 
 struct LoggedStep {

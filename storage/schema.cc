@@ -211,6 +211,28 @@ constexpr const char* kVersion2 = R"sql(
   -- Dies whose newest result is simulated.
 ALTER TABLE wafers ADD COLUMN simulated INTEGER NOT NULL DEFAULT 0;
 
+-- What each site has shown of its misreads. The body is a Checks with the two fields of the site.
+CREATE TABLE site_records (
+  tester TEXT NOT NULL,
+  site INTEGER NOT NULL,
+  body BLOB NOT NULL,
+  PRIMARY KEY (tester, site)
+) STRICT;
+
+-- The verify run that must end before the test can be graded, or 0.
+ALTER TABLE ungraded ADD COLUMN waits_for INTEGER NOT NULL DEFAULT 0;
+
+-- Results that showed any defect, and the sum of their unusable parts.
+ALTER TABLE lots ADD COLUMN flawed_results INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE lots ADD COLUMN unusable_parts INTEGER NOT NULL DEFAULT 0;
+
+-- Dies that have passed on a test that a dead probe would have given too.
+CREATE TABLE flawless (
+  die INTEGER PRIMARY KEY REFERENCES dies,
+  lot TEXT NOT NULL
+) STRICT;
+CREATE INDEX flawless_by_lot ON flawless (lot);
+
 -- The mapping of a matrix has no circuit.
   CREATE TABLE mappings_2 (
     id INTEGER PRIMARY KEY,

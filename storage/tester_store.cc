@@ -8,6 +8,7 @@
 #include "storage/chip_store.h"
 #include "storage/records.h"
 #include "storage/run_store.h"
+#include "storage/site_store.h"
 
 namespace nanoate::store {
 namespace {
@@ -182,6 +183,7 @@ absl::StatusOr<v1::ClaimRunResponse> ClaimRun(Sql& sql, const v1::ClaimRunReques
   ASSIGN_OR_RETURN(run, GetRun(sql, id));
   run.set_tester(tester.name());
   run.set_site(request.site());
+  StartFromSiteRecord(sql, run);
   if (tester.simulated() && run.origin() != v1::ORIGIN_SIMULATED) {
     run.set_origin(v1::ORIGIN_SIMULATED);
     if (run.resume_key().empty()) run.add_warnings(kTakenFromBench);

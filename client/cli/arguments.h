@@ -67,6 +67,8 @@ struct Arguments {
   v1::MappingSpec mapping;
   v1::ConfigureSpec configure;
   v1::OnlineSpec online;
+  v1::VerifySpec verify;
+  std::optional<v1::Checks> checks;
   WearAndTear wear;
   v1::EstimateBlockSizeRequest block_size;
   v1::EstimateOutputRowRequest output_row;

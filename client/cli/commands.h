@@ -25,6 +25,7 @@ Command Backup, Restore, Prune;
 Command Study;
 Command EstimateOutputRow, EstimateBlockSize;
 Command Configure;
+Command Verify;
 Command Online, Vectors;
 
 }  // namespace nanoate::cli

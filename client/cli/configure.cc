@@ -18,8 +18,8 @@ absl::Status Configure(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const v1::Run run, CarryOut(client, arguments, spec, simulation, console));
   ASSIGN_OR_RETURN(const v1::Mapping mapping,
                    call::GetMapping(client, run.configure().mapping_id()));
-  return Deliver(client, arguments, mapping, circuit, simulation.chip.get(), RunRecord(run),
-                 console);
+  return Deliver(client, arguments, Unwarned(mapping, run), circuit, simulation.chip.get(),
+                 RunRecord(run), console);
 }
 
 }  // namespace nanoate::cli

@@ -35,7 +35,7 @@ absl::Status DefectsShow(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const v1::DefectMap map,
                    call::GetDefectMap(client, arguments.chip, arguments.version));
   console.Warn(map.warnings());
-  console.Print(DefectMapRecord(map));
+  console.Print(DefectMapRecord(map).AddAny("warnings", map.warnings()));
   return absl::OkStatus();
 }
 

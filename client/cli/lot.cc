@@ -19,7 +19,8 @@ Record YieldRecord(const v1::Yield& counts) {
       .Add("tested", counts.tested())
       .Add("passed", counts.passed())
       .Add("yield", PassedShare(counts))
-      .Add("simulated", counts.simulated());
+      .Add("simulated", counts.simulated())
+      .Add("held", counts.held());
 }
 
 Record LotRecord(const v1::Lot& lot) {
@@ -46,6 +47,13 @@ void WarnOfSimulated(const v1::Lot& lot, const Console& console) {
   if (counts.simulated() == 0 || counts.simulated() == counts.tested()) return;
   console.Note(absl::StrCat("warning: the yield mixes measured dies with ",
                             Counted(counts.simulated(), "simulated one")));
+}
+
+void WarnOfHeld(const v1::Lot& lot, const Console& console) {
+  if (lot.counts().held() == 0) return;
+  console.Note(absl::StrCat(
+      "warning: held for a retest on another site: ", Counted(lot.counts().held(), "die"),
+      " without any defect; check the probe and its contact"));
 }
 
 // Like `test`, the command resumes what is unfinished, and else tests again.
@@ -77,6 +85,7 @@ absl::StatusOr<uint64_t> TestOnSimulators(const Client& client, const Arguments&
     }
   }
   std::atomic<uint64_t> done = 0;
+  std::atomic<uint64_t> ended = 0;
   std::atomic<uint64_t> escapes = 0;
   SimFloor floor{"sim-" + key.substr(0, 6), arguments.testers, fabric.name(), key};
   floor.load = [&](const v1::Run& run) -> absl::StatusOr<std::unique_ptr<SimChip>> {
@@ -87,14 +96,24 @@ absl::StatusOr<uint64_t> TestOnSimulators(const Client& client, const Arguments&
     return std::move(listed.chip);
   };
   floor.unload = [&](const v1::Run& run, const SimChip& chip) {
-    console.Report("die", ++done, queued);
+    ++ended;
+    if (run.spec().has_test()) console.Report("die", ++done, queued);
+    if (!run.error().empty() && !run.has_verify())
+      console.Note(absl::StrCat("warning: chip ", Quote(run.chip()), ": ", run.error()));
     if (!run.has_test()) return absl::OkStatus();
     ASSIGN_OR_RETURN(const DefectMap map,
                      DownloadDefects(client, run.chip(), run.test().defect_map_version()));
     escapes += chip.Judge(map).escapes;
     return absl::OkStatus();
   };
-  RETURN_IF_ERROR(WorkOffQueue(client, floor));
+  // Grading queues the verify runs of the recipe.
+  for (bool first = true; first || ended.exchange(0) > 0; first = false) {
+    RETURN_IF_ERROR(WorkOffQueue(client, floor));
+    ASSIGN_OR_RETURN(const v1::GetLotResponse state,
+                     call::AwaitLot(client, arguments.name, false, console));
+    if (state.testing() == 0) break;
+    ended += first;
+  }
   return escapes.load();
 }
 
@@ -125,6 +144,7 @@ absl::Status LotTest(const Arguments& arguments, Console& console) {
   request.set_lot(arguments.name);
   request.set_wafer(arguments.wafer);
   request.set_priority(arguments.priority);
+  if (arguments.checks) *request.mutable_checks() = *arguments.checks;
   request.set_retest(ChooseRetest(arguments, state, console));
   if (simulated)
     request.set_resume_key(Fingerprint(
@@ -144,6 +164,7 @@ absl::Status LotTest(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(state, arguments.no_wait
                               ? call::GetLot(client, arguments.name)
                               : call::AwaitLot(client, arguments.name, !simulated, console));
+  WarnOfHeld(state.lot(), console);
   console.Print(WithBins(state).Extend(extra));
   return absl::OkStatus();
 }
@@ -167,6 +188,7 @@ absl::Status LotShow(const Arguments& arguments, Console& console) {
   if (!state.grading_error().empty())
     console.Note("warning: dies wait for their grade: " + state.grading_error());
   WarnOfSimulated(state.lot(), console);
+  WarnOfHeld(state.lot(), console);
   console.Print(WithBins(state).Add("by_wafer", wafers));
   return absl::OkStatus();
 }

@@ -37,6 +37,9 @@ absl::Status MappingList(const Arguments& arguments, Console& console) {
                           .Add("circuit", mapping.circuit_name())
                           .Add("blocks_used", mapping.blocks_used())
                           .Add("origin", OriginName(mapping.origin()))
+                          .Add("verdict", !mapping.has_verification()         ? "untried"
+                                          : mapping.verification().verified() ? "verified"
+                                                                              : "failed")
                           .Add("created", mapping.create_time()));
   }
   console.Print(Record().Add("mappings", records));

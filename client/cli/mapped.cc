@@ -2,6 +2,7 @@
 
 #include <google/protobuf/text_format.h>
 
+#include "client/cli/running.h"
 #include "client/connection/calls.h"
 #include "client/pictures/mesh_picture.h"
 #include "client/pictures/pla_picture.h"
@@ -124,7 +125,18 @@ Record MappingRecord(const v1::Mapping& mapping) {
   }
   if (mapping.assumed() > 0) record.Add("assumed", mapping.assumed());
   if (mapping.has_matrix()) record.Extend(MatrixRecord(mapping.matrix()));
-  return record;
+  if (mapping.has_verification()) {
+    const v1::Verification& last = mapping.verification();
+    Record verification = Record()
+                              .Add("run", last.run_id())
+                              .Add("time", last.time())
+                              .Add("origin", OriginName(last.origin()));
+    if (!last.tester().empty()) verification.Add("tester", last.tester()).Add("site", last.site());
+    record.Add("verified", last.verified())
+        .Add("verification",
+             verification.Add("vectors", last.vectors()).Add("coverage", last.coverage()));
+  }
+  return record.Extend(TesterRecord(mapping)).AddAny("warnings", mapping.warnings());
 }
 
 absl::Status CheckMappingOutputs(const Arguments& arguments) {

@@ -32,6 +32,8 @@ absl::Status Online(const Arguments& arguments, Console& console) {
     simulation.chip = MakeOnlineChip(std::move(*chip), wear, [&](absl::string_view lines) {
       if (outputs) outputs->Write(lines);
     });
+  } else if (simulation.chip != nullptr && fabric.has_pla()) {
+    return Invalid("--sim: an online run takes none of the keys of a faulty bench");
   }
   if (wear.fault_period > 0)
     console.Note("--fault-period counts only faults that change their block's function");

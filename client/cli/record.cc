@@ -108,7 +108,9 @@ std::string Record::ToJson() const {
 }
 
 std::string Record::ToText() const {
-  const ordered_json object = RecordPrinter::Json(*this);
+  Record shown = *this;
+  std::erase_if(shown.fields_, [](const Field& field) { return field.json_only; });
+  const ordered_json object = RecordPrinter::Json(shown);
   std::vector<std::vector<std::string>> lines;
   std::vector<std::string> parts(1);
   for (const auto& item : object.items()) {

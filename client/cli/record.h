@@ -32,6 +32,15 @@ class Record {
     return *this;
   }
 
+  // A list of texts, for JSON alone, and only if it has any. A person gets them as notes.
+  template <typename Texts>
+  Record& AddAny(absl::string_view key, const Texts& texts) {
+    if (texts.empty()) return *this;
+    Add(key, std::vector<std::string>(texts.begin(), texts.end()));
+    fields_.back().json_only = true;
+    return *this;
+  }
+
   // Adds the fields of another.
   Record& Extend(const Record& other);
 
@@ -50,6 +59,7 @@ class Record {
     std::variant<std::string, int64_t, double, bool, Nested, std::vector<Record>,
                  std::vector<std::string>, std::vector<int64_t>>
         value;
+    bool json_only = false;
   };
 
   static std::string TimeText(const google::protobuf::Timestamp& time);

@@ -1,5 +1,6 @@
 #include "client/cli/running.h"
 
+#include <algorithm>
 #include "client/connection/calls.h"
 #include "client/simulator/tester.h"
 #include "model/base/text.h"
@@ -7,11 +8,40 @@
 
 namespace nanoate::cli {
 
+namespace {
+
+v1::RunSpec WithChecks(v1::RunSpec spec, const Arguments& arguments) {
+  if (arguments.checks) *spec.mutable_checks() = *arguments.checks;
+  return spec;
+}
+
+}  // namespace
+
+absl::Status Queue(const Client& client, const Arguments& arguments, const v1::RunSpec& spec,
+                   Console& console) {
+  ASSIGN_OR_RETURN(const v1::Run queued,
+                   call::CreateRun(client, arguments.chip, arguments.fabric,
+                                   WithChecks(spec, arguments), "", arguments.priority));
+  console.Print(RunRecord(queued));
+  return absl::OkStatus();
+}
+
+v1::Mapping Unwarned(v1::Mapping mapping, const v1::Run& run) {
+  auto& warnings = *mapping.mutable_warnings();
+  warnings.erase(std::remove_if(warnings.begin(), warnings.end(),
+                                [&](const std::string& warning) {
+                                  return std::ranges::count(run.warnings(), warning) > 0;
+                                }),
+                 warnings.end());
+  return mapping;
+}
+
 absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& arguments,
                                  const v1::RunSpec& spec, const Simulation& simulation,
                                  Console& console) {
-  ASSIGN_OR_RETURN(v1::Run run, call::CreateRun(client, arguments.chip, arguments.fabric, spec,
-                                                simulation.resume_key, arguments.priority));
+  ASSIGN_OR_RETURN(v1::Run run, call::CreateRun(client, arguments.chip, arguments.fabric,
+                                                WithChecks(spec, arguments), simulation.resume_key,
+                                                arguments.priority));
   if (run.steps_done() > 0) {
     console.Note(absl::StrCat("resuming run ", run.id(), " at step ", run.reconfigurations() + 1));
   }
@@ -27,10 +57,8 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
                        if (change.run().steps_done() > 0) ReportProgress(change.run(), console);
                      }));
   }
-  if (run.state() == v1::RUN_STATE_DONE) {
-    console.Warn(run.warnings());
-    return run;
-  }
+  console.Warn(run.warnings());
+  if (run.state() == v1::RUN_STATE_DONE) return run;
   const bool failed = run.state() == v1::RUN_STATE_FAILED;
   console.Print(RunRecord(run));
   return absl::AbortedError(
@@ -98,6 +126,18 @@ Record RunRecord(const v1::Run& run) {
     record.Add("repairs", online.repairs()).Add("repairs_by_kind", repairs);
     if (online.defect_map_version() != 0) record.Add("version", online.defect_map_version());
   }
+  if (run.spec().has_verify()) {
+    const v1::VerifyOutcome& verify = run.verify();
+    if (run.has_end_time()) record.Add("verified", verify.verified());
+    record.Add("mapping",
+               run.has_verify() ? verify.mapping_id() : run.spec().verify().mapping_id());
+    if (run.has_verify())
+      record.Add("vectors", verify.vectors())
+          .Add("coverage", verify.coverage())
+          .Add("repairs", verify.repairs());
+    if (verify.defect_map_version() != 0) record.Add("version", verify.defect_map_version());
+  }
+  record.Extend(TesterRecord(run)).AddAny("warnings", run.warnings());
   if (!run.error().empty()) record.Add("error", run.error());
   return record;
 }
@@ -117,7 +157,7 @@ Record DefectMapRecord(const v1::DefectMap& map) {
     record.Add("partial_maps", std::vector(map.partial_maps().begin(), map.partial_maps().end()));
   }
   if (map.run_id() != 0) record.Add("run", map.run_id());
-  return record.Add("created", map.create_time());
+  return record.Extend(TesterRecord(map)).Add("created", map.create_time());
 }
 
 Record FaultCounts(const v1::DefectMap& map) {

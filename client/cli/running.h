@@ -12,6 +12,22 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
                                  const v1::RunSpec& spec, const Simulation& simulation,
                                  Console& console);
 
+// Only creates it, and prints it.
+absl::Status Queue(const Client& client, const Arguments& arguments, const v1::RunSpec& spec,
+                   Console& console);
+
+// The mapping without the warnings that CarryOut has shown already.
+v1::Mapping Unwarned(v1::Mapping mapping, const v1::Run& run);
+
+// Empty for what does not rest on a checked run.
+template <typename Message>
+Record TesterRecord(const Message& message) {
+  if (!message.has_tester_report()) return {};
+  return Record()
+      .Add("misread_rate", message.tester_report().misread_rate())
+      .Add("escape_bound", message.tester_report().escape_bound());
+}
+
 Record CoverageRecord(const v1::VectorCoverage& coverage);
 
 // "queued", "running", ...

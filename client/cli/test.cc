@@ -25,6 +25,7 @@ absl::Status Estimate(const Client& client, const v1::Fabric& fabric, const v1::
 absl::Status AddBin(const Client& client, const v1::Run& run, Console& console, Record& record) {
   v1::GetDieRequest request;
   request.set_chip(run.chip());
+  bool verifies = false;
   for (bool grading = true;;) {
     const auto die = client.Call<v1::GetDieResponse>(request);
     if (absl::IsNotFound(die.status())) return absl::OkStatus();
@@ -41,9 +42,14 @@ absl::Status AddBin(const Client& client, const v1::Run& run, Console& console, 
     if (!lot.grading_error().empty())
       return Internal("the die waits for its grade: ", lot.grading_error());
     grading = lot.grading() > 0;
+    verifies =
+        std::ranges::any_of(lot.lot().recipe().bins(), &v1::BinRule::verify) &&
+        lot.lot().recipe().test().SerializeAsString() == run.spec().test().SerializeAsString();
     std::this_thread::sleep_for(std::chrono::milliseconds(20));
   }
-  console.Note("warning: this is not the test of the lot's recipe, so the die keeps its bin");
+  console.Note(verifies
+                   ? "the die gets its bin once its circuits are verified; those runs are queued"
+                   : "warning: this is not the test of the lot's recipe, so the die keeps its bin");
   return absl::OkStatus();
 }
 
@@ -57,12 +63,7 @@ absl::Status Test(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::RunSpec spec;
   *spec.mutable_test() = arguments.test;
-  if (arguments.no_wait) {
-    ASSIGN_OR_RETURN(const v1::Run queued, call::CreateRun(client, arguments.chip, arguments.fabric,
-                                                           spec, "", arguments.priority));
-    console.Print(RunRecord(queued));
-    return absl::OkStatus();
-  }
+  if (arguments.no_wait) return Queue(client, arguments, spec, console);
   ASSIGN_OR_RETURN(const v1::Run run, CarryOut(client, arguments, spec, simulation, console));
   if (fabric.has_mesh() && run.spec().test().strategy() != "adaptive") {
     console.Note(

@@ -30,7 +30,7 @@ std::string Style() {
 void DrawFault(Svg& svg, double x, double y, uint8_t state) {
   if (state == kOpen) svg.Cross(x, y, 3, "open");
   if (state == kClosed) svg.Rect(x - 4.5, y - 4.5, 9, 9, "closed");
-  if (state == kUnknown) svg.Circle(x, y, 3.5, "unknown");
+  if (state >= kUnknown) svg.Circle(x, y, 3.5, "unknown");
 }
 
 class Painter {

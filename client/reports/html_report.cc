@@ -40,9 +40,10 @@ class HtmlWriter : public ReportWriter {
                                  colours_[bin.bin()], bin.bin(), EscapeXml(bin.name()),
                                  reject ? "" : Needs(lot.recipe().bins(i)), Grouped(bin.dies())));
     }
-    out_.Write(absl::StrFormat(
-        "<tr><td><i style=\"background: %s\"></i><td>not tested<td><td>%s\n</table>\n<main>\n",
-        colour::kFaint, Grouped(counts.dies() - counts.tested())));
+    out_.Write(
+        absl::StrFormat("<tr><td><i style=\"background: %s\"></i><td>not tested, or "
+                        "held<td><td>%s\n</table>\n<main>\n",
+                        colour::kFaint, Grouped(counts.dies() - counts.tested())));
   }
 
   void Add(const WaferRecord& record) override {
@@ -53,10 +54,12 @@ class HtmlWriter : public ReportWriter {
                                top.y(), right.x() - left.x() + 1, bottom.y() - top.y() + 1));
     for (const v1::Die& die : record.dies) {
       const v1::DieResult& result = die.result();
+      for (const std::string& warning : result.warnings()) Warn(die.chip(), warning);
       out_.Write(absl::StrFormat(
           "<rect x=\"%d\" y=\"%d\" width=\".9\" height=\".9\" fill=\"%s\"><title>%s: "
           "%s</title></rect>\n",
-          die.x(), die.y(), die.has_result() ? colours_[result.bin()] : colour::kFaint,
+          die.x(), die.y(),
+          die.has_result() && !result.held() ? colours_[result.bin()] : colour::kFaint,
           EscapeXml(die.chip()),
           die.has_result() ? absl::StrFormat("bin %d, %.1f%% usable, test %d, %s", result.bin(),
                                              100 * UsableShare(result.test()), result.attempt(),
@@ -70,9 +73,25 @@ class HtmlWriter : public ReportWriter {
                             "</figcaption></figure>\n"));
   }
 
-  void End() override { out_.Write("</main>\n</html>\n"); }
+  void End() override {
+    out_.Write("</main>\n");
+    if (warnings_ > 0)
+      out_.Write(absl::StrCat("<h2>Warnings</h2>\n<table>\n", warning_rows_, "</table>\n"));
+    if (warnings_ > kMostWarnings)
+      out_.Write(absl::StrCat("<p>The CSV report has ", Grouped(warnings_ - kMostWarnings),
+                              " more.</p>\n"));
+    out_.Write("</html>\n");
+  }
 
  private:
+  static constexpr uint64_t kMostWarnings = 1000;
+
+  void Warn(const std::string& chip, const std::string& warning) {
+    if (++warnings_ <= kMostWarnings)
+      absl::StrAppend(&warning_rows_, "<tr><td>", EscapeXml(chip), "<td>", EscapeXml(warning),
+                      "\n");
+  }
+
   static std::string YieldText(const v1::Yield& counts) {
     return absl::StrFormat(
         "%.1f%% (%s of %s)%s", 100 * PassedShare(counts), Grouped(counts.passed()),
@@ -84,11 +103,14 @@ class HtmlWriter : public ReportWriter {
     return absl::StrCat(100 * rule.min_usable(), "% usable",
                         rule.circuits().empty()
                             ? ""
-                            : ", and " + Counted(rule.circuits_size(), "circuit") + " mapped");
+                            : ", and " + Counted(rule.circuits_size(), "circuit") +
+                                  (rule.verify() ? " verified" : " mapped"));
   }
 
   FileWriter& out_;
   std::map<uint32_t, std::string> colours_;  // By bin.
+  uint64_t warnings_ = 0;
+  std::string warning_rows_;
 };
 
 }  // namespace

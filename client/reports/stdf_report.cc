@@ -78,7 +78,14 @@ class StdfWriter : public ReportWriter {
     finish_ = std::max(finish_, finish);
     Put(StdfRecord(2, 10).U1(kHead).U1(kNoSiteGroup).U4(start).Cn(record.wafer.name()));  // WIR
     PartCounts counts;
-    for (const v1::DieResult& result : record.results) {
+    // A held result is no verdict, and is left out. The others are numbered without it.
+    std::map<std::string, uint32_t> held;
+    for (v1::DieResult result : record.results) {
+      if (result.held()) {
+        ++held[result.chip()];
+        continue;
+      }
+      if (held.contains(result.chip())) result.set_attempt(result.attempt() - held[result.chip()]);
       AddPart(result);
       counts.Add(result);
       counts_.Add(result);
@@ -123,7 +130,7 @@ class StdfWriter : public ReportWriter {
     for (const v1::CircuitFit& fit : result.circuits()) {
       TestTally& test = circuits_[fit.circuit_id()];
       test.name = "maps " + fit.circuit_name();
-      Measure(test, result.site(), fit.mapping_id() != 0 ? 1 : 0);
+      Measure(test, result.site(), Works(fit) ? 1 : 0);
     }
     const int64_t millis = google::protobuf::util::TimeUtil::DurationToMilliseconds(
         result.end_time() - result.start_time());

@@ -17,6 +17,7 @@ constexpr double kOnSpread = 0.15;
 constexpr double kOffSpread = 1;
 constexpr double kOnDrift = 0.03;
 constexpr double kOffDrift = 0.2;
+constexpr double kLevelSpread = 0.25;  // In widths of the range that was asked for.
 constexpr double kLeastNoise = 0.002;
 constexpr double kMostNoise = 0.12;
 constexpr double kNoiseKept = 0.85;  // The correlation of successive readings.
@@ -71,8 +72,18 @@ double CrossbarChip::Read(size_t address, const v1::Step& step) const {
   Random of_cell(~seed_, address);
   const bool weak = of_cell.Chance(kWeakCells);
   const double noise = kLeastNoise * std::pow(kMostNoise / kLeastNoise, of_cell.Unit());
-  Random of_write(of_cell.Next(), step.reconfiguration() - work.written_already());
+  Random of_write(of_cell.Next(), work.write().number());
 
+  if (work.write().low_ohms() > 0 && std::isfinite(work.write().high_ohms())) {
+    // A level of a matrix. It lands near the middle of its range, unless the cell has a fault.
+    for (const bool state : {true, false}) {
+      if (!IsReliedOn(faults_.states[layout.Site(address, state)]))
+        return Resistance(crossbar, !state, of_write);
+    }
+    const double low = work.write().low_ohms();
+    const double high = work.write().high_ohms();
+    return (low + high) / 2 + (high - low) * kLevelSpread * Bell(of_write);
+  }
   // A fresh cell is off.
   const bool to_on = work.has_write() && work.write().low_ohms() == 0;
   const uint8_t fault = faults_.states[layout.Site(address, to_on)];

@@ -164,7 +164,7 @@ Grade MeshChip::Judge(const DefectMap& map) const {
         entry += faults.size();
         const bool escaped =
             state == kGood ||
-            (state != kUnusableBlock && !GatesWork(static_cast<int>(mesh_.wires()), state, faults));
+            (state < kUnusableBlock && !GatesWork(static_cast<int>(mesh_.wires()), state, faults));
         grade.escapes += escaped;
         grade.switchblock_escapes += escaped && switchblock;
         continue;

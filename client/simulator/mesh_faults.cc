@@ -41,6 +41,19 @@ void MeshFaults::Add(size_t row, size_t col, const Fault& fault) {
   entries.faults.insert(entries.faults.begin() + place, fault);
 }
 
+MeshFaults MeshFaults::Without(const std::function<bool(uint64_t)>& hidden) const {
+  MeshFaults shown{v1::Mesh()};
+  for (const Row& all : rows_) {
+    Row& kept = shown.rows_.emplace_back();
+    for (size_t i = 0; i < all.cols.size(); ++i) {
+      if (hidden(shown.rows_.size() << 32 | i)) continue;
+      kept.cols.push_back(all.cols[i]);
+      kept.faults.push_back(all.faults[i]);
+    }
+  }
+  return shown;
+}
+
 absl::Span<const Fault> MeshFaults::At(size_t row, size_t col) const {
   const Row& entries = rows_[row];
   const auto found = std::ranges::lower_bound(entries.cols, col);
@@ -95,7 +108,7 @@ absl::StatusOr<MeshFaults> MeshFaults::Read(const v1::Mesh& mesh, const ListFile
     if (row.fault) return add(*row.fault);
     if ((row.row + row.col) % 2 == 1) return add({FaultKind::kStuck0});
     if (row.state == kGatesOnly) return add({FaultKind::kCrosspointOpen, last, 0});
-    for (int8_t i = 0; row.state == kUnusableBlock && i < last; ++i) {
+    for (int8_t i = 0; row.state >= kUnusableBlock && i < last; ++i) {
       add({FaultKind::kOpenWire, i, -1});
       add({FaultKind::kOpenWire, -1, static_cast<int8_t>(i + 1)});
     }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "absl/types/span.h"
@@ -29,6 +30,8 @@ class MeshFaults {
 
   void Add(size_t row, size_t col, const Fault& fault);
 
+  // Without the blocks' faults that `hidden` picks; see SimChip.
+  MeshFaults Without(const std::function<bool(uint64_t)>& hidden) const;
   const Row& row(size_t index) const { return rows_[index]; }
   absl::Span<const Fault> At(size_t row, size_t col) const;
 

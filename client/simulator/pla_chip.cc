@@ -38,6 +38,7 @@ DefectMap RandomPlaFaults(const v1::Fabric& fabric, const SimSpec& spec) {
 
 PlaChip::PlaChip(DefectMap faults) : faults_(std::move(faults)) {
   std::ranges::replace(faults_.states, kUnknown, kOpen);
+  std::ranges::replace(faults_.states, kIntermittent, kOpen);
 }
 
 absl::StatusOr<std::string> PlaChip::Apply(const v1::Step& step) {

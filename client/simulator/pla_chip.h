@@ -14,6 +14,9 @@ class PlaChip : public SimChip {
   absl::StatusOr<std::string> Apply(const v1::Step& step) override;
   absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const override;
   Grade Judge(const DefectMap& map) const override;
+  std::unique_ptr<SimChip> Without(const Hidden& hidden) const override {
+    return std::make_unique<PlaChip>(WithoutHidden(faults_, hidden));
+  }
 
  protected:
   DefectMap faults_;

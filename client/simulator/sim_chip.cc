@@ -1,5 +1,6 @@
 #include "client/simulator/sim_chip.h"
 
+#include "client/simulator/sim_bench.h"
 #include "client/simulator/sim_kind.h"
 
 namespace nanoate {
@@ -14,8 +15,23 @@ Grade& Grade::operator+=(const Grade& other) {
   return *this;
 }
 
+DefectMap WithoutHidden(DefectMap faults, const SimChip::Hidden& hidden) {
+  for (size_t site = 0; site < faults.states.size(); ++site) {
+    if (faults.states[site] != kGood && hidden(site)) faults.states[site] = kGood;
+  }
+  return faults;
+}
+
 absl::StatusOr<std::unique_ptr<SimChip>> RandomChip(const v1::Fabric& fabric, const SimSpec& spec) {
-  return SimKindOf(fabric).random(fabric, spec);
+  ASSIGN_OR_RETURN(std::unique_ptr<SimChip> chip, SimKindOf(fabric).random(fabric, spec));
+  if (spec.bench.empty()) return chip;
+  SimSpec other = spec;
+  other.seed = ~spec.seed;
+  std::unique_ptr<SimChip> swapped_in;
+  if (spec.bench.contains("swap")) {
+    ASSIGN_OR_RETURN(swapped_in, SimKindOf(fabric).random(fabric, other));
+  }
+  return OnBench(fabric, spec, std::move(chip), std::move(swapped_in));
 }
 
 absl::StatusOr<std::unique_ptr<SimChip>> ChipWithFaults(const v1::Fabric& fabric,

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "client/simulator/sim_spec.h"
@@ -48,8 +50,19 @@ class SimChip {
   virtual absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const = 0;
 
   virtual Grade Judge(const DefectMap& map) const = 0;
+
+  // The same chip without the faults that `hidden` picks, by numbers that stay with them. Null if
+  // that cannot be had.
+  using Hidden = std::function<bool(uint64_t fault)>;
+  virtual std::unique_ptr<SimChip> Without(const Hidden& /*hidden*/) const { return nullptr; }
+  // What the bench reads from a control circuit that must fail, if it has one.
+  virtual std::optional<uint32_t> ControlCount() const { return std::nullopt; }
 };
 
+// For the chips whose faults are a defect map.
+DefectMap WithoutHidden(DefectMap faults, const SimChip::Hidden& hidden);
+
+// On a faulty bench, if the spec says so.
 absl::StatusOr<std::unique_ptr<SimChip>> RandomChip(const v1::Fabric& fabric, const SimSpec& spec);
 
 // A chip with the faults that a CSV file lists.

@@ -1,6 +1,7 @@
 #include "client/simulator/sim_spec.h"
 
 #include <algorithm>
+#include <array>
 #include <vector>
 
 #include "absl/strings/ascii.h"
@@ -17,9 +18,13 @@
 namespace nanoate {
 namespace {
 
+constexpr std::array kBenchKeys = {"misread", "misread_up", "misread_down", "intermittent",
+                                   "dead",    "swap",       "control"};
+
 std::vector<std::string> KeysOf(const v1::Fabric& fabric) {
   std::vector<std::string> keys = SimKindOf(fabric).rate_keys;
   keys.insert(keys.begin(), {"seed", "cluster"});
+  keys.insert(keys.end(), kBenchKeys.begin(), kBenchKeys.end() - (fabric.has_pool() ? 0 : 1));
   return keys;
 }
 
@@ -35,12 +40,20 @@ absl::Status Set(SimSpec& spec, const std::string& key, absl::string_view value)
     }
     return Invalid("cluster must be a number from 0 to 1000000, not ", given);
   }
+  if (key == "swap" || key == "dead" || key == "control") {
+    uint32_t number = 0;
+    if (!absl::SimpleAtoi(value, &number) || (key != "swap" && number > 1))
+      return Invalid(key, key == "swap" ? " must be a step's number" : " must be 0 or 1", ", not ",
+                     given);
+    spec.bench[key] = number;
+    return absl::OkStatus();
+  }
   const double scale = absl::ConsumeSuffix(&value, "%") ? 100 : 1;
   double rate = 0;
   if (!absl::SimpleAtod(value, &rate) || !(rate >= 0 && rate <= scale)) {
     return Invalid(key, " must be a chance from 0 to 1, such as 0.1 or 10%, not ", given);
   }
-  spec.rates[key] = rate / scale;
+  (std::ranges::count(kBenchKeys, key) ? spec.bench : spec.rates)[key] = rate / scale;
   return absl::OkStatus();
 }
 
@@ -90,6 +103,7 @@ std::string SimSpec::ToString() const {
   for (const auto& [key, rate] : rates) {
     if (rate != 0) absl::StrAppendFormat(&text, ",%s=%.15g", key, rate);
   }
+  for (const auto& [key, value] : bench) absl::StrAppendFormat(&text, ",%s=%.15g", key, value);
   return text;
 }
 

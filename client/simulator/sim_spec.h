@@ -25,6 +25,8 @@ struct SimSpec {
   uint64_t seed = 1;
   double cluster = 0;
   std::map<std::string, double> rates;
+  // What is wrong with the bench, or comes and goes on the chip. Clustering does not change it.
+  std::map<std::string, double> bench;
 };
 
 }  // namespace nanoate

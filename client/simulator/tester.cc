@@ -26,6 +26,8 @@ absl::Status DriveStream(const Client& client, uint64_t lease, SimChip& chip, co
     if (!answered || answered->sequence() != turn.step().sequence()) {
       answered.emplace().set_sequence(turn.step().sequence());
       ASSIGN_OR_RETURN(*answered->mutable_data(), chip.Apply(turn.step()));
+      if (const std::optional<uint32_t> count = chip.ControlCount())
+        answered->set_control_count(*count);
     }
     *request.mutable_observation() = *answered;
     stream->Write(request);

@@ -24,6 +24,7 @@ constexpr StudyEntry kStudies[] = {
      "Garcia and Orailoglu's Table I and figures 5 to 7; a sample is a fault"},
     {"tightness", StudyTightness, 4,
      "Mapping onto a crossbar against its spare lines and stuck cells"},
+    {"misreads", StudyMisreads, 3, "Escapes, losses and steps with testers that misread"},
 };
 
 }  // namespace

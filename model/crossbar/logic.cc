@@ -135,7 +135,8 @@ std::vector<bool> CellStatesOf(const v1::Configuration& configuration) {
 
 // The cells that matter are those of the output lines that are read; and, in each row that may
 // reach such a line, those of the input lines that are not held high.
-uint64_t CountAssumed(const v1::Configuration& configuration, const DefectMap& cells) {
+std::vector<uint32_t> CellsThatMatter(const v1::Configuration& configuration,
+                                      const DefectMap& cells) {
   const CellLayout layout(cells.fabric.crossbar());
   const size_t inputs = InputCols(cells.fabric.crossbar());
   std::map<uint32_t, std::set<size_t>> read_cols;  // By array.
@@ -148,26 +149,31 @@ uint64_t CountAssumed(const v1::Configuration& configuration, const DefectMap& c
     std::ranges::for_each(block.inputs(), note);
 
   const std::vector<bool> written = CellStatesOf(configuration);
-  const auto is_assumed = [&](size_t address) {
-    return cells.states[layout.Site(address, written[address])] == kAssumed;
-  };
-  uint64_t assumed = 0;
+  std::vector<uint32_t> addresses;
   for (const v1::PlaBlockConfiguration& block : configuration.pla().blocks()) {
     for (size_t row = 0; row < layout.rows; ++row) {
       bool reaches_output = false;
       for (const size_t col : read_cols[block.block()]) {
         const size_t address = layout.Address(block.block(), row, col);
-        assumed += is_assumed(address);
+        addresses.push_back(address);
         reaches_output |=
             written[address] || !IsReliedOn(cells.states[layout.Site(address, false)]);
       }
       for (size_t col = 0; reaches_output && col < inputs; ++col) {
-        assumed +=
-            !IsHeldHigh(block.inputs(col)) && is_assumed(layout.Address(block.block(), row, col));
+        if (!IsHeldHigh(block.inputs(col)))
+          addresses.push_back(layout.Address(block.block(), row, col));
       }
     }
   }
-  return assumed;
+  return addresses;
+}
+
+uint64_t CountAssumed(const v1::Configuration& configuration, const DefectMap& cells) {
+  const CellLayout layout(cells.fabric.crossbar());
+  const std::vector<bool> written = CellStatesOf(configuration);
+  return std::ranges::count_if(CellsThatMatter(configuration, cells), [&](uint32_t address) {
+    return cells.states[layout.Site(address, written[address])] == kAssumed;
+  });
 }
 
 }  // namespace nanoate

@@ -32,7 +32,11 @@ absl::StatusOr<Circuit> CrossbarNetlist(const v1::Configuration& configuration,
 // For each cell, by address, whether a configuration of logic has it on.
 std::vector<bool> CellStatesOf(const v1::Configuration& configuration);
 
-// The cells that can affect an output, and are written to a state that is only assumed.
+// The addresses of the cells that can affect an output.
+std::vector<uint32_t> CellsThatMatter(const v1::Configuration& configuration,
+                                      const DefectMap& cells);
+
+// Those of them that are written to a state that is only assumed.
 uint64_t CountAssumed(const v1::Configuration& configuration, const DefectMap& cells);
 
 }  // namespace nanoate

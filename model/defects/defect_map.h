@@ -25,6 +25,10 @@ inline constexpr uint8_t kOrOnly = 3;
 inline constexpr uint8_t kUnusableBlock = 4;
 // Of a pool component.
 inline constexpr uint8_t kUnusableComponent = 1;
+// Of a PLA crosspoint, a mesh block or a pool component whose readings kept disagreeing. It has the
+// bits of kUnknown, and is relied on as little.
+inline constexpr uint8_t kIntermittent = 7;
+inline constexpr char kIntermittentName[] = "intermittent";
 
 // What is known of one chip: a state for each site.
 struct DefectMap {

@@ -9,9 +9,17 @@ namespace nanoate {
 // For dies that meet no rule of their recipe.
 inline constexpr uint32_t kRejectBin = 99;
 inline constexpr char kRejectName[] = "reject";
+// For dies that wait for a retest.
+inline constexpr uint32_t kHeldBin = 0;
+inline constexpr char kHeldName[] = "held";
 
 inline double UsableShare(const v1::TestOutcome& test) {
   return static_cast<double>(test.usable()) / static_cast<double>(test.parts());
+}
+
+// Whether the circuit maps, and has not failed on the chip.
+inline bool Works(const v1::CircuitFit& fit) {
+  return fit.mapping_id() != 0 && (fit.verified() || !fit.has_verified());
 }
 
 // Of the tested dies; 0 if there is none.

@@ -40,6 +40,7 @@ absl::StatusOr<MeshFaultRow> ParseRow(const CsvRow& cells, const v1::Fabric& fab
   ASSIGN_OR_RETURN(row.col, cells.Index(kCol, mesh.cols()));
   const bool nanoblock = (row.row + row.col) % 2 == 0;
   const std::string name = absl::AsciiStrToLower(cells.Text(kFault));
+  if (name == kIntermittentName) return MeshFaultRow{row.row, row.col, kIntermittent};
   for (row.state = kGatesOnly; row.state <= kUnusableBlock; ++row.state) {
     if (name != FaultName(fabric, 0, row.state)) continue;
     if (nanoblock || row.state == kUnusableBlock) return row;
@@ -49,7 +50,7 @@ absl::StatusOr<MeshFaultRow> ParseRow(const CsvRow& cells, const v1::Fabric& fab
   if (kind == kFaultKindNames.end()) {
     return Invalid("fault ", Quote(cells.Text(kFault)), " is not one of ",
                    absl::StrJoin(kFaultKindNames, ", "),
-                   ", unusable, and_only, or_only, gates_only");
+                   ", unusable, and_only, or_only, gates_only, intermittent");
   }
   Fault fault{static_cast<FaultKind>(kind - kFaultKindNames.begin())};
   ASSIGN_OR_RETURN(fault.h, cells.Has(kH) ? cells.Index(kH, mesh.wires()) : -1);

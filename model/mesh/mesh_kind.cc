@@ -26,6 +26,7 @@ class MeshGrid : public DefectGrid {
   uint32_t Colour(size_t x, size_t y) const override {
     constexpr std::array kOfBlock = {rgb::kGrey, rgb::kSky, rgb::kGreen, rgb::kOrange, rgb::kInk};
     const uint8_t state = map_.states[y * width + x];
+    if (state == kIntermittent) return rgb::kYellow;
     return state == kGood && (x + y) % 2 == 1 ? rgb::kWhite : kOfBlock[state];
   }
 
@@ -65,6 +66,7 @@ class Meshes : public FabricKind {
                               uint8_t state) const override {
     static constexpr std::array<absl::string_view, 5> kNames = {"", "gates_only", "and_only",
                                                                 "or_only", "unusable"};
+    if (state == kIntermittent) return kIntermittentName;
     return state < kNames.size() ? kNames[state] : "";
   }
 

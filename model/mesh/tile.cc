@@ -47,6 +47,8 @@ absl::StatusOr<Tile> Tile::Unpack(const v1::MeshStep& step, int k) {
 
 // Settles the blocks whose inputs are known, round after round.
 void Tile::FindNominal() {
+  // The signals of a whole circuit run far, and each round takes a pass over the tile.
+  constexpr int kLongestReach = 16;
   nominal_.resize(entries_.size());
   std::vector<int> rounds(entries_.size(), -1);
   size_t settled = 0;
@@ -68,7 +70,7 @@ void Tile::FindNominal() {
       }
     }
     reach_ = round;
-    if (settled == before) return reach_.reset();
+    if (settled == before || round == kLongestReach) return reach_.reset();
   }
 }
 

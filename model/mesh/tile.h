@@ -39,7 +39,7 @@ class Tile {
   const MeshBlock& block(size_t position) const { return blocks_[entries_[position]]; }
 
   // How many rows and columns back a block's inputs can matter. Nothing if a signal can run on for
-  // ever.
+  // long.
   std::optional<int> reach() const { return reach_; }
   // What a block delivers when there are no faults and no edges. Only if there is a reach.
   Outputs nominal(size_t position) const { return nominal_[position]; }

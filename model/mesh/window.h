@@ -23,8 +23,9 @@ struct MeshArea {
 struct MeshWindow {
   // Rows and columns are the mesh's. Nothing is known outside the area.
   uint8_t State(size_t row, size_t col) const {
-    return area.Contains(row, col) ? states[(row - area.top) * area.cols + col - area.left]
-                                   : kUnusableBlock;
+    if (!area.Contains(row, col)) return kUnusableBlock;
+    const uint8_t state = states[(row - area.top) * area.cols + col - area.left];
+    return state == kIntermittent ? kUnusableBlock : state;
   }
 
   MeshArea area;

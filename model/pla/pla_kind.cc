@@ -29,14 +29,15 @@ absl::Status ReadPlaRow(const CsvRow& row, DefectMap& map) {
 
   const std::string fault = absl::AsciiStrToLower(row.Text(kFault));
   uint8_t state = kUnknown;
-  if (fault == "open" || fault == "closed") {
-    state = fault == "open" ? kOpen : kClosed;
+  if (fault == "open" || fault == "closed" || fault == kIntermittentName) {
+    state = fault == "open" ? kOpen : fault == "closed" ? kClosed : kIntermittent;
     if (!is_crosspoint) return Invalid(fault, " needs a product, and an input or an output");
   } else if (fault == "broken") {
     state = kBroken;
     if (given != 1) return Invalid("broken needs exactly one of product, input and output");
   } else if (fault != "unknown") {
-    return Invalid("fault ", Quote(row.Text(kFault)), " is not open, closed, broken or unknown");
+    return Invalid("fault ", Quote(row.Text(kFault)),
+                   " is not open, closed, broken, intermittent or unknown");
   } else if (given == 0) {
     std::fill_n(states, layout.crosspoints(), kUnknown);
     return absl::OkStatus();
@@ -100,7 +101,8 @@ class PlaGrid : public DefectGrid {
     const size_t site = layout_.AndSite(product, column);
     const auto [row_line, column_line] = LinesAt(layout_, site);
     const uint8_t lines = states[row_line] | states[column_line];
-    return lines == kBroken ? rgb::kInk : kOfCrosspoint[lines | states[site]];
+    if (lines == kBroken) return rgb::kInk;
+    return states[site] == kIntermittent ? rgb::kYellow : kOfCrosspoint[lines | states[site]];
   }
 
  private:
@@ -153,9 +155,10 @@ class PlaArrays : public FabricKind {
     using Names = std::array<absl::string_view, 4>;
     static constexpr Names kOfCrosspoint = {"", "open", "closed", "unknown"};
     static constexpr Names kOfLine = {"", "broken", "", "unknown"};
-    if (state > kUnknown) return "";
     const PlaLayout layout(fabric.pla());
-    return (site % layout.sites() < layout.crosspoints() ? kOfCrosspoint : kOfLine)[state];
+    const bool is_crosspoint = site % layout.sites() < layout.crosspoints();
+    if (state == kIntermittent && is_crosspoint) return kIntermittentName;
+    return state > kUnknown ? "" : (is_crosspoint ? kOfCrosspoint : kOfLine)[state];
   }
 
   DefectCounts CountDefects(const DefectMap& map) const override {
@@ -225,7 +228,7 @@ class PlaArrays : public FabricKind {
   // isolate.
   uint8_t BloomKeys(uint8_t state) const override {
     static_assert(kOpen == kEvenKey && kClosed == kOddKey);
-    return state;
+    return state & kUnknown;
   }
 
   uint8_t StateFromBloom(const v1::Fabric& fabric, uint64_t site,

@@ -16,10 +16,10 @@ namespace {
 absl::Status ReadPoolRow(const CsvRow& row, DefectMap& map) {
   ASSIGN_OR_RETURN(const int64_t component, row.Index(0, map.states.size()));
   const std::string fault = absl::AsciiStrToLower(row.Text(1));
-  if (fault != "defective" && fault != "unusable") {
-    return Invalid("fault ", Quote(row.Text(1)), " is not defective or unusable");
+  if (fault != "defective" && fault != "unusable" && fault != kIntermittentName) {
+    return Invalid("fault ", Quote(row.Text(1)), " is not defective, intermittent or unusable");
   }
-  map.states[component] = kUnusableComponent;
+  map.states[component] = fault == kIntermittentName ? kIntermittent : kUnusableComponent;
   return absl::OkStatus();
 }
 
@@ -34,6 +34,7 @@ class PoolGrid : public DefectGrid {
   uint32_t Colour(size_t x, size_t y) const override {
     const size_t site = y * width + x;
     if (site >= map_.states.size()) return rgb::kWhite;
+    if (map_.states[site] == kIntermittent) return rgb::kYellow;
     return map_.states[site] == kGood ? rgb::kGrey : rgb::kInk;
   }
 
@@ -71,6 +72,7 @@ class Pools : public FabricKind {
 
   absl::string_view FaultName(const v1::Fabric& /*fabric*/, uint64_t /*site*/,
                               uint8_t state) const override {
+    if (state == kIntermittent) return kIntermittentName;
     return state == kUnusableComponent ? "unusable" : "";
   }
 

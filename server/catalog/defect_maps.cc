@@ -76,6 +76,8 @@ absl::StatusOr<v1::CompressDefectMapResponse> CompressDefectMap(
   entry.description.set_exact_version(stored.description.version());
   entry.description.set_origin(stored.description.origin());
   *entry.description.mutable_warnings() = stored.description.warnings();
+  if (stored.description.has_tester_report())
+    *entry.description.mutable_tester_report() = stored.description.tester_report();
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::CompressDefectMapResponse> {
     v1::CompressDefectMapResponse response;
     *response.mutable_exact() = stored.description;

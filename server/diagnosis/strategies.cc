@@ -5,6 +5,7 @@
 #include "model/base/text.h"
 #include "model/fabric.h"
 #include "model/fabric_kind.h"
+#include "server/checks/checked_run.h"
 #include "server/diagnosis/crossbar/write_read.h"
 #include "server/diagnosis/mesh/comparator_plan.h"
 #include "server/diagnosis/mesh/mesh_strategies.h"
@@ -21,7 +22,11 @@ struct Entry {
 
 // How one kind of fabric is tested.
 struct TestsOfKind {
-  std::vector<Entry> strategies;  // The first is the default.
+  // Ours, which is the default. It alone is checked.
+  const char* own_name;
+  std::unique_ptr<Checkable> (*make_own)(const v1::Fabric&, const v1::TestSpec&, const Noise&);
+  CheckPolicy policy;
+  std::vector<Entry> published;
   // Checks the kind's own options, and fills in their defaults.
   absl::Status (*complete)(const v1::Fabric&, v1::TestSpec&);
 };
@@ -46,19 +51,24 @@ absl::Status CompleteForCrossbar(const v1::Fabric& /*fabric*/, v1::TestSpec& spe
 TestsOfKind TestsOf(const v1::Fabric& fabric) {
   switch (fabric.kind_case()) {
     case v1::Fabric::kPla:
-      return {{{"scan", MakeScan}}, CompleteNothing};
+      // In a few blocks, the same output line may well be broken.
+      return {
+          "scan", MakeScan, {.watches_contacts = fabric.pla().blocks() >= 16}, {}, CompleteNothing};
     case v1::Fabric::kMesh:
-      return {{{"adaptive", MakeAdaptiveMeshTest},
-               {"comparator", MakeComparatorTest},
-               {"test-group", MakeTestGroupTest}},
+      return {"adaptive",
+              MakeAdaptiveMeshTest,
+              {},
+              {{"comparator", MakeComparatorTest}, {"test-group", MakeTestGroupTest}},
               CompleteForMesh};
     case v1::Fabric::kPool:
-      return {{{"adaptive", MakePoolTest<MakeAdaptiveSection>},
-               {"tilings", MakePoolTest<MakeTilingsSection>},
-               {"two-phase", MakePoolTest<MakeTwoPhaseSection>}},
+      return {"adaptive",
+              MakeAdaptivePoolTest,
+              {.weighs = true, .confirms = true},
+              {{"tilings", MakePublishedPoolTest<MakeTilingsSection>},
+               {"two-phase", MakePublishedPoolTest<MakeTwoPhaseSection>}},
               CompleteForPool};
     case v1::Fabric::kCrossbar:
-      return {{{"write-read", MakeWriteReadTest}}, CompleteForCrossbar};
+      return {"write-read", MakeWriteReadTest, {}, {}, CompleteForCrossbar};
     case v1::Fabric::KIND_NOT_SET:
       break;
   }
@@ -66,9 +76,11 @@ TestsOfKind TestsOf(const v1::Fabric& fabric) {
 }
 
 absl::StatusOr<Entry> Find(const v1::Fabric& fabric, const std::string& name) {
-  std::vector<absl::string_view> names;
-  for (const Entry& entry : TestsOf(fabric).strategies) {
-    if (name.empty() || name == entry.name) return entry;
+  const TestsOfKind tests = TestsOf(fabric);
+  if (name.empty() || name == tests.own_name) return Entry{tests.own_name, nullptr};
+  std::vector<absl::string_view> names = {tests.own_name};
+  for (const Entry& entry : tests.published) {
+    if (name == entry.name) return entry;
     names.emplace_back(entry.name);
   }
   return Invalid("there is no strategy ", Quote(name), " for a ", KindName(fabric),
@@ -91,9 +103,22 @@ absl::Status CompleteTestSpec(const v1::Fabric& fabric, v1::TestSpec& spec) {
 }
 
 absl::StatusOr<std::unique_ptr<Strategy>> MakeTestStrategy(const v1::Fabric& fabric,
-                                                           const v1::TestSpec& spec) {
+                                                           const v1::TestSpec& spec,
+                                                           const v1::Checks* checks) {
   ASSIGN_OR_RETURN(const Entry entry, Find(fabric, spec.strategy()));
-  return entry.make(fabric, spec);
+  if (entry.make != nullptr) return entry.make(fabric, spec);
+  if (checks == nullptr) return MakeDefaultTest(fabric, spec, {});
+  return MakeCheckedRun(fabric, *checks, TestsOf(fabric).policy,
+                        [=](const Noise& noise) { return MakeDefaultTest(fabric, spec, noise); });
+}
+
+bool IsDefaultTest(const v1::Fabric& fabric, const v1::TestSpec& spec) {
+  return spec.strategy() == TestsOf(fabric).own_name;
+}
+
+std::unique_ptr<Checkable> MakeDefaultTest(const v1::Fabric& fabric, const v1::TestSpec& spec,
+                                           const Noise& noise) {
+  return TestsOf(fabric).make_own(fabric, spec, noise);
 }
 
 absl::StatusOr<v1::EstimateTestResponse> EstimateTest(const v1::Fabric& fabric, v1::TestSpec spec) {

@@ -29,8 +29,6 @@ class Grader : private Job {
   void Work();
   // Goes through all that waits, and notes the lots that it had to leave.
   absl::Status GradeAll(std::map<std::string, std::string>& troubles);
-  absl::StatusOr<v1::DieResult> Grade(const store::Ungraded& test);
-  absl::StatusOr<bool> Fits(const std::string& circuit, v1::DieResult& result);
 
   Database& database_;
   HeavyJobs& jobs_;

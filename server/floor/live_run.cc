@@ -1,7 +1,8 @@
 #include "server/floor/live_run.h"
 
 #include "absl/strings/str_join.h"
-#include "server/floor/run_kinds.h"
+#include "server/floor/driver.h"
+#include "server/floor/kinds/run_kind.h"
 #include "server/floor/run_update.h"
 #include "storage/chip_store.h"
 #include "storage/records.h"
@@ -80,7 +81,8 @@ absl::Status LiveRun::Replay(const Job& job) {
     snapshot = store::GetSnapshot(sql, id_);
     return store::GetFabric(sql, run_.fabric());
   }));
-  auto made = MakeStrategy({database_, fabric, run_.chip(), job}, run_.spec(), snapshot.state);
+  auto made = RunKindOf(run_.spec())
+                  .MakeStrategy({database_, fabric, run_.chip(), job}, run_.spec(), snapshot.state);
   // The defect map that it works from has been dropped.
   if (absl::IsNotFound(made.status())) return Fail(std::string(made.status().message()));
   ASSIGN_OR_RETURN(strategy_, std::move(made));
@@ -90,34 +92,28 @@ absl::Status LiveRun::Replay(const Job& job) {
     RETURN_IF_ERROR(database_.Read([&](Sql& sql) { logged = store::GetStep(sql, id_, sequence); }));
     if (!logged) return sequence == 0 ? Proceed(nullptr) : Overtaken();
 
-    if (sequence > 0) strategy_->Snapshot();
-    auto next = strategy_->Next();
-    strategy_->TakeJournal();
-    auto* step = std::get_if<v1::Step>(&next);
-    if (step != nullptr) step->set_sequence(sequence);
+    Move move = NextMove(*strategy_, sequence);
+    auto* step = std::get_if<v1::Step>(&move.next);
     if (step == nullptr || step->SerializeAsString() != logged->step.SerializeAsString()) {
       return Fail(absl::StrCat("step ", sequence, " in the log is not the one that this nanoate ",
                                "plans; begin the run again"));
     }
     step_ = std::move(*step);
     if (!logged->observation) return sequence == run_.steps_done() ? absl::OkStatus() : Overtaken();
-    RETURN_IF_ERROR(strategy_->Observe(step_, *logged->observation));
+    RETURN_IF_ERROR(Answer(*strategy_, step_, FromLog(step_, *logged->observation)));
   }
 }
 
 absl::Status LiveRun::Accept(const v1::Observation& observation) {
-  if (observation.data().size() != step_.observation_bytes()) {
-    return Invalid("the observation has ", observation.data().size(), " bytes, but step ",
-                   step_.sequence(), " needs ", step_.observation_bytes());
-  }
-  RETURN_IF_ERROR(strategy_->Observe(step_, observation.data()));
+  RETURN_IF_ERROR(Answer(*strategy_, step_, observation));
   return Proceed(&observation);
 }
 
 absl::Status LiveRun::Proceed(const v1::Observation* answer) {
   // The strategy is now ahead of the log, and is kept only if the log follows.
   std::unique_ptr<Strategy> strategy = std::move(strategy_);
-  RunUpdate update(run_, step_, *strategy, answer);
+  RunUpdate update(run_, step_, answer,
+                   NextMove(*strategy, answer == nullptr ? 0 : step_.sequence() + 1));
   if (!update.step()) strategy = nullptr;
   RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
     if (!store::HoldRun(sql, run_, lease_).ok() || !update.Store(sql)) return Overtaken();
@@ -133,7 +129,7 @@ absl::Status LiveRun::CheckRepeat(const v1::Observation& observation) {
   return database_.Read([&](Sql& sql) {
     const auto logged = store::GetStep(sql, id_, observation.sequence());
     // A step that has been dropped from the log was answered long ago.
-    if (!logged || logged->observation == observation.data()) return absl::OkStatus();
+    if (!logged || logged->observation == ToLog(observation)) return absl::OkStatus();
     return Refused("step ", observation.sequence(), " of run ", id_,
                    " has been answered already, with other data");
   });

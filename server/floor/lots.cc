@@ -3,6 +3,7 @@
 #include "model/base/limits.h"
 #include "model/base/text.h"
 #include "model/lot/die_list.h"
+#include "server/floor/kinds/run_kind.h"
 #include "server/floor/recipe.h"
 #include "server/floor/runs.h"
 #include "storage/chip_store.h"
@@ -61,7 +62,8 @@ bool IsDue(Sql& sql, const v1::Die& die, v1::Retest retest) {
                           [](const v1::Run& run) { return run.spec().has_test(); }))
     return true;
   if (store::AwaitsGrade(sql, die.chip())) return false;
-  return !die.has_result() || (retest == v1::RETEST_FAILED && !die.result().passed());
+  return !die.has_result() || die.result().held() ||
+         (retest == v1::RETEST_FAILED && !die.result().passed());
 }
 
 // A page of dies at a time, so that testers get their turns at the database.
@@ -72,7 +74,14 @@ absl::Status QueueWafer(Database& database, const v1::Lot& lot, const std::strin
   run.set_fabric(lot.fabric());
   run.set_priority(request.priority());
   run.set_resume_key(request.resume_key());
-  *run.mutable_spec()->mutable_test() = lot.recipe().test();
+  v1::RunSpec& spec = *run.mutable_spec();
+  *spec.mutable_test() = lot.recipe().test();
+  if (lot.recipe().has_checks()) *spec.mutable_checks() = lot.recipe().checks();
+  if (request.has_checks()) spec.mutable_checks()->MergeFrom(request.checks());
+  spec.DiscardUnknownFields();
+  ASSIGN_OR_RETURN(const v1::Fabric fabric,
+                   database.Read([&](Sql& sql) { return store::GetFabric(sql, lot.fabric()); }));
+  RETURN_IF_ERROR(PrepareTest(fabric, spec));
   v1::ListDiesRequest list;
   list.set_lot(lot.name());
   list.set_wafer(wafer);

@@ -7,6 +7,7 @@
 #include "model/fabric_kind.h"
 #include "model/lot/bins.h"
 #include "server/diagnosis/strategies.h"
+#include "server/floor/kinds/run_kind.h"
 #include "storage/circuit_store.h"
 
 namespace nanoate {
@@ -18,6 +19,7 @@ absl::Status CheckRule(Sql& sql, const v1::Fabric& fabric, const v1::BinRule& ru
   if (!(rule.min_usable() >= 0 && rule.min_usable() <= 1)) {
     return Invalid("min_usable is a share from 0 to 1, not ", rule.min_usable());
   }
+  if (rule.verify() && rule.circuits().empty()) return Invalid("verify needs circuits");
   if (!rule.circuits().empty()) RETURN_IF_ERROR(KindOf(fabric).CheckTakesCircuits(fabric));
   if (rule.circuits_size() > limits::kCircuitsOfBin)
     return Invalid("more than ", limits::kCircuitsOfBin, " circuits");
@@ -27,7 +29,7 @@ absl::Status CheckRule(Sql& sql, const v1::Fabric& fabric, const v1::BinRule& ru
 }
 
 bool AsksNoMore(const v1::BinRule& rule, const v1::BinRule& other) {
-  return rule.min_usable() <= other.min_usable() &&
+  return rule.min_usable() <= other.min_usable() && (other.verify() || !rule.verify()) &&
          std::ranges::all_of(rule.circuits(), [&](const std::string& id) {
            return std::ranges::count(other.circuits(), id) > 0;
          });
@@ -37,6 +39,12 @@ bool AsksNoMore(const v1::BinRule& rule, const v1::BinRule& other) {
 
 absl::Status CompleteRecipe(Sql& sql, const v1::Fabric& fabric, v1::Recipe& recipe) {
   RETURN_IF_ERROR(CompleteTestSpec(fabric, *recipe.mutable_test()));
+  if (recipe.has_checks()) {
+    v1::RunSpec spec;
+    *spec.mutable_test() = recipe.test();
+    *spec.mutable_checks() = recipe.checks();
+    RETURN_IF_ERROR(PrepareTest(fabric, spec));
+  }
   if (recipe.bins().empty()) {
     for (const auto& [name, share] :
          {std::pair("prime", 0.9), {"standard", 0.8}, {"reduced", 0.7}}) {

@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "server/strategy.h"
-#include "storage/defect_store.h"
+#include "server/floor/driver.h"
+#include "server/floor/kinds/run_kind.h"
 #include "storage/run_store.h"
 
 namespace nanoate {
@@ -12,9 +12,9 @@ namespace nanoate {
 // transaction is brief.
 class RunUpdate {
  public:
-  // Asks the strategy what comes after `answer`, the observation of `answered`; null at the start.
-  RunUpdate(const v1::Run& before, const v1::Step& answered, Strategy& strategy,
-            const v1::Observation* answer);
+  // `move` is what comes after `answer`, the observation of `answered`; null at the start.
+  RunUpdate(const v1::Run& before, const v1::Step& answered, const v1::Observation* answer,
+            Move move);
 
   // False if the stored run is no longer as it was before.
   bool Store(Sql& sql);
@@ -25,7 +25,6 @@ class RunUpdate {
 
  private:
   void End(Outcome outcome);
-  void StoreDefects(Sql& sql);
 
   const v1::Run& before_;
   v1::Run run_;
@@ -34,10 +33,9 @@ class RunUpdate {
   std::optional<v1::Step> step_;
   std::string packed_step_;
   std::vector<v1::RunEvent> events_;
-  std::optional<store::NewDefectMap> map_;
-  bool set_aside_ = false;
-  std::vector<Readings> readings_;
-  std::optional<std::pair<v1::Mapping, v1::Configuration>> mapping_;
+  RunProducts products_;
+  bool reported_ = false;
+  bool tester_at_fault_ = false;
 };
 
 }  // namespace nanoate

@@ -1,8 +1,8 @@
 #include "server/floor/runs.h"
 
 #include "model/base/limits.h"
+#include "server/floor/kinds/run_kind.h"
 #include "server/floor/live_run.h"
-#include "server/floor/run_kinds.h"
 #include "storage/chip_store.h"
 #include "storage/defect_store.h"
 #include "storage/records.h"
@@ -35,7 +35,7 @@ v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared) {
   run.set_fabric(prepared.fabric());
   *run.mutable_spec() = prepared.spec();
   run.set_state(v1::RUN_STATE_QUEUED);
-  *run.mutable_needs() = NeedsOf(*store::GetFabric(sql, prepared.fabric()));
+  *run.mutable_needs() = RunKindOf(run.spec()).Needs(*store::GetFabric(sql, prepared.fabric()));
   store::AddRun(sql, run);
   return run;
 }
@@ -45,10 +45,12 @@ absl::StatusOr<v1::Run> Runs::Create(const v1::CreateRunRequest& request, const 
   ASSIGN_OR_RETURN(const v1::Fabric fabric, database_.Read([&](Sql& sql) {
     return store::FabricOf(sql, request.chip(), request.fabric());
   }));
+  RETURN_IF_ERROR(CheckKindIsKnown(request.spec()));
   v1::CreateRunRequest prepared = request;
   prepared.DiscardUnknownFields();
   prepared.set_fabric(fabric.name());
-  RETURN_IF_ERROR(PrepareRun({database_, fabric, request.chip(), job}, *prepared.mutable_spec()));
+  RETURN_IF_ERROR(RunKindOf(prepared.spec())
+                      .Prepare({database_, fabric, request.chip(), job}, *prepared.mutable_spec()));
   return database_.Write([&](Sql& sql) -> absl::StatusOr<v1::Run> {
     RETURN_IF_ERROR(store::EnsureChip(sql, request.chip(), fabric.name()));
     return QueueRun(sql, prepared);

@@ -27,7 +27,7 @@ struct Hold {
   Capabilities capabilities;  // Of a tester without one.
 };
 
-// Queues a run whose spec has been through PrepareRun, or resumes the chip's unfinished one.
+// Queues a run whose spec has been prepared, or resumes the chip's unfinished one.
 v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared);
 
 // The life of runs; run.proto states what each call promises. The database is the only state that

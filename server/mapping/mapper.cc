@@ -1,6 +1,7 @@
 #include "server/mapping/mapper.h"
 
 #include "absl/strings/match.h"
+#include "absl/strings/str_join.h"
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/interface.h"
@@ -107,31 +108,42 @@ absl::StatusOr<BegunMapping> BeginMapping(Database& database, const v1::MappingS
     begun.mapping.mutable_spec()->set_defect_map_version(map.version());
     begun.mapping.set_origin(map.origin());
     *begun.mapping.mutable_warnings() = map.warnings();
+    if (map.has_tester_report()) *begun.mapping.mutable_tester_report() = map.tester_report();
     return begun;
   });
 }
 
-absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
-                                       const Job& caller) {
-  if (!(spec.time_limit() >= 0)) return Invalid("the time limit cannot be negative");
+absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& caller,
+                     v1::Configuration& configuration, v1::Mapping& mapping) {
+  const v1::MappingSpec spec = mapping.spec();
   const TimedJob job(caller, spec.time_limit() == 0 ? 900 : spec.time_limit());
-  ASSIGN_OR_RETURN(auto begun, BeginMapping(database, spec));
-  auto& [stored, configuration, mapping] = begun;
-  RETURN_IF_ERROR(KindOf(stored.packed.fabric()).CheckTakesCircuits(configuration.fabric()));
-
+  RETURN_IF_ERROR(KindOf(defects.fabric()).CheckTakesCircuits(configuration.fabric()));
   ASSIGN_OR_RETURN(const Circuit circuit, store::LoadCircuit(database, spec.circuit_id()));
   *configuration.mutable_interface() = InterfaceOf(circuit);
   const Circuit logic = LogicOf(circuit);
-
   mapping.set_circuit_name(circuit.name);
+
   const Synthesis synthesis(database, spec.circuit_id(), logic, job);
-  ASSIGN_OR_RETURN(
-      const Circuit computed,
-      MapperOf(configuration.fabric())(synthesis, stored.packed, job, configuration, mapping));
+  ASSIGN_OR_RETURN(const Circuit computed, MapperOf(configuration.fabric())(
+                                               synthesis, defects, job, configuration, mapping));
   job.Report("proving", 0, 0);
   ASSIGN_OR_RETURN(const bool equivalent, Equivalent(logic, computed, job));
   if (!equivalent) return Internal("the mapping does not compute the circuit");
-  RETURN_IF_ERROR(job.Check());
+  return job.Check();
+}
+
+absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
+                                       const Job& job) {
+  if (!(spec.time_limit() >= 0)) return Invalid("the time limit cannot be negative");
+  ASSIGN_OR_RETURN(auto begun, BeginMapping(database, spec));
+  const absl::Status status =
+      MapOnto(database, begun.defects.packed, job, begun.configuration, begun.mapping);
+  if (const v1::DefectMap& map = begun.defects.description; IsMisfit(status) && map.usable() == 0) {
+    return Exhausted("the circuit does not fit: nothing on the chip is usable, by version ",
+                     map.version(), " of its defect map", map.warnings().empty() ? "" : "; ",
+                     absl::StrJoin(map.warnings(), "; "));
+  }
+  RETURN_IF_ERROR(status);
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::Mapping> {
     return store::AddMapping(sql, begun.mapping, begun.configuration);
   });

@@ -20,7 +20,12 @@ absl::StatusOr<BegunMapping> BeginMapping(Database& database, const v1::MappingS
 // Maps a stored circuit around a chip's stored defects, proves the configuration equivalent to the
 // circuit, and stores it.
 absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
-                                       const Job& caller);
+                                       const Job& job);
+
+// The same for any map, storing nothing. The configuration comes with its chip and fabric, and the
+// mapping with its spec.
+absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& caller,
+                     v1::Configuration& configuration, v1::Mapping& mapping);
 
 // Whether MapCircuit failed because of the chip, and not for want of time or of a tool.
 bool IsMisfit(const absl::Status& status);

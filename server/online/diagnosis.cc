@@ -64,7 +64,7 @@ void BlockDiagnosis::Observe(const v1::Step& step, absl::string_view seen) {
   for (const CrosspointFault& fault : suspects) rows.insert(fault.row);
   if (rows.empty() || rows.size() > kMostSuspectRows) {
     if (may_scan_) {
-      scan_ = MakeScan(OneBlock(layout_).fabric, {});
+      scan_ = MakeScan(OneBlock(layout_).fabric, {}, {});
       return;
     }
     for (size_t product = 0; product < layout_.products; ++product)

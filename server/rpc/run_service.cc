@@ -2,6 +2,7 @@
 
 #include "nanoate/v1/run.grpc.pb.h"
 #include "server/diagnosis/strategies.h"
+#include "server/floor/kinds/run_kind.h"
 #include "server/rpc/call.h"
 #include "storage/chip_store.h"
 #include "storage/run_store.h"
@@ -23,7 +24,11 @@ class RunService final : public Handlers<v1::RunService> {
     return Read(*out.mutable_run(), [&](Sql& sql) { return store::GetRun(sql, in.run_id()); });
   }
   FROM_STORE(ListRuns, kView);
-  UNARY(CancelRun, kWork) { return Put(*out.mutable_run(), backend_.runs.Cancel(in.run_id())); }
+  UNARY(CancelRun, kWork) {
+    ASSIGN_OR_RETURN(*out.mutable_run(), backend_.runs.Cancel(in.run_id()));
+    backend_.grader.Wake();  // A die may have waited for it.
+    return absl::OkStatus();
+  }
 
   UNARY(GetStep, kDrive) {
     return Advance(call, {in.run_id(), in.lease_id(), in.capabilities()}, nullptr, out);
@@ -69,9 +74,7 @@ class RunService final : public Handlers<v1::RunService> {
  private:
   absl::Status Queue(const Call& call, const v1::CreateRunRequest& request, v1::Run& run) {
     const auto create = [&] { return Put(run, backend_.runs.Create(request, call)); };
-    // These two cut or map their circuit first.
-    const bool heavy = request.spec().has_configure() || request.spec().has_online();
-    return heavy ? backend_.jobs.Run(call, create) : create();
+    return RunKindOf(request.spec()).heavy() ? backend_.jobs.Run(call, create) : create();
   }
 
   absl::Status Drive(const Call& call, RunStream& stream) {

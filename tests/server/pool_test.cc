@@ -155,11 +155,13 @@ TEST(PoolTests, RefuseACountThatCannotBe) {
   Must(RPC(service, GetStep, "run_id: 1"));
   EXPECT_TRUE(IsInvalid(RPC(service, SubmitObservation, "run_id: 1 observation {data: '\\0\\3'}"),
                         "circuit 1 has the count 3"));
-  EXPECT_EQ(Must(RPC(service, SubmitObservation, "run_id: 1 observation {data: '\\0\\0'}"))
-                .run()
-                .test()
-                .usable(),
-            4);
+  Must(RPC(service, SubmitObservation, "run_id: 1 observation {data: '\\0\\0'}"));
+  EXPECT_EQ(
+      Must(RPC(service, SubmitObservation, "run_id: 1 observation {sequence: 1 data: '\\0\\0'}"))
+          .run()
+          .test()
+          .usable(),
+      4);
 }
 
 TEST(Waves, TestedNeighboursDoTheTestingAndTimeFollowsTheSide) {

@@ -96,7 +96,23 @@ void AddConfigure(Syntax root, Arguments& arguments) {
   ConfigurationOut(configure, arguments);
   Readback(configure, arguments);
   Priority(configure, arguments);
+  Checks(configure, arguments);
   Sim(configure, arguments);
+}
+
+void AddVerify(Syntax root, Arguments& arguments) {
+  const auto verify =
+      root.Add("verify", Verify, "Load a mapping, and check the chip against its circuit");
+  verify.Footer("The exit status is 0 if the chip works, and 1 if it does not.");
+  Chip(verify, arguments);
+  verify.Setting<uint64_t>("--mapping ID", "Which mapping (default the chip's newest)",
+                           [&](auto id) { arguments.verify.set_mapping_id(id); });
+  verify.Flag("--repair", "Find where it fails and map again, until it works or nothing fits",
+              [&] { arguments.verify.set_repair(true); });
+  ConfigurationOut(verify, arguments);
+  Priority(verify, arguments);
+  Checks(verify, arguments);
+  SimOrNoWait(verify, arguments);
 }
 
 void AddOnline(Syntax root, Arguments& arguments) {
@@ -149,6 +165,7 @@ void AddCircuitCommands(Syntax root, Arguments& arguments) {
   AddCircuit(root, arguments);
   AddMap(root, arguments);
   AddConfigure(root, arguments);
+  AddVerify(root, arguments);
   AddOnline(root, arguments);
 }
 

@@ -95,6 +95,9 @@ void Chip(Syntax command, Arguments& arguments);
 void Fabric(Syntax command, Arguments& arguments);
 void Version(Syntax command, Arguments& arguments);
 void Priority(Syntax command, Arguments& arguments);
+void Checks(Syntax command, Arguments& arguments);
+// --no-wait, and the two of Sim.
+void SimOrNoWait(Syntax command, Arguments& arguments);
 std::array<Option, 2> Sim(Syntax command, Arguments& arguments);
 // The options of a command that queues tests: also --strategy and --no-wait.
 void TestOptions(Syntax command, Arguments& arguments);

@@ -6,9 +6,10 @@ from nanoate.mesh import MeshReading, MeshSetup, MeshTester, Nanoblock, Switchbl
 from nanoate.pla import PlaTester, Probe
 from nanoate.pool import PoolTester, TestCircuit
 from nanoate.station import Station
-from nanoate.tester import Tester
+from nanoate.tester import Tester, Unsure
 
 __all__ = [
     "Cell", "Client", "CrossbarTester", "MeshReading", "MeshSetup", "MeshTester", "Nanoblock",
     "PlaTester", "PoolTester", "Probe", "Station", "Switchblock", "TestCircuit", "Tester",
+    "Unsure",
 ]

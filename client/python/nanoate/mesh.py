@@ -8,7 +8,7 @@ from nanoate import words
 from nanoate.tester import Driver, Tester
 from nanoate.v1.fabric_pb2 import Fabric, Mesh
 from nanoate.v1.program_pb2 import Drive, MeshProgram, Reader
-from nanoate.v1.step_pb2 import MeshStep, Step
+from nanoate.v1.step_pb2 import MeshStep, Observation, Step
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class MeshReading:
     ones: Container[tuple[int, int]]  # Row and column of each reader that reads 1.
     east: Sequence[int]  # For each row, what leaves the east edge.
     south: Sequence[int]  # For each column, what leaves the south edge.
+    unsure: Container[tuple[int, int]] = ()  # Readers that should be asked again.
 
 
 def _window(reading: MeshReading, step: MeshStep, mesh: Mesh) -> bytes:
@@ -89,10 +90,15 @@ class MeshTester(Tester):
     def driver(self, fabric: Fabric) -> Driver:
         last: dict[int, MeshReading] = {}
 
-        def drive(step: Step) -> bytes:
+        def drive(step: Step) -> Union[bytes, Observation]:
             if step.reconfiguration not in last:
                 last.clear()
                 last[step.reconfiguration] = self.apply(MeshSetup(step.mesh, fabric.mesh))
-            return _window(last[step.reconfiguration], step.mesh, fabric.mesh)
+            reading, mesh = last[step.reconfiguration], fabric.mesh
+            data = _window(reading, step.mesh, mesh)
+            if not reading.unsure:
+                return data
+            marks = MeshReading(reading.unsure, [0] * mesh.rows, [0] * mesh.cols)
+            return Observation(data=data, unsure=_window(marks, step.mesh, mesh))
 
         return drive

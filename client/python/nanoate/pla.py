@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Iterable, Optional, Sequence
+from typing import Iterable, Optional, Sequence, Union
 
 from nanoate import words
-from nanoate.tester import Driver, Tester
+from nanoate.tester import Driver, Tester, Unsure, answer, split_unsure
 from nanoate.v1.fabric_pb2 import Fabric, PlaArray
 from nanoate.v1.online_pb2 import OnlineStep
-from nanoate.v1.step_pb2 import PlaStep, Step
+from nanoate.v1.step_pb2 import Observation, PlaStep, Step
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class PlaTester(Tester):
     kind = "pla"
 
     @abstractmethod
-    def apply(self, probes: Sequence[Probe]) -> Iterable[Sequence[int]]:
+    def apply(self, probes: Sequence[Probe]) -> Iterable[Sequence[Union[int, Unsure[int]]]]:
         """Returns, for each probe and each of its patterns, the levels of the output lines."""
 
     def apply_online(self, step: OnlineStep) -> Optional[Iterable[Sequence[int]]]:
@@ -51,16 +51,17 @@ class PlaTester(Tester):
     def driver(self, fabric: Fabric) -> Driver:
         pla = fabric.pla
 
-        def drive(step: Step) -> bytes:
+        def drive(step: Step) -> Union[bytes, Observation]:
             if step.HasField("online"):
                 answers = self.apply_online(step.online)
                 if answers is None:
                     return bytes(step.observation_bytes)
                 return b"\1" + b"".join(words.pack(seen, pla.outputs) for seen in answers)
             probes = _probes(step.pla, pla)
-            answers = list(self.apply(probes))
-            if [len(seen) for seen in answers] != [len(probe.patterns) for probe in probes]:
+            given = list(self.apply(probes))
+            if [len(seen) for seen in given] != [len(probe.patterns) for probe in probes]:
                 raise ValueError("apply must return a word for each pattern of each probe")
-            return b"".join(words.pack(seen, pla.outputs) for seen in answers)
+            levels, unsure = split_unsure(word for seen in given for word in seen)
+            return answer(words.pack(levels, pla.outputs), unsure)
 
         return drive

@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Iterable, Optional, Sequence
+from typing import Iterable, Optional, Sequence, Union
 
-from nanoate.tester import Driver, Tester
+from nanoate.tester import Driver, Tester, Unsure, split_unsure
 from nanoate.v1.fabric_pb2 import Fabric
-from nanoate.v1.step_pb2 import Step
+from nanoate.v1.step_pb2 import Observation, Step
 
 
 @dataclass(frozen=True)
@@ -19,16 +19,29 @@ class PoolTester(Tester):
     kind = "pool"
 
     @abstractmethod
-    def apply(self, circuits: Sequence[TestCircuit]) -> Iterable[int]:
+    def apply(self, circuits: Sequence[TestCircuit]) -> Iterable[Union[int, Unsure[int]]]:
         """Returns each circuit's number of defective components; past the limit, any higher one."""
 
+    def control(self) -> Optional[int]:
+        """Override this if a circuit that must fail can be read through the same probe.
+
+        Returns its count. That tells a flawless pool from a dead probe.
+        """
+        return None
+
     def driver(self, fabric: Fabric) -> Driver:
-        def drive(step: Step) -> bytes:
+        def drive(step: Step) -> Union[bytes, Observation]:
             circuits = [
                 TestCircuit(list(given.components),
                             given.tester_section if given.HasField("tester_section") else None)
                 for given in step.pool.circuits
             ]
-            return bytes(min(count, fabric.pool.count_limit + 1) for count in self.apply(circuits))
+            counts, unsure = split_unsure(self.apply(circuits))
+            data = bytes(min(count, fabric.pool.count_limit + 1) for count in counts)
+            control = self.control()
+            if control is None and not any(unsure):
+                return data
+            return Observation(data=data, unsure=bytes(unsure) if any(unsure) else b"",
+                               control_count=control)
 
         return drive

@@ -84,6 +84,22 @@ class Station:
         with _exit_on_sigterm():
             return self._carry_out(claim) if claim.HasField("lease") else None
 
+    def verify(self, chip: str, mapping: int = 0, repair: bool = False,
+               site: int = 0) -> run_pb2.Run:
+        """Tries a mapping, by default the newest, on the chip that is on a site.
+
+        `verify.verified` of the result says whether it works. Runs of the chip that were queued
+        before are carried out first.
+        """
+        spec = run_pb2.RunSpec(verify=run_pb2.VerifySpec(mapping_id=mapping, repair=repair))
+        run: run_pb2.Run = self._call(self._client.runs.CreateRun,
+                                      run_pb2.CreateRunRequest(chip=chip, spec=spec)).run
+        while not run.HasField("end_time") and (ended := self.run(chip, site)) is not None:
+            run = self._call(self._client.runs.GetRun, run_pb2.GetRunRequest(run_id=run.id)).run
+            if not ended.HasField("end_time"):
+                break
+        return run
+
     def stop(self) -> None:
         """Makes each site give its run back after the present step. Safe from any thread."""
         self._stop.set()
@@ -202,7 +218,10 @@ class Station:
         turn = self._call(runs.GetStep, run_pb2.GetStepRequest(run_id=run_id, lease_id=lease_id))
         yield turn.run
         while turn.HasField("step"):
-            seen = step_pb2.Observation(sequence=turn.step.sequence, data=drive(turn.step))
+            seen = drive(turn.step)
+            if not isinstance(seen, step_pb2.Observation):
+                seen = step_pb2.Observation(data=seen)
+            seen.sequence = turn.step.sequence
             turn = self._call(runs.SubmitObservation, run_pb2.SubmitObservationRequest(
                 run_id=run_id, lease_id=lease_id, observation=seen))
             yield turn.run

@@ -2,13 +2,39 @@
 
 import threading
 from abc import ABC, abstractmethod
-from typing import Callable, ClassVar, Optional
+from dataclasses import dataclass
+from typing import Callable, ClassVar, Generic, Iterable, Optional, TypeVar, Union
 
 from nanoate.v1.fabric_pb2 import Fabric
 from nanoate.v1.run_pb2 import Run
-from nanoate.v1.step_pb2 import Capability, Step
+from nanoate.v1.step_pb2 import Capability, Observation, Step
 
-Driver = Callable[[Step], bytes]
+# It returns the packed readings; or an Observation, if it has more to say.
+Driver = Callable[[Step], Union[bytes, Observation]]
+Reading = TypeVar("Reading", int, float)
+
+
+@dataclass(frozen=True)
+class Unsure(Generic[Reading]):
+    """Return this in place of a word, a count or a resistance, to have it asked for again."""
+
+    value: Reading
+
+
+def split_unsure(given: Iterable[Union[Reading, Unsure[Reading]]]
+                 ) -> tuple[list[Reading], list[bool]]:
+    """The values, and which of them are unsure."""
+    readings = list(given)
+    return ([each.value if isinstance(each, Unsure) else each for each in readings],
+            [isinstance(each, Unsure) for each in readings])
+
+
+def answer(data: bytes, unsure: list[bool]) -> Union[bytes, Observation]:
+    """`unsure` has a flag for each of the equal parts of `data`."""
+    if not any(unsure):
+        return data
+    size = len(data) // len(unsure)
+    return Observation(data=data, unsure=b"".join(bytes([255 * flag] * size) for flag in unsure))
 
 
 class Stopped(Exception):

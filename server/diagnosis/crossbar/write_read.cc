@@ -12,11 +12,11 @@
 #include "server/diagnosis/crossbar/write_read.h"
 
 #include <array>
-#include <cstring>
 #include <numeric>
 
 #include "model/base/limits.h"
 #include "model/crossbar/survey.h"
+#include "model/step_readings.h"
 
 namespace nanoate {
 namespace {
@@ -25,7 +25,7 @@ constexpr size_t kCellsOfStep = 4096;  // So that a slow bench loses little when
 // Measured cells that are this far from a limit almost never drift across it.
 constexpr double kSafeFactor = 2;
 
-class WriteReadTest : public Strategy {
+class WriteReadTest : public Checkable {
  public:
   WriteReadTest(const v1::Fabric& fabric, const v1::CrossbarOptions& options)
       : fabric_(fabric),
@@ -56,16 +56,19 @@ class WriteReadTest : public Strategy {
     work.mutable_write()->set_high_ohms(to_on() ? fabric_.crossbar().on_ohms()
                                                 : std::numeric_limits<double>::infinity());
     work.mutable_write()->set_attempt(attempt_);
+    work.mutable_write()->set_number(reconfiguration_ - (phase_ == Phase::kReadAgain));
     work.set_written_already(phase_ == Phase::kReadAgain);
     return step;
   }
 
-  absl::Status Observe(const v1::Step& step, absl::string_view seen) override {
-    for (const uint32_t address : step.crossbar().cells()) {
-      double ohms = 0;
-      std::memcpy(&ohms, seen.data(), sizeof ohms);
-      seen.remove_prefix(sizeof ohms);
-      Take(address, ohms);
+  absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) override {
+    const std::vector<double> ohms = DecidedOhms(seen, doubts.undecided);
+    for (int i = 0; i < step.crossbar().cells_size(); ++i) {
+      const uint32_t address = step.crossbar().cells(i);
+      if (phase_ != Phase::kFirstRead && !doubts.wavering.empty() &&
+          doubts.wavering[i * sizeof(double)] != 0)
+        cells_[address].wavered[half()] = true;
+      Record(address, ohms[i]);
       ++done_;
     }
     return absl::OkStatus();
@@ -79,6 +82,7 @@ class WriteReadTest : public Strategy {
     bool in_doubt = false;
     std::array<bool, 2> reached{};  // In some cycle; by half of the cycle.
     std::array<bool, 2> failed{};
+    std::array<bool, 2> wavered{};  // Between reads of one write.
   };
 
   // A cycle has four rounds: in each half, the cells that are to go on, then those that are to go
@@ -87,7 +91,7 @@ class WriteReadTest : public Strategy {
   size_t half() const { return round_ / 2 % 2; }
   bool to_on() const { return round_ % 2 == 0; }
 
-  void Take(uint32_t address, double ohms) {
+  void Record(uint32_t address, double ohms) {
     const v1::Crossbar& crossbar = fabric_.crossbar();
     CellRecord& cell = cells_[address];
     if (phase_ == Phase::kFirstRead) {
@@ -140,7 +144,7 @@ class WriteReadTest : public Strategy {
         const size_t in_half = cell.on_first == on ? 0 : 1;
         of_state.Set(address, last_read_[in_half].ohms(address), on);
         outcome.defects->states[layout_.Site(address, on)] =
-            cell.reached[in_half] && cell.failed[in_half]
+            (cell.reached[in_half] && cell.failed[in_half]) || cell.wavered[in_half]
                 ? kUnreliable
                 : of_state.Judge(fabric_.crossbar(), address);
       }
@@ -186,7 +190,8 @@ absl::Status CompleteCrossbarOptions(v1::CrossbarOptions& options) {
   return Invalid("a cell in doubt cannot have fewer cycles than the others");
 }
 
-std::unique_ptr<Strategy> MakeWriteReadTest(const v1::Fabric& fabric, const v1::TestSpec& spec) {
+std::unique_ptr<Checkable> MakeWriteReadTest(const v1::Fabric& fabric, const v1::TestSpec& spec,
+                                             const Noise& /*noise*/) {
   return std::make_unique<WriteReadTest>(fabric, spec.crossbar());
 }
 

@@ -95,6 +95,12 @@ class AdaptiveMeshTest : public MeshTest {
       const int right = 1 - down;
       // An analyser has no other inputs, so if it gave both answers its switchblock is not stuck.
       BlockPlane& readers = readings.right[0].KeepOnly(bands, 2) &= readings.right[1];
+      if (readings.wavered.Any()) {
+        // Of the many readings, one may have hidden an intermittent switchblock.
+        readers -= readings.wavered.KeepOnly(bands, 2);
+        wavering_switchblocks_.AddNeighbours(readings.wavered, down, right);
+        wavering_nanoblocks_.AddNeighbours(readings.wavered, 2 * down, 2 * right);
+      }
       switchblocks_.AddNeighbours(readers, down, right);
       nanoblocks_.AddNeighbours(readers -= readings.wrong, 2 * down, 2 * right);
     };
@@ -141,7 +147,9 @@ class AdaptiveMeshTest : public MeshTest {
 
   Outcome Conclude() override {
     DefectMap map = MapOf(nanoblocks_, switchblocks_);
-    for (BlockPlane& passed : alone_) passed &= Candidates();
+    Mark(wavering_nanoblocks_ -= nanoblocks_, kIntermittent, map);
+    Mark(wavering_switchblocks_ -= switchblocks_, kIntermittent, map);
+    for (BlockPlane& passed : alone_) (passed &= Candidates()) -= wavering_nanoblocks_;
     Mark(alone_[kOr], kOrOnly, map);
     Mark(alone_[kAnd], kAndOnly, map);
     Mark(alone_[kAnd] & alone_[kOr] & in_pair_[kAnd] & in_pair_[kOr], kGatesOnly, map);
@@ -155,12 +163,15 @@ class AdaptiveMeshTest : public MeshTest {
   BlockPlane switchblocks_ = NoSwitchblocks();
   BlockPlane alone_[2] = {NoNanoblocks(), NoNanoblocks()};
   BlockPlane in_pair_[2] = {NoNanoblocks(), NoNanoblocks()};
+  BlockPlane wavering_nanoblocks_ = NoNanoblocks();
+  BlockPlane wavering_switchblocks_ = NoSwitchblocks();
 };
 
 }  // namespace
 
-std::unique_ptr<Strategy> MakeAdaptiveMeshTest(const v1::Fabric& fabric,
-                                               const v1::TestSpec& /*spec*/) {
+std::unique_ptr<Checkable> MakeAdaptiveMeshTest(const v1::Fabric& fabric,
+                                                const v1::TestSpec& /*spec*/,
+                                                const Noise& /*noise*/) {
   return std::make_unique<AdaptiveMeshTest>(fabric);
 }
 

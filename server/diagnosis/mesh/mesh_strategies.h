@@ -3,13 +3,14 @@
 #include <memory>
 
 #include "nanoate/v1/run.pb.h"
-#include "server/strategy.h"
+#include "server/checks/checkable.h"
 
 namespace nanoate {
 
 // Ours. Calls a block good only on proof, whatever faults it and its neighbours have. At most
 // 20k + 16 reconfigurations.
-std::unique_ptr<Strategy> MakeAdaptiveMeshTest(const v1::Fabric& fabric, const v1::TestSpec& spec);
+std::unique_ptr<Checkable> MakeAdaptiveMeshTest(const v1::Fabric& fabric, const v1::TestSpec& spec,
+                                                const Noise& noise);
 
 // Kundaikar's, as published: 2k + 10 reconfigurations in full.
 std::unique_ptr<Strategy> MakeComparatorTest(const v1::Fabric& fabric, const v1::TestSpec& spec);

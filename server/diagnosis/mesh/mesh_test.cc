@@ -5,7 +5,7 @@
 namespace nanoate {
 namespace {
 
-enum MarginBit : uint8_t { kWrong = 1, kRightOn0 = 2, kRightOn1 = 4 };
+enum MarginBit : uint8_t { kWrong = 1, kRightOn0 = 2, kRightOn1 = 4, kWavered = 8 };
 
 // Calls `visit(index, row, col)` for each nanoblock in the margin.
 template <typename Visit>
@@ -26,9 +26,9 @@ MeshTest::MeshTest(const v1::Fabric& fabric)
     : fabric_(fabric),
       k_(static_cast<int>(mesh().wires())),
       all_(AllWires(k_)),
-      readings_{NoNanoblocks(), {NoNanoblocks(), NoNanoblocks()}},
-      east_edge_(mesh().rows()),
-      south_edge_(mesh().cols()),
+      readings_{NoNanoblocks(), {NoNanoblocks(), NoNanoblocks()}, NoNanoblocks()},
+      least_{std::vector<Wires>(mesh().rows()), std::vector<Wires>(mesh().cols())},
+      most_(least_),
       margin_(mesh().rows() + mesh().cols() + BlockPlane::kMargin) {}
 
 std::variant<v1::Step, Outcome> MeshTest::Next() {
@@ -37,24 +37,37 @@ std::variant<v1::Step, Outcome> MeshTest::Next() {
       passes_.pop_front();
     if (passes_.empty()) return Conclude();
   }
-  if (next_row_ == 0) BeginTrial();
+  if (next_row_ == 0) {
+    step_ = WorkOf(passes_.front().trials[trial_]);
+    tile_ = *Tile::Unpack(step_, k_);
+  }
+  return Window(step_, reconfiguration_);
+}
+
+std::optional<v1::Step> MeshTest::Peek() const {
+  if (trial_ + 1 == passes_.front().trials.size()) return std::nullopt;
+  v1::Step step = Window(WorkOf(passes_.front().trials[trial_ + 1]), reconfiguration_ + 1);
+  return step.mesh().row_count() == mesh().rows() ? std::optional(std::move(step)) : std::nullopt;
+}
+
+v1::Step MeshTest::Window(const v1::MeshStep& work, uint64_t reconfiguration) const {
   const size_t bytes_per_row = MeshObservationLayout(mesh(), 0, 1).south;
   const size_t rows = std::min(mesh().rows() - next_row_, kWindowBytes / bytes_per_row);
   v1::Step step;
-  step.set_reconfiguration(reconfiguration_);
+  step.set_reconfiguration(reconfiguration);
   step.set_observation_bytes(MeshObservationLayout(mesh(), next_row_, rows).end);
-  *step.mutable_mesh() = step_;
+  *step.mutable_mesh() = work;
   step.mutable_mesh()->set_first_row(next_row_);
   step.mutable_mesh()->set_row_count(rows);
   return step;
 }
 
-void MeshTest::BeginTrial() {
+v1::MeshStep MeshTest::WorkOf(const Trial& trial) const {
   const Bands& bands = passes_.front().bands;
-  const auto& programs = passes_.front().trials[trial_].programs;
-  step_.Clear();
+  const auto& programs = trial.programs;
+  v1::MeshStep work;
   for (size_t place = 0; std::cmp_less(place, bands.period); ++place) {
-    v1::MeshProgram& packed = *step_.add_programs();
+    v1::MeshProgram& packed = *work.add_programs();
     const bool idle = place >= programs.size();
     if (place % 2 == 0) {
       *packed.mutable_nanoblock() = (idle ? NanoProgram() : std::get<0>(programs[place])).Pack(k_);
@@ -63,77 +76,106 @@ void MeshTest::BeginTrial() {
           (idle ? SwitchProgram(k_) : std::get<1>(programs[place])).Pack();
     }
   }
-  step_.set_tile_rows(bands.period);
-  step_.set_tile_cols(bands.period);
+  work.set_tile_rows(bands.period);
+  work.set_tile_cols(bands.period);
   for (int row = 0; row < bands.period; ++row) {
-    for (int col = 0; col < bands.period; ++col) step_.add_tile(bands.PlaceOf(row, col));
+    for (int col = 0; col < bands.period; ++col) work.add_tile(bands.PlaceOf(row, col));
   }
-  tile_ = *Tile::Unpack(step_, k_);
+  const Tile tile = *Tile::Unpack(work, k_);
   for (int i = 0; i < bands.period; ++i) {
-    PackWord(tile_.nominal(tile_.Position(i, -1)).east, k_, *step_.mutable_west_inputs());
-    PackWord(tile_.nominal(tile_.Position(-1, i)).south, k_, *step_.mutable_north_inputs());
+    PackWord(tile.nominal(tile.Position(i, -1)).east, k_, *work.mutable_west_inputs());
+    PackWord(tile.nominal(tile.Position(-1, i)).south, k_, *work.mutable_north_inputs());
   }
+  return work;
 }
 
-absl::Status MeshTest::Observe(const v1::Step& step, absl::string_view seen) {
+absl::Status MeshTest::Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) {
   const size_t rows = step.mesh().row_count();
   const MeshObservationLayout layout(mesh(), next_row_, rows);
-  const bool expected = passes_.front().trials[trial_].expected;
-  const auto bytes = [](uint64_t* words) { return reinterpret_cast<uint8_t*>(words); };
-  // A window takes microseconds, which is less than it takes to wake another thread.
-  Tally({reinterpret_cast<const uint8_t*>(seen.data()), layout.row_bytes, rows,
-         bytes(readings_.wrong.Row(next_row_)), bytes(readings_.right[expected].Row(next_row_)),
-         static_cast<size_t>(bytes(readings_.wrong.Row(1)) - bytes(readings_.wrong.Row(0)))},
-        expected);
-  for (size_t i = 0; i < rows; ++i)
-    east_edge_[next_row_++] = UnpackWord(seen.substr(layout.east), i, k_);
+  const BitBounds bounds(seen, doubts);
+  // An undecided reading counts as wrong.
+  TallyReaders(expected() ? bounds.least() : bounds.most(), rows, doubts);
+  wavering_ |= !doubts.wavering.empty();
+  for (const auto& [edges, levels] :
+       {std::pair(&least_, bounds.least()), {&most_, bounds.most()}}) {
+    for (size_t i = 0; i < rows; ++i)
+      edges->east[next_row_ + i] = UnpackWord(levels.substr(layout.east), i, k_);
+    for (size_t i = 0; layout.south < layout.end && i < mesh().cols(); ++i)
+      edges->south[i] = UnpackWord(levels.substr(layout.south), i, k_);
+  }
+  next_row_ += rows;
   if (next_row_ < mesh().rows()) return absl::OkStatus();
 
-  for (size_t i = 0; i < mesh().cols(); ++i)
-    south_edge_[i] = UnpackWord(seen.substr(layout.south), i, k_);
-  ReadMargin(expected);
+  ReadMargin();
+  wavering_ = false;
   next_row_ = 0;
   ++reconfiguration_;
-  if (++trial_ < passes_.front().trials.size()) return absl::OkStatus();
+  if (++trial_ == passes_.front().trials.size()) EndPass();
+  return absl::OkStatus();
+}
 
+void MeshTest::TallyReaders(absl::string_view seen, size_t rows, const Doubts& doubts) {
+  const size_t row_bytes = MeshObservationLayout(mesh(), 0, 1).row_bytes;
+  const auto bytes = [](uint64_t* words) { return reinterpret_cast<uint8_t*>(words); };
+  // A window takes microseconds, which is less than it takes to wake another thread.
+  Tally({reinterpret_cast<const uint8_t*>(seen.data()), row_bytes, rows,
+         bytes(readings_.wrong.Row(next_row_)), bytes(readings_.right[expected()].Row(next_row_)),
+         static_cast<size_t>(bytes(readings_.wrong.Row(1)) - bytes(readings_.wrong.Row(0)))},
+        expected());
+  for (size_t at = 0; !doubts.wavering.empty() && at < rows * row_bytes; ++at)
+    bytes(readings_.wavered.Row(next_row_ + at / row_bytes))[at % row_bytes] |= doubts.wavering[at];
+}
+
+void MeshTest::EndPass() {
   ForMargin(mesh(), [&](size_t index, size_t row, size_t col) {
     const uint8_t bits = std::exchange(margin_[index], 0);
     readings_.wrong.Set(row, col, bits & kWrong);
     readings_.right[0].Set(row, col, bits & kRightOn0);
     readings_.right[1].Set(row, col, bits & kRightOn1);
+    readings_.wavered.Set(row, col, bits & kWavered);
   });
   passes_.front().conclude(readings_);
   passes_.pop_front();
   trial_ = 0;
-  for (BlockPlane* plane : {&readings_.wrong, &readings_.right[0], &readings_.right[1]})
+  for (BlockPlane* plane :
+       {&readings_.wrong, &readings_.right[0], &readings_.right[1], &readings_.wavered})
     plane->Clear();
-  return absl::OkStatus();
 }
 
 // What a block on the edge or beyond it delivers outwards.
-Outputs MeshTest::Beyond(int64_t row, int64_t col) const {
+Outputs MeshTest::Beyond(const Edges& edges, int64_t row, int64_t col) const {
   if (row >= 0 && col >= 0 && std::cmp_less(row, mesh().rows()) &&
       std::cmp_less(col, mesh().cols())) {
-    return {east_edge_[row], south_edge_[col]};
+    return {edges.east[row], edges.south[col]};
   }
   const size_t position = tile_.Position(row, col);
   const MeshBlock& block = tile_.block(position);
   if (block.is_nanoblock) return tile_.nominal(position);
-  return block.routing.Route(block.west_used == 0 ? 0 : Beyond(row, col - 1).east,
-                             block.north_used == 0 ? 0 : Beyond(row - 1, col).south);
+  return block.routing.Route(block.west_used == 0 ? 0 : Beyond(edges, row, col - 1).east,
+                             block.north_used == 0 ? 0 : Beyond(edges, row - 1, col).south);
 }
 
-void MeshTest::ReadMargin(bool expected) {
+void MeshTest::ReadMargin() {
+  const bool in_doubt = least_.east != most_.east || least_.south != most_.south;
   ForMargin(mesh(), [&](size_t index, int64_t row, int64_t col) {
     const MeshBlock& block = tile_.block(tile_.Position(row, col));
     const v1::Reader reader = block.nanoblock.reader;
     if (reader == v1::READER_UNSPECIFIED) return;
-    const Wires west = block.west_used == 0 ? 0 : Beyond(row, col - 1).east & block.west_used;
-    const Wires north = block.north_used == 0 ? 0 : Beyond(row - 1, col).south & block.north_used;
-    const bool reading = reader == v1::READER_AND  ? west == block.west_used
-                         : reader == v1::READER_OR ? north != 0
-                                                   : west != north;
-    margin_[index] |= reading != expected ? kWrong : expected ? kRightOn1 : kRightOn0;
+    const auto read = [&](const Edges& edges) {
+      const Wires west =
+          block.west_used == 0 ? 0 : Beyond(edges, row, col - 1).east & block.west_used;
+      const Wires north =
+          block.north_used == 0 ? 0 : Beyond(edges, row - 1, col).south & block.north_used;
+      return reader == v1::READER_AND  ? west == block.west_used
+             : reader == v1::READER_OR ? north != 0
+                                       : west != north;
+    };
+    const bool reading = read(least_);
+    if (in_doubt && read(most_) != reading) {
+      margin_[index] |= kWrong | (wavering_ ? kWavered : 0);
+    } else {
+      margin_[index] |= reading != expected() ? kWrong : reading ? kRightOn1 : kRightOn0;
+    }
   });
 }
 

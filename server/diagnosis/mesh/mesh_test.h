@@ -6,18 +6,19 @@
 #include <vector>
 
 #include "model/mesh/tile.h"
+#include "server/checks/checkable.h"
 #include "server/diagnosis/mesh/block_plane.h"
-#include "server/strategy.h"
 
 namespace nanoate {
 
 // What the mesh strategies share. A test is a list of passes, a pass is a list of trials under one
 // allocation of roles, and a trial is one reconfiguration. This class turns trials into steps,
 // stands in for the blocks beyond the edges, and tallies what the readers said.
-class MeshTest : public Strategy {
+class MeshTest : public Checkable {
  public:
   std::variant<v1::Step, Outcome> Next() final;
-  absl::Status Observe(const v1::Step& step, absl::string_view seen) final;
+  absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) final;
+  std::optional<v1::Step> Peek() const final;
 
  protected:
   struct Trial {
@@ -30,6 +31,7 @@ class MeshTest : public Strategy {
   struct Readings {
     BlockPlane wrong;     // It was wrong at least once.
     BlockPlane right[2];  // It was right at least once about a 0, and about a 1.
+    BlockPlane wavered;   // An intermittent fault kept changing it. That counts as wrong too.
   };
 
   struct Pass {
@@ -57,9 +59,19 @@ class MeshTest : public Strategy {
   const Wires all_;
 
  private:
-  void BeginTrial();
-  void ReadMargin(bool expected);
-  Outputs Beyond(int64_t row, int64_t col) const;
+  // What leaves the chip.
+  struct Edges {
+    std::vector<Wires> east;
+    std::vector<Wires> south;
+  };
+
+  v1::MeshStep WorkOf(const Trial& trial) const;
+  v1::Step Window(const v1::MeshStep& work, uint64_t reconfiguration) const;
+  void TallyReaders(absl::string_view seen, size_t rows, const Doubts& doubts);
+  void ReadMargin();
+  void EndPass();
+  Outputs Beyond(const Edges& edges, int64_t row, int64_t col) const;
+  bool expected() const { return passes_.front().trials[trial_].expected; }
 
   std::deque<Pass> passes_;
   size_t trial_ = 0;
@@ -68,8 +80,9 @@ class MeshTest : public Strategy {
   v1::MeshStep step_;
   Tile tile_;
   Readings readings_;
-  std::vector<Wires> east_edge_;
-  std::vector<Wires> south_edge_;
+  Edges least_;            // With undecided readings low,
+  Edges most_;             // and high.
+  bool wavering_ = false;  // Somewhere in this trial.
   // The margin's own tallies: the padding of a row of readings overlaps its bits in the planes.
   std::vector<uint8_t> margin_;
 };

@@ -64,8 +64,7 @@ void BlockEvidence::Store(size_t first_site, const Facts& facts, const Facts& be
   mark(facts.isolates - before.isolates, kIsolatesBit);
 }
 
-bool BlockEvidence::Learn(const Probe& probe, absl::string_view seen,
-                          absl::string_view background) {
+bool BlockEvidence::Learn(const Probe& probe, const Levels& seen, const Levels& background) {
   const Facts and_before = And(probe.product);
   const Facts or_before = Or(probe.product);
   ProgrammedRow ands{and_before, probe.and_on};
@@ -74,9 +73,11 @@ bool BlockEvidence::Learn(const Probe& probe, absl::string_view seen,
   const LineSet outputs = LineSet::First(layout_.outputs);
 
   for (size_t i = 0; i < probe.patterns.size(); ++i) {
-    const LineSet high = LineSet::Unpack(seen, i, layout_.outputs);
-    const LineSet masked = LineSet::Unpack(background, i, layout_.outputs);
-    if (!masked.Within(high)) Contradict();
+    const LineSet high = LineSet::Unpack(seen.least, i, layout_.outputs);
+    const LineSet masked = LineSet::Unpack(background.most, i, layout_.outputs);
+    if (!masked.Within(high) && !LineSet::Unpack(background.least, i, layout_.outputs)
+                                     .Within(LineSet::Unpack(seen.most, i, layout_.outputs)))
+      Contradict();
     if (high.Within(masked)) continue;
     // The product line is 1 and reaches these outputs, so no low input is connected to it.
     ors.Conducts(high - masked);
@@ -84,7 +85,7 @@ bool BlockEvidence::Learn(const Probe& probe, absl::string_view seen,
   }
   // These rules use only what the loop above can prove, so one pass is enough.
   for (size_t i = 0; i < probe.patterns.size(); ++i) {
-    const LineSet low = outputs - LineSet::Unpack(seen, i, layout_.outputs);
+    const LineSet low = outputs - LineSet::Unpack(seen.most, i, layout_.outputs);
     const LineSet suspects = inputs - probe.patterns[i] - ands.Blocking();
     if (suspects.empty()) {
       ors.Blocks(low);  // The product line is 1.
@@ -113,10 +114,12 @@ void BlockEvidence::Conclude() {
   std::vector<size_t> live;
   for (size_t p = 0; p < layout_.products; ++p) {
     const bool broken = dismissed(p) || Or(p).open == LineSet::First(layout_.outputs);
+    const bool wavering = wavered(p);
     bytes_[layout_.ProductSite(p)] = broken ? kBroken : kGood;
     if (!broken) live.push_back(p);
     uint8_t* const row = bytes_ + layout_.AndSite(p, 0);
     for (size_t i = 0; i < width; ++i) row[i] = broken ? kGood : StateOf(row[i]);
+    if (wavering) std::replace(row, row + width, kUnknown, kIntermittent);
   }
   // A line whose crosspoints are all open cannot be told from a broken one, and acts like one.
   for (size_t column = 0; column < width && !live.empty(); ++column) {

@@ -25,6 +25,16 @@ struct Probe {
   BlockProgram Program(const PlaLayout& layout) const;
 };
 
+// Packed outputs for a probe's patterns. The two differ where a reading is undecided.
+struct Levels {
+  Levels Part(size_t first, size_t bytes) const {
+    return {least.substr(first, bytes), most.substr(first, bytes)};
+  }
+
+  absl::string_view least;
+  absl::string_view most;
+};
+
 // Proven facts about the crosspoints of one product line in one plane.
 struct Facts {
   LineSet connects;  // Conduct when programmed on.
@@ -46,15 +56,17 @@ class BlockEvidence {
   // Takes in the packed outputs for a probe's patterns, and those of the background for the same
   // patterns. Where the background was not read, pass `seen` for it. Returns whether it learnt
   // anything.
-  bool Learn(const Probe& probe, absl::string_view seen, absl::string_view background);
+  bool Learn(const Probe& probe, const Levels& seen, const Levels& background);
 
   // Records outputs that were 0 in the background with every input high.
   void LearnNoLeakInto(const LineSet& outputs);
 
   // Records that no program lets the product line change any output.
-  void Dismiss(size_t product) { bytes_[layout_.ProductSite(product)] = 1; }
-  bool dismissed(size_t product) const { return bytes_[layout_.ProductSite(product)] != 0; }
-
+  void Dismiss(size_t product) { bytes_[layout_.ProductSite(product)] |= kDismissed; }
+  bool dismissed(size_t product) const { return bytes_[layout_.ProductSite(product)] & kDismissed; }
+  // Records that an intermittent fault has shown in a probe of the product line.
+  void NoteWavering(size_t product) { bytes_[layout_.ProductSite(product)] |= kWavered; }
+  bool wavered(size_t product) const { return bytes_[layout_.ProductSite(product)] & kWavered; }
   // No chip of the device model could have given the answers.
   bool contradictory() const { return bytes_[layout_.InputSite(0)] != 0; }
 
@@ -62,6 +74,8 @@ class BlockEvidence {
   void Conclude();
 
  private:
+  enum ProductBit : uint8_t { kDismissed = 1, kWavered = 2 };
+
   Facts Load(size_t first_site, size_t count) const;
   void Store(size_t first_site, const Facts& facts, const Facts& before);
   void Contradict() { bytes_[layout_.InputSite(0)] = 1; }

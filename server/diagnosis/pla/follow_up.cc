@@ -23,7 +23,9 @@ bool FollowUp::Plan() {
     watched_.clear();
     const Facts ors = evidence_.Or(product_);
     dismisses_ = ors.connects.empty();
-    if (dismisses_ ? PlanForInvisible(ors) : PlanForVisible(evidence_.And(product_), ors)) {
+    // What an intermittent fault has left open, more probes cannot settle.
+    if (!evidence_.wavered(product_) &&
+        (dismisses_ ? PlanForInvisible(ors) : PlanForVisible(evidence_.And(product_), ors))) {
       return true;
     }
     ++product_;
@@ -92,15 +94,19 @@ bool FollowUp::PlanForInvisible(const Facts& ors) {
   return !probe_.patterns.empty();
 }
 
-void FollowUp::Observe(absl::string_view seen) {
+void FollowUp::Observe(const Levels& seen, bool wavering) {
+  if (wavering) evidence_.NoteWavering(product_);
   if (!held_.empty()) {
     probe_.product = static_cast<int>(product_);
-    learnt_ |= evidence_.Learn(probe_, std::exchange(held_, ""), seen);
+    const absl::string_view both = held_;
+    learnt_ |= evidence_.Learn(
+        probe_, {both.substr(0, both.size() / 2), both.substr(both.size() / 2)}, seen);
+    held_.clear();
     return;
   }
   for (size_t i = 0; i < watched_.size(); ++i) {
-    if (!LineSet::Unpack(seen, i, layout_.outputs).Meets(watched_[i])) continue;
-    held_ = std::string(seen);
+    if (!LineSet::Unpack(seen.most, i, layout_.outputs).Meets(watched_[i])) continue;
+    held_ = absl::StrCat(seen.least, seen.most);
     probe_.product = Probe::kBackground;
     return;
   }

@@ -19,7 +19,7 @@ class FollowUp {
   bool Plan();
   const Probe& probe() const { return probe_; }
 
-  void Observe(absl::string_view seen);
+  void Observe(const Levels& seen, bool wavering);
 
  private:
   bool PlanForVisible(const Facts& ands, const Facts& ors);
@@ -38,7 +38,7 @@ class FollowUp {
   Probe probe_;
   std::vector<LineSet> watched_;  // For each pattern, the outputs at which a 1 would be news.
   bool dismisses_ = false;        // No such 1 proves the product line harmless.
-  std::string held_;              // Readings that wait for their background.
+  std::string held_;  // Readings that wait for their background: the least, then the most.
 };
 
 }  // namespace nanoate

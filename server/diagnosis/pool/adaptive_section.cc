@@ -18,33 +18,39 @@ constexpr size_t kFruitlessTilings = 200;
 
 class AdaptiveSection : public SectionPlanner {
  public:
-  AdaptiveSection(const v1::Pool& section, const v1::PoolOptions& options)
-      : size_(section.circuit_size()),
+  AdaptiveSection(const v1::Pool& section, const v1::PoolOptions& options, const Noise& noise)
+      : noise_(noise),
+        size_(section.circuit_size()),
         limit_(static_cast<int>(section.count_limit())),
         yield_(options.yield()),
         order_(section.components()) {
     std::iota(order_.begin(), order_.end(), 0);
   }
 
-  Tiling Next(const CountingProof& proof) override {
+  Tiling Next(const PoolProof& proof) override {
     random_.Shuffle(order_);
     if (proof.tilings().empty()) return InOrder(0, order_.size(), {});
     const Tiling& last = proof.tilings().back();
-    if (proof.contradicted() || order_.size() == size_) return {};
+    if (proof.contradicted()) return {};
+    if (order_.size() == size_) {
+      const bool again = proof.good() == 0 && noise_.margin > 1 &&
+                         std::cmp_less(proof.tilings().size(), 3 * noise_.margin);
+      return again ? InOrder(0, size_, {}) : Tiling();
+    }
     fruitless_ = std::ranges::min(last.counts) > limit_ ? fruitless_ + 1 : 0;
     if (fruitless_ == kFruitlessTilings) {
       warning = "gave up: the circuits kept having more defects than they can count";
       return {};
     }
     if (!beliefs_)
-      beliefs_.emplace(order_.size(), limit_, EstimateDefectRate(proof.tilings(), limit_));
+      beliefs_.emplace(order_.size(), limit_, EstimateDefectRate(proof.tilings(), limit_), noise_);
     beliefs_->Add(last);
     beliefs_->Update(proof);
 
     double unproven = 0;
     double unproven_good = 0;
     for (const uint32_t i : order_) {
-      if (proof.status(i) != CountingProof::kUnproven) continue;
+      if (proof.status(i) != PoolProof::kUnproven) continue;
       ++unproven;
       unproven_good += 1 - Chance(i);
     }
@@ -53,14 +59,28 @@ class AdaptiveSection : public SectionPlanner {
     };
     // Beliefs can be too sure, so to stop, what they leave unproven is counted generously.
     if (missing(1.25 * unproven_good + 0.01 * unproven) <= 0) return {};
+    if (noise_.margin > 1 && Stalled(proof)) {
+      defeated_by_noise = proof.good() < unproven_good;
+      return {};
+    }
     SortByChance();
     Tiling harvest = Harvest(proof, std::min(missing(unproven_good), 0.9 * unproven_good));
+    idle_harvests_ += harvest.size() > 0;
     if (harvest.size() > 0) return harvest;
     return Explore();
   }
 
  private:
   float Chance(uint32_t component) const { return beliefs_->chances()[component]; }
+
+  // Intermittent components look half good for ever, and so does everything under heavy noise.
+  bool Stalled(const PoolProof& proof) {
+    if (proof.good() > good_at_progress_ + order_.size() / 500) {
+      good_at_progress_ = proof.good();
+      idle_harvests_ = 0;
+    }
+    return idle_harvests_ > (proof.good() == 0 ? 12 : 3) * noise_.margin;
+  }
 
   // With a little noise, so that the same beliefs do not give the same circuits twice.
   void SortByChance() {
@@ -86,12 +106,12 @@ class AdaptiveSection : public SectionPlanner {
 
   // Circuits that should count 0, if they can be expected to prove enough. Proven components fill
   // up the last and most doubtful ones.
-  Tiling Harvest(const CountingProof& proof, double missing) const {
+  Tiling Harvest(const PoolProof& proof, double missing) const {
     std::vector<uint32_t> open;
     std::vector<uint32_t> fillers;
     for (const uint32_t i : order_) {
-      if (proof.status(i) == CountingProof::kProvenGood) fillers.push_back(i);
-      if (proof.status(i) == CountingProof::kUnproven) open.push_back(i);
+      if (proof.status(i) == PoolProof::kProvenGood) fillers.push_back(i);
+      if (proof.status(i) == PoolProof::kUnproven) open.push_back(i);
     }
     Tiling tiling;
     double expected = 0;
@@ -136,6 +156,7 @@ class AdaptiveSection : public SectionPlanner {
     return InOrder(circuits * size_, order_.size(), std::move(tiling));
   }
 
+  const Noise noise_;
   const size_t size_;
   const int limit_;
   const double yield_;
@@ -143,13 +164,16 @@ class AdaptiveSection : public SectionPlanner {
   std::optional<Beliefs> beliefs_;
   Random random_{1};
   size_t fruitless_ = 0;
+  size_t good_at_progress_ = 0;
+  int idle_harvests_ = 0;  // Since then.
 };
 
 }  // namespace
 
 std::unique_ptr<SectionPlanner> MakeAdaptiveSection(const v1::Pool& section,
-                                                    const v1::PoolOptions& options) {
-  return std::make_unique<AdaptiveSection>(section, options);
+                                                    const v1::PoolOptions& options,
+                                                    const Noise& noise) {
+  return std::make_unique<AdaptiveSection>(section, options, noise);
 }
 
 }  // namespace nanoate

@@ -14,9 +14,10 @@ constexpr float kCertain = 1000;
 
 }  // namespace
 
-Beliefs::Beliefs(size_t components, int count_limit, double defect_rate)
+Beliefs::Beliefs(size_t components, int count_limit, double defect_rate, const Noise& noise)
     : components_(components),
       limit_(count_limit),
+      noise_(noise),
       // Rounded, so that the last bits of the logarithm cannot change a plan.
       prior_(std::round(256 * std::log(defect_rate / (1 - defect_rate))) / 256) {
   log_odds_.assign((CeilDiv(components, kLanes) + 1) * kLanes, prior_);
@@ -31,6 +32,21 @@ bool Beliefs::SaysLittle(absl::Span<const uint32_t> members) const {
   return expected > limit_ + 1 + 3 * std::sqrt(limit_ + 1);
 }
 
+float Beliefs::Likelihood(int count, int defects) const {
+  if (count == std::min(defects, limit_ + 1)) return 1;
+  if (noise_.margin <= 1) return 0;
+  // A miscount is most often off by one.
+  const auto misread = static_cast<float>(std::clamp(noise_.misread_rate, 0.002, 0.03));
+  float chance = std::abs(count - std::min(defects, limit_ + 1)) == 1 ? misread / 2 : misread / 16;
+  if (!noise_.intermittent || defects < count) return chance;
+  // Or else some of the defects have hidden.
+  constexpr float kHides = 0.06F;
+  float hidden = 1;
+  for (int i = 0; i < defects - count; ++i)
+    hidden *= kHides * static_cast<float>(defects - i) / static_cast<float>(i + 1);
+  return chance + std::min(hidden, 1.0F);
+}
+
 void Beliefs::Add(const Tiling& tiling) {
   std::vector<size_t> kept;
   for (size_t c = 0; c < tiling.size(); ++c) {
@@ -43,7 +59,8 @@ void Beliefs::Add(const Tiling& tiling) {
     const size_t lanes = std::min(kLanes, kept.size() - first);
     const size_t size = tiling.circuit(0).size();
     CircuitBatch& batch = layer.emplace_back();
-    batch.states = std::min<int>(tiling.counts[kept[first + lanes - 1]], limit_) + 2;
+    batch.states =
+        std::min<int>(tiling.counts[kept[first + lanes - 1]], limit_) + (noise_.margin > 1 ? 4 : 2);
     batch.members.assign(size * kLanes, static_cast<int32_t>(components_));
     batch.messages.resize(size * kLanes);
     batch.fits.resize(batch.states * kLanes);
@@ -51,20 +68,22 @@ void Beliefs::Add(const Tiling& tiling) {
       const size_t c = kept[first + lane];
       for (size_t i = 0; i < size; ++i)
         batch.members[i * kLanes + lane] = static_cast<int32_t>(tiling.circuit(c)[i]);
-      batch.fits[tiling.counts[c] * kLanes + lane] = 1;
+      for (size_t defects = 0; defects < batch.states; ++defects)
+        batch.fits[defects * kLanes + lane] =
+            Likelihood(tiling.counts[c], static_cast<int>(defects));
     }
   }
 }
 
-void Beliefs::Refresh(const CountingProof& proof) {
+void Beliefs::Refresh(const PoolProof& proof) {
   for (size_t i = 0; i < components_; ++i) {
-    if (proof.status(i) == CountingProof::kUnproven) continue;
-    log_odds_[i] = proof.status(i) == CountingProof::kProvenGood ? -kCertain : kCertain;
+    if (proof.status(i) == PoolProof::kUnproven) continue;
+    log_odds_[i] = proof.status(i) == PoolProof::kProvenGood ? -kCertain : kCertain;
   }
   ToChances(log_odds_, chances_);
 }
 
-void Beliefs::Update(const CountingProof& proof) {
+void Beliefs::Update(const PoolProof& proof) {
   constexpr int kSweeps = 12;
   constexpr float kStep = 0.8F;
   for (int sweep = 0; sweep < kSweeps; ++sweep) {

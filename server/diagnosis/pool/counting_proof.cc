@@ -1,4 +1,5 @@
 #include "server/diagnosis/pool/counting_proof.h"
+#include "model/defects/defect_map.h"
 
 #include <algorithm>
 #include <utility>
@@ -49,8 +50,8 @@ void CountingProof::Propagate(bool with_overflows) {
   }
 }
 
-CountingProof::Verdict CountingProof::Conclude() && {
-  Verdict verdict{std::vector<bool>(status_.size(), true)};
+CountingProof::Verdict CountingProof::Conclude() {
+  Verdict verdict{std::vector<uint8_t>(status_.size(), kGood)};
   std::set<Reference> discredited;
   for (Propagate(true); !conflicts_.empty(); Propagate(true)) {
     while (!conflicts_.empty()) {
@@ -59,7 +60,7 @@ CountingProof::Verdict CountingProof::Conclude() && {
       if (!discredited.insert(reference).second) continue;
       verdict.contradicting_steps.insert(tilings_[reference.tiling].step);
       for (const uint32_t member : tilings_[reference.tiling].circuit(reference.circuit)) {
-        verdict.good[member] = false;
+        verdict.states[member] = kUnusableComponent;
         if (status_[member] != kUnproven) conflicts_.push_back(reasons_[member]);
       }
     }
@@ -72,8 +73,9 @@ CountingProof::Verdict CountingProof::Conclude() && {
       }
     }
   }
-  for (size_t i = 0; i < status_.size(); ++i)
-    verdict.good[i] = verdict.good[i] && status_[i] == kProvenGood;
+  for (size_t i = 0; i < status_.size(); ++i) {
+    if (status_[i] != kProvenGood) verdict.states[i] = kUnusableComponent;
+  }
   return verdict;
 }
 

@@ -15,7 +15,7 @@ struct CircuitBatch {
   // Each has kLanes entries for each member of a circuit, or for each count.
   std::vector<int32_t> members;
   std::vector<float> messages;  // Log odds of "defective", from the circuit to the member.
-  std::vector<float> fits;      // 1 if the count agrees with what the circuit said.
+  std::vector<float> fits;      // The chance of what the circuit said, given the count.
 };
 
 // One update of belief propagation: recomputes the batch's messages, moves them by the share `step`

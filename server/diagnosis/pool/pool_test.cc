@@ -4,15 +4,34 @@
 #include "model/base/limits.h"
 #include "model/base/parallel.h"
 #include "model/base/text.h"
+#include "model/step_readings.h"
+#include "server/diagnosis/pool/clean_proof.h"
+#include "server/diagnosis/pool/confirmation.h"
+#include "server/diagnosis/pool/counting_proof.h"
 #include "server/diagnosis/pool/waves.h"
 
 namespace nanoate {
 namespace {
 
-class PoolTest : public Strategy {
+// Without the circuits whose count is undecided.
+Tiling Decided(Tiling tiling, const std::set<size_t>& undecided) {
+  if (undecided.empty()) return tiling;
+  Tiling kept{.step = tiling.step};
+  for (size_t c = 0; c < tiling.size(); ++c) {
+    if (undecided.contains(c)) continue;
+    kept.members.insert(kept.members.end(), tiling.circuit(c).begin(), tiling.circuit(c).end());
+    kept.EndCircuit();
+    kept.counts.push_back(tiling.counts[c]);
+  }
+  return kept;
+}
+
+class PoolTest : public Checkable {
  public:
-  PoolTest(const v1::Fabric& fabric, const v1::TestSpec& spec, MakeSection* make)
-      : pool_(fabric.pool()),
+  PoolTest(const v1::Fabric& fabric, const v1::TestSpec& spec, MakeSection* make,
+           const Noise& noise)
+      : noise_(noise),
+        pool_(fabric.pool()),
         options_(spec.pool()),
         // The published pass-or-fail method does not count, even where the circuits can.
         limit_(spec.strategy() == "tilings" ? 0 : static_cast<int>(pool_.count_limit())),
@@ -35,7 +54,9 @@ class PoolTest : public Strategy {
 
   std::variant<v1::Step, Outcome> Next() override {
     if (cursor_ == Cursor()) Plan();
-    if (active_.empty()) return Conclude();
+    if (!tester_fault_.empty()) return Outcome{.error = tester_fault_, .tester_at_fault = true};
+    // A checked run begins again after a contradiction, so the other sections need not finish.
+    if (active_.empty() || (noise_.margin == 1 && !contradicting_steps_.empty())) return Conclude();
     v1::Step step;
     step.set_reconfiguration(reconfiguration_);
     size_t members = 0;
@@ -53,17 +74,13 @@ class PoolTest : public Strategy {
     return step;
   }
 
-  absl::Status Observe(const v1::Step& step, absl::string_view seen) override {
-    for (int c = 0; c < step.pool().circuits_size(); ++c) {
-      const int most =
-          std::min<int>(pool_.count_limit() + 1, step.pool().circuits(c).components_size());
-      if (static_cast<uint8_t>(seen[c]) <= most) continue;
-      return Invalid("circuit ", c, " has the count ", static_cast<uint8_t>(seen[c]),
-                     ", but can have at most ", most);
-    }
-    for (const char count : seen) {
+  absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) override {
+    RETURN_IF_ERROR(CheckAnswer(map_.fabric, step, seen));
+    for (size_t c = 0; c < seen.size(); ++c) {
+      if (!doubts.undecided.empty() && doubts.undecided[c] != 0)
+        active_[cursor_.section].undecided.insert(cursor_.circuit);
       active_[cursor_.section].tiling.counts.push_back(
-          std::min<int>(static_cast<uint8_t>(count), limit_ + 1));
+          std::min<int>(static_cast<uint8_t>(seen[c]), limit_ + 1));
       Advance(cursor_);
     }
     if (cursor_.section < active_.size()) return absl::OkStatus();
@@ -79,10 +96,15 @@ class PoolTest : public Strategy {
     WaveSchedule::Task task;
     uint32_t first;
     std::unique_ptr<SectionPlanner> planner;
-    std::unique_ptr<CountingProof> proof;
+    std::unique_ptr<PoolProof> proof;
     Tiling tiling;
     std::set<uint64_t> contradicting_steps;
     size_t good = 0;
+    size_t tilings = 0;  // Handed out.
+    bool confirming = false;
+    size_t confirmed = 0;        // Circuits.
+    std::set<size_t> undecided;  // Circuits of the tiling.
+    std::string failure;
   };
   struct Cursor {
     size_t section = 0;
@@ -101,8 +123,13 @@ class PoolTest : public Strategy {
     for (const WaveSchedule::Task& task : tasks) {
       v1::Pool part = pool_;
       part.set_components(start(task.section + 1) - start(task.section));
-      active_.push_back({task, start(task.section), make_(part, options_),
-                         std::make_unique<CountingProof>(part.components(), limit_)});
+      Section& section =
+          active_.emplace_back(Section{task, start(task.section), make_(part, options_, noise_)});
+      if (noise_.margin > 1) {
+        section.proof = std::make_unique<CleanProof>(part.components(), noise_);
+      } else {
+        section.proof = std::make_unique<CountingProof>(part.components(), limit_);
+      }
     }
     times_.set_waves(times_.waves() + !tasks.empty());
   }
@@ -111,7 +138,9 @@ class PoolTest : public Strategy {
     while (!active_.empty()) {
       ParallelFor(active_.size(), 1, [&](size_t i) { Plan(active_[i]); });
       for (const Section& section : active_) {
+        if (!section.failure.empty()) tester_fault_ = section.failure;
         if (section.proof != nullptr) continue;
+        confirmed_ += section.confirmed;
         if (section.good >= pool_.circuit_size()) fit_to_test_.push_back(section.task.section);
         if (!section.planner->warning.empty()) warnings_.insert(section.planner->warning);
         contradicting_steps_.insert(section.contradicting_steps.begin(),
@@ -124,14 +153,35 @@ class PoolTest : public Strategy {
   }
 
   void Plan(Section& section) {
-    if (section.tiling.size() > 0) section.proof->Add(std::move(section.tiling));
-    section.tiling = section.planner->Next(*section.proof);
+    Tiling answered = Decided(std::move(section.tiling), std::exchange(section.undecided, {}));
+    if (section.confirming) section.confirmed = answered.size();
+    if (answered.size() > 0) section.proof->Add(std::move(answered));
+    section.tiling = section.confirming ? Tiling() : NextTiling(section);
     section.tiling.step = reconfiguration_;
-    if (section.tiling.size() > 0) {
-      if (section.proof->tilings().size() < options_.max_tilings()) return;
+    if (section.tiling.size() == 0) End(section);
+  }
+
+  Tiling NextTiling(Section& section) const {
+    const PoolProof& proof = *section.proof;
+    if (noise_.margin > 0 && CountIsStuck(proof, pool_.circuit_size(), limit_)) {
+      section.failure = absl::StrCat("every count is ", proof.tilings()[0].counts[0],
+                                     ", which no pool gives; check the probe and its contact");
+      return {};
+    }
+    Tiling tiling = section.planner->Next(proof);
+    if (section.planner->defeated_by_noise)
+      section.failure = "the counts are too noisy to reach the escape rate";
+    if (tiling.size() > 0) {
+      if (section.tilings++ < options_.max_tilings()) return tiling;
       section.planner->warning =
           absl::StrCat("stopped at the budget of ", Counted(options_.max_tilings(), "tiling"));
     }
+    section.confirming = true;
+    return noise_.margin == 1 && !proof.contradicted() ? Confirmation(proof, pool_.circuit_size())
+                                                       : Tiling();
+  }
+
+  void End(Section& section) {
     // The published methods trust only circuits without any defect.
     std::vector<bool> cleared;
     for (const Tiling& tiling : section.proof->tilings()) {
@@ -143,18 +193,21 @@ class PoolTest : public Strategy {
         }
       }
     }
-    CountingProof::Verdict verdict = std::move(*std::exchange(section.proof, nullptr)).Conclude();
-    cleared.resize(verdict.good.size(), !zeros_only_);
+    PoolProof::Verdict verdict = std::exchange(section.proof, nullptr)->Conclude();
+    cleared.resize(verdict.states.size(), !zeros_only_);
     for (size_t i = 0; i < cleared.size(); ++i) {
-      if (!cleared[i] || !verdict.good[i]) continue;
-      map_.states[section.first + i] = kGood;
-      ++section.good;
+      if (!cleared[i]) continue;
+      map_.states[section.first + i] = verdict.states[i];
+      section.good += verdict.states[i] == kGood;
     }
     section.contradicting_steps = std::move(verdict.contradicting_steps);
   }
 
   Outcome Conclude() {
     Outcome outcome{std::move(map_)};
+    outcome.contradicted = !contradicting_steps_.empty();
+    outcome.confirmed = confirmed_ > 0;
+    outcome.readings_asked_again = confirmed_;
     outcome.warnings.assign(warnings_.begin(), warnings_.end());
     if (!contradicting_steps_.empty()) {
       outcome.warnings.push_back(absl::StrCat(
@@ -166,6 +219,7 @@ class PoolTest : public Strategy {
     return outcome;
   }
 
+  const Noise noise_;
   const v1::Pool pool_;
   const v1::PoolOptions options_;
   const int limit_;
@@ -180,6 +234,8 @@ class PoolTest : public Strategy {
   uint64_t reconfiguration_ = 0;
   v1::WaveTimes times_;
   std::set<std::string> warnings_;
+  uint64_t confirmed_ = 0;
+  std::string tester_fault_;  // Of the tester.
   std::set<uint64_t> contradicting_steps_;
 };
 
@@ -217,9 +273,9 @@ absl::Status CompletePoolOptions(const v1::Pool& pool, const std::string& strate
   return absl::OkStatus();
 }
 
-std::unique_ptr<Strategy> MakeSectionedTest(const v1::Fabric& fabric, const v1::TestSpec& spec,
-                                            MakeSection* make) {
-  return std::make_unique<PoolTest>(fabric, spec, make);
+std::unique_ptr<Checkable> MakeSectionedTest(const v1::Fabric& fabric, const v1::TestSpec& spec,
+                                             MakeSection* make, const Noise& noise) {
+  return std::make_unique<PoolTest>(fabric, spec, make, noise);
 }
 
 }  // namespace nanoate

@@ -5,7 +5,8 @@
 
 #include "nanoate/v1/fabric.pb.h"
 #include "nanoate/v1/run.pb.h"
-#include "server/diagnosis/pool/counting_proof.h"
+#include "server/checks/checkable.h"
+#include "server/diagnosis/pool/pool_proof.h"
 
 namespace nanoate {
 
@@ -15,16 +16,18 @@ class SectionPlanner {
   virtual ~SectionPlanner() = default;
 
   // `proof` has all earlier tilings with their counts. An empty tiling ends the section's test.
-  virtual Tiling Next(const CountingProof& proof) = 0;
+  virtual Tiling Next(const PoolProof& proof) = 0;
 
   // Something that the user should know; empty if all went as asked.
   std::string warning;
+  // It has given up because the counts are too noisy to prove anything.
+  bool defeated_by_noise = false;
 };
 
 // `section` is the pool with only that section's components. The options have their defaults.
 using MakeSection = std::unique_ptr<SectionPlanner>(const v1::Pool& section,
-                                                    const v1::PoolOptions& options);
-
+                                                    const v1::PoolOptions& options,
+                                                    const Noise& noise);
 MakeSection MakeAdaptiveSection, MakeTilingsSection, MakeTwoPhaseSection;
 
 // The defect rate that best explains counts of circuits whose members were chosen blindly.

@@ -16,7 +16,7 @@ class TilingsSection : public SectionPlanner {
   TilingsSection(const v1::Pool& section, const v1::PoolOptions& options)
       : section_(section), options_(options) {}
 
-  Tiling Next(const CountingProof& proof) override {
+  Tiling Next(const PoolProof& proof) override {
     const size_t done = proof.tilings().size();
     if (proof.good() == section_.components()) return {};
     double rate = options_.defect_rate();
@@ -58,7 +58,8 @@ class TilingsSection : public SectionPlanner {
 }  // namespace
 
 std::unique_ptr<SectionPlanner> MakeTilingsSection(const v1::Pool& section,
-                                                   const v1::PoolOptions& options) {
+                                                   const v1::PoolOptions& options,
+                                                   const Noise& /*noise*/) {
   return std::make_unique<TilingsSection>(section, options);
 }
 

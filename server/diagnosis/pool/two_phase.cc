@@ -29,7 +29,7 @@ class TwoPhaseSection : public SectionPlanner {
         active_(section.components(), true),
         chances_(section.components()) {}
 
-  Tiling Next(const CountingProof& proof) override {
+  Tiling Next(const PoolProof& proof) override {
     const size_t done = proof.tilings().size();
     if (proof.good() == section_.components()) return {};
     if (done > 0 && done % set_size_ == 0) {
@@ -130,11 +130,11 @@ class TwoPhaseSection : public SectionPlanner {
 
   // What a round of location has not proven good is out for good, and the likeliest of those that
   // wait take its place. False when the rounds are used up.
-  bool AddBack(const CountingProof& proof) {
+  bool AddBack(const PoolProof& proof) {
     const size_t rounds_left = options_.location_rounds() - located_++;
     if (rounds_left == 0 || waiting_.empty()) return false;
     for (size_t i = 0; i < active_.size(); ++i)
-      active_[i] = proof.status(i) == CountingProof::kProvenGood;
+      active_[i] = proof.status(i) == PoolProof::kProvenGood;
     const size_t size = NextBatch(waiting_, rounds_left).size;
     for (size_t i = 0; i < size; ++i) active_[waiting_[i]] = true;
     waiting_.erase(waiting_.begin(), waiting_.begin() + size);
@@ -155,7 +155,8 @@ class TwoPhaseSection : public SectionPlanner {
 }  // namespace
 
 std::unique_ptr<SectionPlanner> MakeTwoPhaseSection(const v1::Pool& section,
-                                                    const v1::PoolOptions& options) {
+                                                    const v1::PoolOptions& options,
+                                                    const Noise& /*noise*/) {
   return std::make_unique<TwoPhaseSection>(section, options);
 }
 

@@ -43,6 +43,16 @@ std::vector<LineSet> BlockSearch::EveryValue(const Assignment& assignment) const
   return patterns;
 }
 
+void BlockSearch::AssumeWorst(const std::vector<LineSet>& undecided,
+                              std::vector<LineSet>& outputs) const {
+  const std::vector<LineSet> values = TrueLiterals();
+  for (size_t v = 0; v < values.size(); ++v) {
+    const bool high = std::ranges::any_of(
+        cluster_.terms, [&](auto& term) { return term.literals.Within(values[v]); });
+    high ? outputs[v] -= undecided[v] : outputs[v] |= undecided[v];
+  }
+}
+
 LineSet BlockSearch::Matching(const std::vector<LineSet>& outputs, size_t first_term,
                               size_t term_count) const {
   LineSet matching = LineSet::First(layout_.outputs);

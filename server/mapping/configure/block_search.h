@@ -36,6 +36,10 @@ class BlockSearch {
   virtual std::optional<Candidate> Observe(const Try& tried,
                                            const std::vector<LineSet>& outputs) = 0;
 
+  // For a try that begins with the patterns of EveryValue: makes the output lines that are
+  // undecided there wrong, so that nothing rests on them.
+  void AssumeWorst(const std::vector<LineSet>& undecided, std::vector<LineSet>& outputs) const;
+
  protected:
   // A candidate that programs nothing but the terms, each on its product line if it has one.
   Candidate Plainly(const Assignment& assignment) const;

@@ -2,7 +2,9 @@
 
 #include "model/base/parallel.h"
 #include "model/base/text.h"
+#include "server/checks/checked_run.h"
 #include "server/mapping/configure/block_search.h"
+#include "server/mapping/configure/sentinel.h"
 #include "server/mapping/configure/yield_analysis.h"
 #include "server/mapping/pla/placement.h"
 
@@ -15,10 +17,11 @@ MakeBlockSearch* SearchNamed(const std::string& name) {
   return name == "exhaustive" ? MakeExhaustiveSearch : nullptr;
 }
 
-class ConfigureRun : public Strategy {
+class ConfigureRun : public Checkable {
  public:
-  explicit ConfigureRun(ConfigurePlan plan)
-      : plan_(std::move(plan)),
+  ConfigureRun(ConfigurePlan plan, const Noise& noise)
+      : confirms_(noise.margin == 1),
+        plan_(std::move(plan)),
         layout_(plan_.configuration.fabric().pla()),
         items_(plan_.network.functions.size()),
         next_spare_(items_.size()) {
@@ -27,9 +30,11 @@ class ConfigureRun : public Strategy {
       Begin(items_[f], f);
       open_.push_back(f);
     }
+    if (noise.margin > 0) sentinel_.emplace(plan_.configuration.fabric().pla(), next_spare_);
   }
 
   std::variant<v1::Step, Outcome> Next() override {
+    if (contradicted_) return Outcome{.contradicted = true};
     if (answered_ == 0) Plan();
     if (open_.empty()) return Conclude();
     v1::Step step;
@@ -40,23 +45,35 @@ class ConfigureRun : public Strategy {
       bytes +=
           AddProbe(layout_, item.placed.block, 1, item.next->program, item.next->patterns, step);
     }
+    if (sentinel_ && answered_ == 0) sentinel_->AddTo(step);
     return step;
   }
 
-  absl::Status Observe(const v1::Step& step, absl::string_view seen) override {
-    size_t word = 0;
-    for (int i = 0; i < step.pla().probes_size(); ++i) {
+  absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) override {
+    size_t first = 0;
+    const bool has_sentinel = sentinel_ && answered_ == 0 && sentinel_->active();
+    for (int i = 0; i < step.pla().probes_size() - has_sentinel; ++i) {
       Item& item = items_[open_[answered_++]];
-      std::vector<LineSet> outputs(item.next->patterns.size());
-      for (LineSet& lines : outputs) lines = LineSet::Unpack(seen, word++, layout_.outputs);
-      Count(item);
-      if (std::optional<Candidate> found = item.search->Observe(*item.next, outputs)) {
-        item.placed.assignment = std::move(found->assignment);
-        item.placed.program = std::move(found->program);
-        item.search = nullptr;
-        item.works = true;
+      const size_t bytes = item.next->patterns.size() * layout_.output_bytes();
+      const auto unpack = [&](absl::string_view all) {
+        return LineSet::UnpackAll(all.substr(first, bytes), layout_.outputs);
+      };
+      std::vector<LineSet> outputs = unpack(seen);
+      if (item.works) {
+        contradicted_ |= outputs != item.outputs;
+        readings_asked_again_ += outputs.size() * layout_.outputs;
+      } else {
+        if (!doubts.undecided.empty()) item.search->AssumeWorst(unpack(doubts.undecided), outputs);
+        Judge(item, std::move(outputs));
       }
+      first += bytes;
     }
+    if (has_sentinel && confirms_) {
+      const std::optional<size_t> same = sentinel_->Compare(seen.substr(first));
+      contradicted_ |= !same;
+      readings_asked_again_ += same.value_or(0);
+    }
+    contradicted_ |= confirms_ && !doubts.undecided.empty();
     if (answered_ < open_.size()) return absl::OkStatus();
     answered_ = 0;
     ++reconfiguration_;
@@ -71,6 +88,7 @@ class ConfigureRun : public Strategy {
     uint32_t tries_here = 0;
     uint64_t tries = 0;
     bool works = false;
+    std::vector<LineSet> outputs;  // Of the try that worked.
   };
 
   // In the paper, a chip with a function that does not fit is discarded.
@@ -83,6 +101,17 @@ class ConfigureRun : public Strategy {
     item.placed.program = BlockProgram(layout_.products);
     item.search = SearchNamed(plan_.spec.search())(layout_, item.placed.cluster);
     item.tries_here = 0;
+  }
+
+  void Judge(Item& item, std::vector<LineSet> outputs) {
+    Count(item);
+    std::optional<Candidate> found = item.search->Observe(*item.next, outputs);
+    if (!found) return;
+    item.placed.assignment = std::move(found->assignment);
+    item.placed.program = std::move(found->program);
+    item.search = nullptr;
+    item.works = true;
+    item.outputs = std::move(outputs);
   }
 
   void Plan() {
@@ -100,6 +129,11 @@ class ConfigureRun : public Strategy {
       item.next = item.search->Next();
     }
     std::erase_if(open_, [&](uint32_t f) { return !items_[f].next; });
+    if (sentinel_) sentinel_->Yield(next_spare_);
+    if (!confirms_ || (open_.empty() && std::exchange(confirming_, true))) return;
+    for (uint32_t f = 0; f < items_.size(); ++f) {
+      if (items_[f].works) open_.push_back(f);
+    }
   }
 
   void Count(Item& item) {
@@ -135,7 +169,7 @@ class ConfigureRun : public Strategy {
     counts_.set_functions(items_.size());
     counts_.set_functions_mapped(placed.size());
     counts_.set_area_ratio(area_ratios / std::max<size_t>(1, items_.size()));
-    Outcome outcome;
+    Outcome outcome{.confirmed = confirms_, .readings_asked_again = readings_asked_again_};
     *outcome.report.mutable_configure() = counts_;
     if (placed.size() < items_.size()) {
       outcome.error =
@@ -153,6 +187,14 @@ class ConfigureRun : public Strategy {
     outcome.mapping.emplace(mapping, std::move(plan_.configuration));
     return outcome;
   }
+
+  // With each reading taken once, a wrong try passes by a single misread. So those that work
+  // are tried again in every later step, and in one more at the end.
+  const bool confirms_;
+  bool confirming_ = false;
+  bool contradicted_ = false;
+  uint64_t readings_asked_again_ = 0;
+  std::optional<Sentinel> sentinel_;
 
   ConfigurePlan plan_;
   const PlaLayout layout_;
@@ -195,8 +237,12 @@ absl::Status CheckRoom(const ConfigurePlan& plan) {
   return absl::OkStatus();
 }
 
-std::unique_ptr<Strategy> MakeConfigureRun(ConfigurePlan plan) {
-  return std::make_unique<ConfigureRun>(std::move(plan));
+std::unique_ptr<Strategy> MakeConfigureRun(ConfigurePlan plan, const v1::Checks* checks) {
+  if (checks == nullptr) return std::make_unique<ConfigureRun>(std::move(plan), Noise());
+  // An undecided reading looks like a fault to the search, and costs it tries.
+  return MakeCheckedRun(
+      plan.configuration.fabric(), *checks, {.confirms = true, .doubtful_share = 0.0005},
+      [plan](const Noise& noise) { return std::make_unique<ConfigureRun>(plan, noise); });
 }
 
 }  // namespace nanoate

@@ -21,6 +21,6 @@ absl::Status CompleteConfigureSpec(v1::ConfigureSpec& spec);
 absl::Status CheckRoom(const ConfigurePlan& plan);
 
 // Tries every function on its block, all in the same steps, until each works or is given up.
-std::unique_ptr<Strategy> MakeConfigureRun(ConfigurePlan plan);
+std::unique_ptr<Strategy> MakeConfigureRun(ConfigurePlan plan, const v1::Checks* checks = nullptr);
 
 }  // namespace nanoate

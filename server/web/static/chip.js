@@ -27,6 +27,10 @@ async function findDie(chip) {
 }
 
 const origin = (record) => word(record.origin, 'ORIGIN_');
+const misreads = ({ tester_report: report }) =>
+  (report ? `${report.misread_rate.toPrecision(2)}; escapes below ${report.escape_bound.toPrecision(2)}` : '');
+const verdict = ({ verification: last }) =>
+  (last ? `${last.verified ? 'works' : 'fails'}, ${origin(last)} in run ${last.run_id}` : 'not tried');
 const warnings = (record) => record.warnings.join('; ');
 
 const dieSection = ({ lot, die, results }) => [
@@ -36,8 +40,9 @@ const dieSection = ({ lot, die, results }) => [
     Test: (result) => `${result.attempt}${result.superseded ? ', superseded' : ''}`,
     Bin: (result) => `${result.bin} ${result.bin_name}`,
     Usable: (result) => percent(result.test.usable, result.test.parts),
-    Circuits: (result) => result.circuits.map((fit) => `${fit.circuit_name}: ${fit.reason || 'maps'}`).join('; '),
+    Circuits: (result) => result.circuits.map((fit) => `${fit.circuit_name}: ${fit.reason || (fit.verified ? 'works' : 'maps')}`).join('; '),
     Origin: origin,
+    Misreads: misreads,
     Warnings: warnings,
     Ended: (result) => time(result.end_time),
   }, 'It has no result yet.'),
@@ -50,6 +55,7 @@ const versionTable = (name, maps, shown) =>
     Encoding: (map) => word(map.encoding, 'DEFECT_MAP_ENCODING_'),
     Usable: (map) => percent(map.usable, map.parts),
     Faults: (map) => Object.entries(map.faults).sort().map(([fault, count]) => `${number(count)} ${fault}`).join(', '),
+    Misreads: misreads,
     Warnings: warnings,
     Added: (map) => time(map.create_time),
   }, 'The chip has not been tested.');
@@ -78,6 +84,7 @@ export async function chipPage({ name, version }) {
       Blocks: (mapping) => number(mapping.blocks_used),
       'Defect map': (mapping) => mapping.spec.defect_map_version || 'none',
       Origin: origin,
+      'On the chip': verdict,
       Warnings: warnings,
       Added: (mapping) => time(mapping.create_time),
     }, 'No circuit has been mapped.'),

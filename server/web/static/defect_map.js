@@ -3,10 +3,11 @@ import { get } from './api.js';
 import { COLOURS, html, legend } from './dom.js';
 
 const GOOD = ['#ECECEC', 'good'];
+const INTERMITTENT = ['#F0E442', 'intermittent'];
 const LEGENDS = {
-  pla: [GOOD, [COLOURS.sky, 'open'], [COLOURS.red, 'closed'], [COLOURS.purple, 'unknown'], [COLOURS.ink, 'broken line']],
-  mesh: [GOOD, [COLOURS.sky, 'gates only'], [COLOURS.green, 'AND only'], [COLOURS.orange, 'OR only'], [COLOURS.ink, 'unusable']],
-  pool: [GOOD, [COLOURS.ink, 'unusable']],
+  pla: [GOOD, [COLOURS.sky, 'open'], [COLOURS.red, 'closed'], [COLOURS.purple, 'unknown'], [COLOURS.ink, 'broken line'], INTERMITTENT],
+  mesh: [GOOD, [COLOURS.sky, 'gates only'], [COLOURS.green, 'AND only'], [COLOURS.orange, 'OR only'], [COLOURS.ink, 'unusable'], INTERMITTENT],
+  pool: [GOOD, [COLOURS.ink, 'unusable'], INTERMITTENT],
   crossbar: [GOOD, [COLOURS.sky, 'stuck off'], [COLOURS.red, 'stuck on'], [COLOURS.orange, 'marginal'],
     [COLOURS.purple, 'unreliable or unproven'], [COLOURS.ink, 'fails both ways'], ['#F0E442', 'never read'], [COLOURS.green, 'assumed']],
 };

@@ -3,6 +3,7 @@ import { chipLink, html, number, table, time, word } from './dom.js';
 
 function kind({ spec }) {
   if (spec.test) return `test, ${spec.test.strategy}`;
+  if (spec.verify) return spec.verify.repair ? 'verify and repair' : 'verify';
   return spec.configure ? `configure, ${spec.configure.search}` : 'online';
 }
 

@@ -13,7 +13,7 @@ const yieldText = ({ passed, tested, simulated }) =>
 const binLegend = (counts) =>
   legend([
     ...counts.bins.map(({ bin, name, dies }, place) => [binColour(bin, place), `${bin} ${name}: ${number(dies)}`]),
-    [COLOURS.faint, `not tested: ${number(counts.dies - counts.tested)}`],
+    [COLOURS.faint, `not tested: ${number(counts.dies - counts.tested)}${Number(counts.held) ? `, ${number(counts.held)} of them held` : ''}`],
   ]);
 
 async function waferMap(lot, wafer) {
@@ -25,7 +25,8 @@ async function waferMap(lot, wafer) {
   const square = ({ x, y, chip, result }) => {
     const grade = result ? `bin ${result.bin}, ${percent(result.test.usable, result.test.parts)} usable` : 'not tested';
     const fill = colours.get(result?.bin) ?? COLOURS.faint;
-    const title = svg('title', {}, `${chip}: ${grade}${result?.origin === 'ORIGIN_SIMULATED' ? ', simulated' : ''}`);
+    const title = svg('title', {}, `${chip}: ${grade}${result?.origin === 'ORIGIN_SIMULATED' ? ', simulated' : ''}`,
+      ...(result?.warnings ?? []).map((warning) => `; ${warning}`));
     const shape = svg('rect', { x, y, width: 0.9, height: 0.9, fill }, title);
     return svg('a', { href: address('chip', { name: chip }), tabindex: -1 }, shape);
   };

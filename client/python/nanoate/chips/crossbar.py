@@ -12,6 +12,7 @@ class CrossbarChip(CrossbarTester):
     def __init__(self, faults: Iterable[Fault] = ()) -> None:
         self._faults = {(f.array or 0, f.row, f.col, f.fault) for f in faults}
         self._on: set[Cell] = set()
+        self._levels: dict[Cell, float] = {}  # Ohms of the cells that are neither on nor off.
         self._limits = (1.0, 2.0)
 
     def load(self, chip: str, fabric: Fabric) -> None:
@@ -19,11 +20,16 @@ class CrossbarChip(CrossbarTester):
 
     def write(self, cell: Cell, low_ohms: float, high_ohms: float) -> None:
         (self._on.add if low_ohms == 0 else self._on.discard)(cell)
+        self._levels.pop(cell, None)
+        if low_ohms > 0 and math.isfinite(high_ohms):
+            self._levels[cell] = 2 / (1 / low_ohms + 1 / high_ohms)
 
     def read(self, cell: Cell) -> float:
         def has(*names: str) -> bool:
             return any((*cell, name) in self._faults for name in names)
 
+        if cell in self._levels and not has("stuck_on", "closed", "stuck_off", "open", "marginal"):
+            return self._levels[cell]
         on = cell in self._on
         if has("marginal", "marginal_on" if on else "marginal_off"):
             return math.sqrt(math.prod(self._limits))

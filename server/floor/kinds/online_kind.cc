@@ -1,41 +1,13 @@
-#include "server/floor/run_kinds.h"
-
+// Online testing as a kind of run.
 #include "model/base/text.h"
-#include "model/circuit/abc.h"
-#include "model/circuit/interface.h"
-#include "server/diagnosis/strategies.h"
-#include "server/mapping/configure/configure_run.h"
+#include "server/floor/kinds/shared.h"
 #include "server/mapping/mapper.h"
-#include "server/mapping/synthesis.h"
 #include "server/online/clocking.h"
 #include "server/online/online_run.h"
 #include "storage/circuit_store.h"
-#include "storage/defect_store.h"
 
 namespace nanoate {
 namespace {
-
-// Tests prove each function on its block; `prove` has ABC prove that the functions are the circuit.
-absl::StatusOr<ConfigurePlan> PlanConfigure(const RunSetting& setting,
-                                            const v1::ConfigureSpec& spec, bool prove) {
-  ASSIGN_OR_RETURN(const Circuit circuit, store::LoadCircuit(setting.database, spec.circuit_id()));
-  const Circuit logic = LogicOf(circuit);
-  const v1::PlaArray& pla = setting.fabric.pla();
-  const auto inputs = static_cast<int>(std::min(spec.function_inputs(), pla.inputs()));
-  ConfigurePlan plan{spec};
-  ASSIGN_OR_RETURN(plan.network, Synthesis(setting.database, spec.circuit_id(), logic, setting.job)
-                                     .Functions({inputs, static_cast<int>(pla.inputs()),
-                                                 static_cast<int>(pla.products())}));
-  if (prove) {
-    ASSIGN_OR_RETURN(const bool equivalent,
-                     Equivalent(logic, ToCircuit(plan.network), setting.job));
-    if (!equivalent) return Internal("the cut does not compute the circuit");
-  }
-  plan.configuration.set_chip(setting.chip);
-  *plan.configuration.mutable_fabric() = setting.fabric;
-  *plan.configuration.mutable_interface() = InterfaceOf(circuit);
-  return plan;
-}
 
 // Leaves a fifth of the lines for repairs, which also makes surrogates easier to find.
 v1::CutLimits WithSpareLines(const v1::PlaArray& pla) {
@@ -114,34 +86,54 @@ absl::StatusOr<std::unique_ptr<Strategy>> MakeOnline(const RunSetting& setting,
   return MakeOnlineRun(spec, std::move(roles), std::move(defects), snapshot);
 }
 
+class OnlineRuns : public RunKind {
+ public:
+  absl::Status Prepare(const RunSetting& setting, v1::RunSpec& spec) const override {
+    RETURN_IF_ERROR(CheckIsPla(setting.fabric));
+    RETURN_IF_ERROR(RefuseChecks(spec, "an online run"));
+    return PrepareOnline(setting, *spec.mutable_online());
+  }
+
+  void ForgetChoices(v1::RunSpec& spec) const override {
+    spec.mutable_online()->clear_mapping_id();
+    spec.mutable_online()->clear_defect_map_version();
+  }
+
+  absl::StatusOr<std::unique_ptr<Strategy>> MakeStrategy(
+      const RunSetting& setting, const v1::RunSpec& spec,
+      const std::string& snapshot) const override {
+    return MakeOnline(setting, spec.online(), snapshot);
+  }
+
+  bool TakeReport(const v1::Run& report, v1::Run& run) const override {
+    const uint32_t version = run.online().defect_map_version();
+    *run.mutable_online() = report.online();
+    run.mutable_online()->set_defect_map_version(version);
+    return true;
+  }
+
+  void Store(Sql& sql, RunProducts& products, v1::Run& run) const override {
+    if (!products.map) return;
+    // It only adds to the map that it began with.
+    const auto first =
+        store::GetDefectMap(sql, run.chip(), run.spec().online().defect_map_version());
+    if (first.ok()) {
+      if (first->origin() == v1::ORIGIN_SIMULATED)
+        products.map->description.set_origin(v1::ORIGIN_SIMULATED);
+      *products.map->description.mutable_warnings() = first->warnings();
+    }
+    const v1::DefectMap added = StoreMap(sql, *products.map, run);
+    // A long run would else leave a version for every fault.
+    store::DeleteDefectMap(sql, run.chip(), run.online().defect_map_version());
+    run.mutable_online()->set_defect_map_version(added.version());
+  }
+};
+
 }  // namespace
 
-bool SameRequest(v1::RunSpec a, v1::RunSpec b) {
-  for (v1::RunSpec* spec : {&a, &b}) {
-    if (!spec->has_online()) continue;
-    spec->mutable_online()->clear_mapping_id();
-    spec->mutable_online()->clear_defect_map_version();
-  }
-  return a.SerializeAsString() == b.SerializeAsString();
-}
-
-absl::Status PrepareRun(const RunSetting& setting, v1::RunSpec& spec) {
-  if (!spec.has_configure() && !spec.has_online())
-    return CompleteTestSpec(setting.fabric, *spec.mutable_test());
-  if (!setting.fabric.has_pla()) return Invalid("this kind of run is for a PLA array only");
-  if (spec.has_online()) return PrepareOnline(setting, *spec.mutable_online());
-  RETURN_IF_ERROR(CompleteConfigureSpec(*spec.mutable_configure()));
-  ASSIGN_OR_RETURN(const ConfigurePlan plan, PlanConfigure(setting, spec.configure(), true));
-  return CheckRoom(plan);
-}
-
-absl::StatusOr<std::unique_ptr<Strategy>> MakeStrategy(const RunSetting& setting,
-                                                       const v1::RunSpec& spec,
-                                                       const std::string& snapshot) {
-  if (spec.has_test()) return MakeTestStrategy(setting.fabric, spec.test());
-  if (spec.has_online()) return MakeOnline(setting, spec.online(), snapshot);
-  ASSIGN_OR_RETURN(ConfigurePlan plan, PlanConfigure(setting, spec.configure(), false));
-  return MakeConfigureRun(std::move(plan));
+const RunKind& OnlineKind() {
+  static const OnlineRuns kind;
+  return kind;
 }
 
 }  // namespace nanoate

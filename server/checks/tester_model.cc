@@ -1,0 +1,164 @@
+#include "server/checks/tester_model.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace nanoate {
+namespace {
+
+// A bad part passes if any one of about so many readings is decided wrongly.
+constexpr double kReadingsOfPart = 30;
+// Beyond this, most readings of a step stay undecided, and noise cannot be told from faults.
+constexpr double kHopelessRate = 0.1;
+
+// With 95% confidence or more.
+double UpperRate(double misreads, double readings) {
+  return std::min(0.5, (misreads + 2 * std::sqrt(misreads) + 3) / std::max(readings, 1.0));
+}
+
+// A wrong value leads by `margin` at some time with at most the odds to that power: the gambler's
+// ruin. So the bound holds whenever the reading stops.
+double EscapesAt(double rate, int margin) {
+  double bound = kReadingsOfPart;
+  for (int i = 0; i < margin; ++i) bound *= rate / (1 - rate);
+  return std::min(bound, 1.0);
+}
+
+double Choose(int n, int k) {
+  double ways = 1;
+  for (int i = 0; i < k; ++i) ways = ways * (n - i) / (i + 1);
+  return ways;
+}
+
+}  // namespace
+
+absl::Status CompleteChecks(v1::Checks& checks) {
+  if (checks.escape_rate() == 0) checks.set_escape_rate(1e-6);
+  if (!(checks.escape_rate() >= 1e-15 && checks.escape_rate() <= 0.1))
+    return Invalid("the escape rate must be from 1e-15 to 0.1, such as 1e-6");
+  if (!(checks.misread() >= 0 && checks.misread() <= kHopelessRate))
+    return Invalid("the misread rate must be from 0 to ", kHopelessRate, ", such as 0.001");
+  checks.clear_site_readings();
+  checks.clear_site_misreads();
+  return absl::OkStatus();
+}
+
+bool Exceeds(double count, double expected) {
+  return count > expected + 4 * std::sqrt(expected) + 0.7;
+}
+
+// Misreads are independent, so the readings with one of them foretell how many have two or three.
+// A fault that comes and goes splits its readings far more often than that.
+void TesterModel::Add(const Ballot& ballot) {
+  const int n = ballot.reads();
+  const int split = std::clamp(n / 2, 2, 3);
+  double ways_to_split = 0;
+  for (int k = split; k <= n - split; ++k) ways_to_split += Choose(n, k);
+
+  const StepReadings& readings = ballot.readings();
+  const std::string majority = ballot.Majority();
+  const auto high = static_cast<double>(readings.CountHigh(majority));
+  std::array unanimous = {readings.count() - high, high};
+  for (const int level : {0, 1}) sides_[level].reads += n * unanimous[level];
+  const std::array before = sides_;
+  double splits = 0;
+  for (const auto& [slot, votes] : ballot.disputed()) {
+    const bool level = readings.IsHigh(majority, slot);
+    Side& side = sides_[level];
+    unanimous[level] -= votes.dissent() > 0;
+    side.dissent += votes.dissent();
+    side.singles += votes.dissent() == 1;
+    if (votes.dissent() < split || ways_to_split == 0) continue;
+    ++splits;
+    ++side.splits;
+    side.singles_of_splits += 2 * n / ways_to_split;
+  }
+  most_split_share_ = std::max(most_split_share_, splits / std::max<size_t>(readings.count(), 1));
+
+  // Of all ballots; and of this one, by the misreads before it, since later steps may be more
+  // sensitive than the first. Heavy noise splits readings as often as anything does.
+  constexpr double kHighestOdds = 0.2;
+  double expected = 0;
+  double expected_here = 0;
+  for (const int level : {0, 1}) {
+    Side& side = sides_[level];
+    const double ways = ways_to_split > 0 ? Choose(n, split) * unanimous[level] : 0;
+    side.ways[1] += n * unanimous[level];
+    side.ways[split] += ways;
+    const double odds = (side.singles + 1) / (side.ways[1] + 1);
+    expected += 1.5 * odds * odds * (side.ways[2] + odds * side.ways[3]);
+    const double odds_before = 2 * UpperRate(before[level].singles, before[level].ways[1]);
+    expected_here += odds_before * odds_before * (split == 3 ? odds_before : 1) * ways;
+  }
+  const bool heavy = sides_[0].singles + sides_[1].singles >
+                     kHighestOdds * (sides_[0].ways[1] + sides_[1].ways[1]);
+  intermittent_ |= !heavy && (Exceeds(sides_[0].splits + sides_[1].splits, expected) ||
+                              Exceeds(splits, expected_here));
+}
+
+void TesterModel::AddCompared(double readings, double misreads) {
+  other_readings_ += readings;
+  if (!intermittent_) other_misreads_ += misreads;
+}
+
+double TesterModel::MisreadsOf(const Side& side) const {
+  return intermittent_ ? std::max(0.0, side.singles - side.singles_of_splits) : side.dissent;
+}
+
+double TesterModel::misreads() const {
+  return MisreadsOf(sides_[0]) + MisreadsOf(sides_[1]) + (intermittent_ ? 0 : other_misreads_);
+}
+
+double TesterModel::RateBound() const {
+  const double site_readings = checks_.site_readings();
+  const double site_misreads = checks_.site_misreads();
+  double rate = UpperRate(misreads() + site_misreads, readings() + site_readings);
+  // A good record says nothing of a site that has just gone bad.
+  if (misreads() > 0 || distrusted_) rate = std::max(rate, UpperRate(misreads(), readings()));
+  for (const Side& side : sides_) {
+    if (MisreadsOf(side) >= 3) rate = std::max(rate, UpperRate(MisreadsOf(side), side.reads));
+  }
+  // What the user says stands until readings speak against it.
+  const bool unrefuted = checks_.misread() > 0 && seen_rate() <= checks_.misread() && !distrusted_;
+  return unrefuted && readings() * checks_.misread() < 10 ? checks_.misread()
+                                                          : std::max(rate, checks_.misread());
+}
+
+int TesterModel::MarginFor(double rate) const {
+  int margin = 1;
+  while (margin < kMostMargin && EscapesAt(rate, margin) > checks_.escape_rate()) ++margin;
+  return margin;
+}
+
+int TesterModel::Margin(double slack) const {
+  const bool caught = misreads() > 0 || checks_.misread() > 0 || checks_.site_misreads() >= 0.5;
+  if (!caught && !distrusted_ && !intermittent_) return 1;
+  int margin =
+      std::max(MarginFor(std::min(slack * RateBound(), kHopelessRate)), distrusted_ ? 2 : 1);
+  // A fault that shows half the time hides in all of `margin` reads with the chance 2^-margin,
+  // which falls too slowly for the escape rate itself. By default this is 9 reads.
+  while (intermittent_ && margin < kMostMargin &&
+         std::ldexp(1, -margin) > 2000 * checks_.escape_rate())
+    ++margin;
+  return std::max(margin, intermittent_ ? 4 : 1);
+}
+
+Noise TesterModel::Advise() const { return {Margin(1.2), RateBound(), intermittent_}; }
+
+bool TesterModel::Suffices(const Noise& noise) const {
+  return noise.margin >= Margin(1) && noise.intermittent == intermittent_;
+}
+
+bool TesterModel::Hopeless() const {
+  return std::ranges::any_of(sides_, [](const Side& side) {
+    return side.dissent > 20 && Exceeds(side.dissent, kHopelessRate * side.reads);
+  });
+}
+
+double TesterModel::ExpectedDisagreements(size_t readings) const {
+  return readings * (2.5 * RateBound() + (intermittent_ ? most_split_share_ : 0));
+}
+
+double TesterModel::EscapeBound(int margin) const { return EscapesAt(RateBound(), margin); }
+
+}  // namespace nanoate

@@ -1,0 +1,163 @@
+// Trying a mapping on its chip as a kind of run.
+#include "model/base/text.h"
+#include "model/circuit/interface.h"
+#include "server/floor/kinds/shared.h"
+#include "server/mapping/mapper.h"
+#include "server/mapping/matrix/place.h"
+#include "server/verify/verify_run.h"
+#include "storage/circuit_store.h"
+
+namespace nanoate {
+namespace {
+
+// The values that a placed matrix stands for. Exact if it is one of bits, or has no wrong cell.
+v1::Matrix MatrixOf(const Mapped& mapped) {
+  const v1::MatrixMeasures& measures = mapped.first.matrix();
+  const auto& levels = mapped.second.matrix().levels();
+  const bool is_signed = !measures.negative_cols().empty();
+  v1::Matrix matrix;
+  matrix.set_rows(measures.rows_size());
+  matrix.set_cols(measures.cols_size());
+  for (int i = 0; i < levels.size(); i += is_signed ? 2 : 1)
+    matrix.add_values(
+        static_cast<float>((levels[i] - (is_signed ? levels[i + 1] : 0)) * measures.full_scale()));
+  return matrix;
+}
+
+absl::StatusOr<Mapped> MapAgain(Database& database, const Mapped& before,
+                                const DefectMap& defects) {
+  Mapped again;
+  *again.first.mutable_spec() = before.first.spec();
+  again.first.set_circuit_name(before.first.circuit_name());
+  again.second.set_chip(before.second.chip());
+  *again.second.mutable_fabric() = before.second.fabric();
+  if (before.second.has_matrix()) {
+    v1::PlaceMatrixRequest request;
+    *request.mutable_matrix() = MatrixOf(before);
+    request.set_array(before.second.matrix().array());
+    RETURN_IF_ERROR(PlaceOnCrossbar(request, defects, Job(), again.second, again.first));
+    // To accept more wrong values than the user has seen is no repair.
+    if (again.first.matrix().wrong_cells() <= before.first.matrix().wrong_cells()) return again;
+    return Exhausted("the matrix does not fit: its best placement has ",
+                     Counted(again.first.matrix().wrong_cells(), "wrong cell"),
+                     "; place it again to accept that");
+  }
+  RETURN_IF_ERROR(MapOnto(database, PackedMap::Exact(defects), Job(), again.second, again.first));
+  return again;
+}
+
+// Version 0 stands for none.
+absl::StatusOr<DefectMap> MapOrFlawless(const RunSetting& setting, uint32_t version) {
+  if (version == 0) return DefectMap(setting.fabric);
+  ASSIGN_OR_RETURN(const store::StoredMap stored, setting.database.Read([&](Sql& sql) {
+    return store::LoadDefectMap(sql, setting.chip, version);
+  }));
+  return stored.packed.Unpack();
+}
+
+absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::VerifySpec& spec) {
+  Mapped mapped;
+  RETURN_IF_ERROR(setting.database.Read([&](Sql& sql) {
+    ASSIGN_OR_RETURN(mapped.first, store::GetMapping(sql, spec.mapping_id()));
+    ASSIGN_OR_RETURN(const std::string bytes, store::GetConfiguration(sql, spec.mapping_id()));
+    Rows::Parse(bytes, mapped.second);
+    return absl::OkStatus();
+  }));
+  const v1::MappingSpec& made = mapped.first.spec();
+  if (made.chip() != setting.chip)
+    return Invalid("mapping ", spec.mapping_id(), " is for chip ", Quote(made.chip()), ", not ",
+                   Quote(setting.chip));
+
+  ASSIGN_OR_RETURN(DefectMap newest, MapOrFlawless(setting, spec.defect_map_version()));
+  absl::StatusOr<DefectMap> mapped_on = MapOrFlawless(setting, made.defect_map_version());
+  // That version may have been dropped for a Bloom filter.
+  if (absl::IsNotFound(mapped_on.status())) mapped_on = newest;
+  RETURN_IF_ERROR(mapped_on.status());
+  VerifyPlan plan{mapped, {}, *std::move(mapped_on), std::move(newest)};
+  if (!mapped.second.has_matrix()) {
+    ASSIGN_OR_RETURN(const Circuit circuit,
+                     store::LoadCircuit(setting.database, made.circuit_id()));
+    plan.logic = LogicOf(circuit);
+  }
+  if (!spec.repair()) return plan;
+  if (!mapped.first.matrix().binary() && mapped.first.matrix().wrong_cells() > 0) {
+    return Refused(
+        "the placement has changed some of the matrix's values, so it cannot be repaired; verify "
+        "without repair, and place the matrix again");
+  }
+  plan.map_again = [&database = setting.database, mapped](const DefectMap& defects) {
+    return MapAgain(database, mapped, defects);
+  };
+  return plan;
+}
+
+void RecordVerdict(Sql& sql, uint64_t id, bool verified, const v1::Run& run) {
+  v1::Mapping mapping = store::GetMapping(sql, id).value();
+  if (run.origin() == v1::ORIGIN_SIMULATED &&
+      mapping.verification().origin() == v1::ORIGIN_MEASURED)
+    return;
+  v1::Verification& record = *mapping.mutable_verification();
+  record.Clear();
+  record.set_verified(verified);
+  record.set_run_id(run.id());
+  *record.mutable_time() = run.end_time();
+  record.set_tester(run.tester());
+  record.set_site(run.site());
+  record.set_origin(run.origin());
+  // The outcome counts the vectors of the last mapping that was tried.
+  if (verified || run.verify().repairs() == 0) {
+    record.set_vectors(run.verify().vectors());
+    record.set_coverage(run.verify().coverage());
+  }
+  store::UpdateMapping(sql, mapping);
+}
+
+class VerifyRuns : public RunKind {
+ public:
+  absl::Status Prepare(const RunSetting& setting, v1::RunSpec& spec) const override {
+    RETURN_IF_ERROR(AddChecks(spec));
+    v1::VerifySpec& verify = *spec.mutable_verify();
+    RETURN_IF_ERROR(setting.database.Read([&](Sql& sql) {
+      if (verify.mapping_id() == 0) verify.set_mapping_id(store::NewestMapping(sql, setting.chip));
+      verify.set_defect_map_version(
+          store::GetDefectMap(sql, setting.chip, 0).value_or(v1::DefectMap()).version());
+    }));
+    if (verify.mapping_id() == 0)
+      return Refused("chip ", Quote(setting.chip), " has no mapping to verify; run: nanoate map ",
+                     Quote(setting.chip), " CIRCUIT");
+    ASSIGN_OR_RETURN(const VerifyPlan plan, PlanVerify(setting, verify));
+    return CheckVerifiable(plan);
+  }
+
+  void ForgetChoices(v1::RunSpec& spec) const override {
+    spec.mutable_verify()->clear_defect_map_version();
+  }
+
+  absl::StatusOr<std::unique_ptr<Strategy>> MakeStrategy(
+      const RunSetting& setting, const v1::RunSpec& spec,
+      const std::string& /*snapshot*/) const override {
+    ASSIGN_OR_RETURN(VerifyPlan plan, PlanVerify(setting, spec.verify()));
+    return MakeVerifyRun(std::move(plan), spec.checks());
+  }
+
+  void Store(Sql& sql, RunProducts& products, v1::Run& run) const override {
+    if (!run.has_verify()) return;
+    v1::VerifyOutcome& outcome = *run.mutable_verify();
+    outcome.set_mapping_id(run.spec().verify().mapping_id());
+    RecordVerdict(sql, outcome.mapping_id(), outcome.verified() && !products.mapping, run);
+    if (products.map) outcome.set_defect_map_version(StoreMap(sql, *products.map, run).version());
+    if (!products.mapping) return;
+    products.mapping->first.mutable_spec()->set_defect_map_version(outcome.defect_map_version());
+    outcome.set_mapping_id(StoreMapping(sql, *products.mapping, run).id());
+    RecordVerdict(sql, outcome.mapping_id(), true, run);
+  }
+};
+
+}  // namespace
+
+const RunKind& VerifyKind() {
+  static const VerifyRuns kind;
+  return kind;
+}
+
+}  // namespace nanoate

@@ -1,0 +1,169 @@
+// Tries a PLA configuration. A step reads blocks one by one, so the trial learns what each
+// computes, wires those functions up as the configuration says, and has ABC compare the whole with
+// the circuit. So a fault that cannot reach an output does not fail the chip.
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "model/base/job.h"
+#include "model/circuit/abc.h"
+#include "server/verify/block_in_use.h"
+#include "server/verify/trial.h"
+
+namespace nanoate {
+namespace {
+
+// Each pattern is read so often, to give a fault that comes and goes its chance.
+constexpr int kReadsOfPattern = 8;
+constexpr size_t kPatternsOfProbe = 4096;
+
+class PlaTrial : public Trial {
+ public:
+  PlaTrial(const TrialSetting& setting, std::vector<BlockInUse> blocks)
+      : setting_(setting),
+        pla_(setting.configuration.pla()),
+        layout_(setting.configuration.fabric().pla()),
+        blocks_(std::move(blocks)),
+        answers_(blocks_.size()),
+        rounds_left_(CeilDiv(kReadsOfPattern, std::max(setting.noise.margin, 1))) {
+    for (size_t b = 0; b < blocks_.size(); ++b) {
+      const size_t patterns = blocks_[b].patterns().size();
+      for (size_t first = 0; first < patterns; first += kPatternsOfProbe)
+        probes_.push_back({b, first, std::min(kPatternsOfProbe, patterns - first)});
+    }
+  }
+
+  absl::StatusOr<std::variant<v1::Step, TrialVerdict>> Next() override {
+    if (rounds_left_ == 0 || probes_.empty()) return Conclude();
+    v1::Step step;
+    step.set_reconfiguration(reconfiguration_++);
+    size_t bytes = 0;
+    for (end_ = next_; end_ < probes_.size() && bytes < kWindowBytes; ++end_) {
+      const Probe& probe = probes_[end_];
+      if (end_ > next_ && probe.first > 0) break;  // No two probes of a step name the same block.
+      const auto first = blocks_[probe.block].patterns().begin() + probe.first;
+      bytes += AddProbe(layout_, Place(probe.block), 1, blocks_[probe.block].program(),
+                        {first, first + probe.count}, step);
+    }
+    return step;
+  }
+
+  void Weigh(absl::string_view seen, const Doubts& doubts) override {
+    for (size_t word = 0; next_ < end_; ++next_) {
+      const Probe& probe = probes_[next_];
+      const LineSet& used = blocks_[probe.block].used_outputs();
+      std::vector<LineSet>& answers = answers_[probe.block];
+      for (size_t i = probe.first; i < probe.first + probe.count; ++i, ++word) {
+        const LineSet answer = LineSet::Unpack(seen, word, layout_.outputs) & used;
+        if (i == answers.size()) answers.push_back(answer);
+        const bool undecided = !doubts.undecided.empty() &&
+                               LineSet::Unpack(doubts.undecided, word, layout_.outputs).Meets(used);
+        if (undecided || answers[i] != answer) unsteady_.insert(probe.block);
+      }
+    }
+    if (next_ < probes_.size()) return;
+    next_ = 0;
+    --rounds_left_;
+  }
+
+ private:
+  // Some of a block's patterns.
+  struct Probe {
+    size_t block;
+    size_t first;
+    size_t count;
+  };
+
+  uint32_t Place(size_t block) const { return pla_.blocks(static_cast<int>(block)).block(); }
+
+  absl::StatusOr<TrialVerdict> Conclude() const {
+    TrialVerdict verdict{.unsteady = !unsteady_.empty()};
+    std::set<size_t> deviant = unsteady_;
+    std::vector<LineSet> wrong;
+    bool known = unsteady_.empty();  // What every block computes.
+    for (size_t b = 0; b < blocks_.size(); ++b) {
+      verdict.vectors += blocks_[b].patterns().size();
+      verdict.coverage -= (1 - blocks_[b].coverage()) / blocks_.size();
+      if (wrong.emplace_back(blocks_[b].WrongOutputs(answers_[b])).empty()) continue;
+      deviant.insert(b);
+      known &= blocks_[b].exhaustive();
+    }
+    if (known) {
+      ASSIGN_OR_RETURN(const bool equivalent, Equivalent(setting_.logic, Observed(wrong), Job()));
+      if (equivalent) return verdict;
+    }
+    verdict.failure =
+        deviant.empty()
+            ? "the blocks do as their map says, but that is not the circuit"
+            : absl::StrCat(
+                  "block ", Place(*deviant.begin()),
+                  deviant.size() > 1 ? absl::StrCat(" and ", deviant.size() - 1, " more") : "",
+                  verdict.unsteady ? " gave unsteady or wrong answers" : " gave wrong answers");
+    for (const size_t b : deviant) {
+      for (size_t site = 0; site < layout_.crosspoints(); ++site)
+        verdict.suspects.emplace_back(Place(b) * layout_.sites() + site, kUnknown);
+    }
+    return verdict;
+  }
+
+  Circuit Observed(const std::vector<LineSet>& wrong) const {
+    Circuit logic{.name = "observed"};
+    for (size_t i = 0; i < setting_.logic.inputs.size(); ++i)
+      logic.inputs.push_back(logic.AddSignal());
+    std::map<std::pair<uint32_t, uint32_t>, Signal> lines;
+    const auto resolve = [&](const v1::PlaSignal& signal) {
+      if (signal.has_source()) return logic.inputs.at(signal.source());
+      if (signal.has_output()) return lines.at({signal.output().block(), signal.output().line()});
+      return logic.gates.emplace_back(Gate::Constant(logic.AddSignal(), signal.constant())).output;
+    };
+    for (size_t b = 0; b < blocks_.size(); ++b) {
+      blocks_[b].used_outputs().ForEach([&](int line) {
+        Gate gate = wrong[b].Has(line) ? blocks_[b].AsAnswered(line, answers_[b])
+                                       : blocks_[b].AsProgrammed(line);
+        for (const v1::PlaSignal& signal : blocks_[b].signals())
+          gate.inputs.push_back(resolve(signal));
+        gate.output = lines[{Place(b), line}] = logic.AddSignal();
+        const bool constant = gate.cube_count == 0 || gate.inputs.empty();
+        logic.gates.push_back(constant ? Gate::Constant(gate.output, gate.cube_count > 0)
+                                       : std::move(gate));
+      });
+    }
+    for (const v1::PlaSignal& sink : pla_.sinks()) logic.outputs.push_back(resolve(sink));
+    return logic;
+  }
+
+  const TrialSetting setting_;
+  const v1::PlaConfiguration& pla_;
+  const PlaLayout layout_;
+  const std::vector<BlockInUse> blocks_;
+  std::vector<std::vector<LineSet>> answers_;  // By block, then by pattern.
+  std::set<size_t> unsteady_;
+  std::vector<Probe> probes_;
+  size_t next_ = 0;  // The probes of the step that waits.
+  size_t end_ = 0;
+  size_t rounds_left_;
+  uint64_t reconfiguration_ = 0;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Trial>> MakePlaTrial(const TrialSetting& setting) {
+  const v1::PlaConfiguration& pla = setting.configuration.pla();
+  std::map<uint32_t, LineSet> used;
+  const auto note = [&](const v1::PlaSignal& signal) {
+    if (signal.has_output()) used[signal.output().block()].Add(signal.output().line());
+  };
+  std::ranges::for_each(pla.sinks(), note);
+  for (const v1::PlaBlockConfiguration& block : pla.blocks())
+    std::ranges::for_each(block.inputs(), note);
+
+  std::vector<BlockInUse> blocks;
+  for (const v1::PlaBlockConfiguration& block : pla.blocks()) {
+    const BlockDefects defects(setting.defects, block.block());
+    ASSIGN_OR_RETURN(BlockProgram program, BlockProgram::Unpack(block.program(), defects.layout()));
+    blocks.emplace_back(block, std::move(program), defects, used[block.block()]);
+  }
+  return std::make_unique<PlaTrial>(setting, std::move(blocks));
+}
+
+}  // namespace nanoate

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "model/circuit/circuit.h"
+#include "server/checks/checkable.h"
+
+namespace nanoate {
+
+// What a trial is given. All of it must outlive the trial.
+struct TrialSetting {
+  const v1::Configuration& configuration;
+  const Circuit& logic;      // Empty for a matrix.
+  const DefectMap& defects;  // That the mapping was made for.
+  Noise noise;
+  bool locate = false;  // Go on after a failure, to narrow the suspects down.
+  uint32_t number = 0;  // Among the trials of its run.
+};
+
+struct TrialVerdict {
+  std::string failure;  // How the chip fails; empty if it works.
+  // The failure may be a misread, and should be seen again before it is believed.
+  bool seen_once = false;
+  bool unsteady = false;  // The same patterns gave different answers.
+  // Sites, with states for them that would keep a new mapping from failing in this way.
+  std::vector<std::pair<uint64_t, uint8_t>> suspects;
+  uint64_t vectors = 0;
+  double coverage = 1;
+  std::vector<std::string> warnings;
+};
+
+// One try of one configuration on its chip. Calls alternate, as those of a Strategy do.
+class Trial {
+ public:
+  virtual ~Trial() = default;
+
+  // An error is none of the chip's: a tool has failed.
+  virtual absl::StatusOr<std::variant<v1::Step, TrialVerdict>> Next() = 0;
+  virtual void Weigh(absl::string_view seen, const Doubts& doubts) = 0;
+};
+
+using MakeTrial = absl::StatusOr<std::unique_ptr<Trial>>(const TrialSetting& setting);
+MakeTrial MakePlaTrial, MakeMeshTrial, MakeCrossbarTrial;
+
+}  // namespace nanoate

@@ -1,0 +1,175 @@
+#include "server/verify/verify_run.h"
+
+#include "model/fabric_kind.h"
+#include "server/checks/checked_run.h"
+#include "server/diagnosis/strategies.h"
+#include "server/verify/trial.h"
+
+namespace nanoate {
+namespace {
+
+constexpr uint32_t kMostRepairs = 20;
+
+struct VerifiedKind {
+  MakeTrial* make_trial;
+  bool tests_again;  // Else a trial has read every part that it blames.
+};
+
+VerifiedKind VerifiedKindOf(const v1::Fabric& fabric) {
+  switch (fabric.kind_case()) {
+    case v1::Fabric::kPla:
+      return {MakePlaTrial, true};
+    case v1::Fabric::kMesh:
+      return {MakeMeshTrial, true};
+    case v1::Fabric::kCrossbar:
+      return {MakeCrossbarTrial, false};
+    case v1::Fabric::kPool:
+    case v1::Fabric::KIND_NOT_SET:
+      break;
+  }
+  ThrowUnknownKind(fabric);
+}
+
+class VerifyRun : public Checkable {
+ public:
+  VerifyRun(std::shared_ptr<const VerifyPlan> plan, const Noise& noise)
+      : plan_(std::move(plan)),
+        noise_(noise),
+        kind_(VerifiedKindOf(fabric())),
+        mapped_(plan_->mapped) {}
+
+  std::variant<v1::Step, Outcome> Next() override {
+    while (!ended_) {
+      absl::StatusOr<std::optional<v1::Step>> step =
+          test_ != nullptr ? NextOfTest() : NextOfTrial();
+      if (!step.ok()) return Outcome{.error = std::string(step.status().message())};
+      if (std::optional<v1::Step>& due = *step) {
+        due->set_reconfiguration(before_phase_ + due->reconfiguration());
+        reconfigurations_ = due->reconfiguration() + 1;
+        return *std::move(due);
+      }
+      before_phase_ = reconfigurations_;
+    }
+    return std::move(outcome_);
+  }
+
+  absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) override {
+    if (test_ != nullptr) return test_->Weigh(step, seen, doubts);
+    trial_->Weigh(seen, doubts);
+    return absl::OkStatus();
+  }
+
+ private:
+  const v1::Fabric& fabric() const { return plan_->mapped.second.fabric(); }
+
+  // These two return nothing at the end of their phase, having set up what follows.
+  absl::StatusOr<std::optional<v1::Step>> NextOfTrial() {
+    if (trial_ == nullptr) {
+      ASSIGN_OR_RETURN(trial_, kind_.make_trial({mapped_.second, plan_->logic,
+                                                 repaired_ ? *repaired_ : plan_->mapped_on, noise_,
+                                                 plan_->map_again != nullptr, repairs_}));
+    }
+    ASSIGN_OR_RETURN(auto next, trial_->Next());
+    if (auto* step = std::get_if<v1::Step>(&next)) return std::move(*step);
+    trial_ = nullptr;
+    verdict_ = std::get<TrialVerdict>(std::move(next));
+
+    if (noise_.margin == 1) {
+      const std::string before = std::exchange(seen_once_, "");
+      outcome_.contradicted = verdict_.unsteady || (!before.empty() && before != verdict_.failure);
+      ended_ = outcome_.contradicted;
+      if (verdict_.seen_once && before.empty()) seen_once_ = verdict_.failure;
+      if (ended_ || !seen_once_.empty()) return std::nullopt;
+    }
+    if (verdict_.failure.empty() || plan_->map_again == nullptr) {
+      End("");
+    } else if (repairs_ == kMostRepairs) {
+      End(absl::StrCat("; ", kMostRepairs, " repairs have not helped"));
+    } else if (kind_.tests_again && !repaired_) {
+      test_ = MakeDefaultTest(fabric(), {}, noise_);
+    } else {
+      RETURN_IF_ERROR(Repair(repaired_.value_or(plan_->newest), true));
+    }
+    return std::nullopt;
+  }
+
+  absl::StatusOr<std::optional<v1::Step>> NextOfTest() {
+    auto next = test_->Next();
+    if (auto* step = std::get_if<v1::Step>(&next)) return std::move(*step);
+    test_ = nullptr;
+    auto& tested = std::get<Outcome>(next);
+    ended_ = outcome_.contradicted = tested.contradicted && noise_.margin == 1;
+    if (ended_) return std::nullopt;
+    outcome_.warnings = std::move(tested.warnings);
+    DefectMap found = std::move(tested.defects).value();
+    const bool nothing_new = found.states == plan_->mapped_on.states;
+    RETURN_IF_ERROR(Repair(std::move(found), nothing_new));
+    return std::nullopt;
+  }
+
+  absl::Status Repair(DefectMap defects, bool give_suspects_up) {
+    for (const auto& [site, state] : verdict_.suspects) {
+      if (give_suspects_up) defects.states[site] = state;
+    }
+    absl::StatusOr<Mapped> again = plan_->map_again(repaired_.emplace(std::move(defects)));
+    if (absl::IsResourceExhausted(again.status())) {
+      End(absl::StrCat("; around that, ", again.status().message()));
+      return absl::OkStatus();
+    }
+    ASSIGN_OR_RETURN(mapped_, std::move(again));
+    ++repairs_;
+    return absl::OkStatus();
+  }
+
+  void End(const std::string& of_repair) {
+    ended_ = true;
+    v1::VerifyOutcome& report = *outcome_.report.mutable_verify();
+    report.set_verified(verdict_.failure.empty());
+    report.set_vectors(verdict_.vectors);
+    report.set_coverage(verdict_.coverage);
+    report.set_repairs(repairs_);
+    outcome_.warnings.insert(outcome_.warnings.end(), verdict_.warnings.begin(),
+                             verdict_.warnings.end());
+    outcome_.defects = std::move(repaired_);
+    if (!report.verified()) {
+      outcome_.error = absl::StrCat("the chip does not work: ", verdict_.failure, of_repair);
+    } else if (repairs_ > 0) {
+      outcome_.mapping = std::move(mapped_);
+    }
+  }
+
+  const std::shared_ptr<const VerifyPlan> plan_;
+  const Noise noise_;
+  const VerifiedKind kind_;
+  Mapped mapped_;
+  std::optional<DefectMap> repaired_;
+  uint32_t repairs_ = 0;
+
+  std::unique_ptr<Trial> trial_;
+  std::unique_ptr<Checkable> test_;
+  TrialVerdict verdict_;   // Of the last trial.
+  std::string seen_once_;  // A failure that the present trial is to show again.
+  uint64_t before_phase_ = 0;
+  uint64_t reconfigurations_ = 0;
+  bool ended_ = false;
+  Outcome outcome_;
+};
+
+}  // namespace
+
+absl::Status CheckVerifiable(const VerifyPlan& plan) {
+  const v1::Configuration& configuration = plan.mapped.second;
+  return VerifiedKindOf(configuration.fabric())
+      .make_trial({configuration, plan.logic, plan.mapped_on})
+      .status();
+}
+
+std::unique_ptr<Strategy> MakeVerifyRun(VerifyPlan plan, const v1::Checks& checks) {
+  const auto shared = std::make_shared<const VerifyPlan>(std::move(plan));
+  return MakeCheckedRun(
+      shared->mapped.second.fabric(), checks,
+      {.doubtful_share = 0, .only_failure_blames_probe = true},
+      [shared](const Noise& noise) { return std::make_unique<VerifyRun>(shared, noise); });
+}
+
+}  // namespace nanoate
