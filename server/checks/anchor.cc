@@ -41,7 +41,11 @@ void Anchors::Offer(Anchor candidate) {
 void Anchors::Checked() {
   checked_ = true;
   if (set_aside_) current_ = std::exchange(set_aside_, std::nullopt);
-  if (next_ && current_ && 4 * next_->contrast >= current_->contrast) current_ = std::move(next_);
+  // A step that says much less would let a swap through.
+  if (next_ && current_ && 4 * next_->comparable() >= current_->comparable() &&
+      (4 * next_->contrast >= current_->contrast ||
+       next_->comparable() > 4 * current_->comparable()))
+    current_ = std::move(next_);
   next_.reset();
 }
 

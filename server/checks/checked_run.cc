@@ -141,11 +141,13 @@ class CheckedRun : public Strategy {
     if (ballot.reads() > 1 && !poll_.value().counted) model_.Add(ballot);
     if (!Reconsider()) return;
     const Doubts doubts = ballot.DoubtsAt(ReadsNeeded());
-    const size_t undecided = ballot.readings().Marked(doubts.undecided).size();
+    // A step may well be aimed at just the parts that waver.
+    const size_t undecided = ballot.readings().Marked(doubts.undecided).size() -
+                             ballot.readings().Marked(doubts.wavering).size();
     if (undecided > 20 && 2 * undecided > ballot.readings().count()) {
       tester_fault_ = absl::StrCat(
           Grouped(undecided), " of a step's ", Counted(ballot.readings().count(), "reading"),
-          " were unsure or kept changing, which is too noisy to reach the escape rate");
+          " stayed undecided, which is too noisy to reach the escape rate");
     }
     Deliver(ballot.Majority(), doubts);
   }
