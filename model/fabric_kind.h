@@ -40,6 +40,8 @@ class FabricKind {
     int ndm_version = 1;           // The first that has this kind.
     // What a tester needs for its steps, beyond what all testers have.
     v1::Capability capability = v1::CAPABILITY_UNSPECIFIED;
+    // The faults of the device model that version 0.1.0 did not have, for a person to read.
+    absl::string_view later_faults;
   };
 
   explicit FabricKind(const Facts& of_kind) : facts(of_kind) {}

@@ -49,6 +49,11 @@ StepReadings::StepReadings(const v1::Fabric& fabric, const v1::Step& step) {
       AddWords((step.observation_bytes() - present_.size()) / WordBytes(wires), wires);
       break;
     }
+    case v1::Step::kConfiguration: {
+      const size_t sinks = step.configuration().configuration().sinks_size();
+      AddWords(step.observation_bytes() / WordBytes(sinks), sinks);
+      break;
+    }
     case v1::Step::kPool:
       form_ = kCount;
       AddWords(1, step.observation_bytes());

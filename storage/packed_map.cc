@@ -57,15 +57,16 @@ PackedMap PackedMap::Exact(const DefectMap& map) {
   std::string body;
   for (const std::string& chunk : chunks) AppendVarint(chunk.size(), body);
   for (std::string& chunk : chunks) body += std::exchange(chunk, {});
-  const bool intermittent =
+  const bool has_later_state =
       std::memchr(map.states.data(), kIntermittent, map.states.size()) != nullptr;
-  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_EXACT, body, intermittent ? 2 : 1);
+  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_EXACT, body,
+              has_later_state || map.covers_later_faults ? 2 : 1);
 }
 
 absl::StatusOr<PackedMap> PackedMap::Bloom(const DefectMap& map, double false_rate,
                                            const Job& job) {
   ASSIGN_OR_RETURN(const std::string body, EncodeBloom(map, false_rate, job));
-  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_BLOOM, body);
+  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_BLOOM, body, map.covers_later_faults ? 2 : 1);
 }
 
 bool PackedMap::Recognises(absl::string_view bytes) { return absl::StartsWith(bytes, kMagic); }
@@ -92,6 +93,7 @@ absl::StatusOr<PackedMap> PackedMap::Parse(std::string bytes) {
       fabric_bytes > rest.size() || !map.fabric_.ParseFromArray(rest.data(), fabric_bytes)) {
     return Damaged("its header cannot be read");
   }
+  map.version_ = version;
   rest.remove_prefix(fabric_bytes);
   map.fabric_.set_name("packed");
   RETURN_IF_ERROR(CheckFabric(map.fabric_));
@@ -172,6 +174,7 @@ absl::StatusOr<std::string> PackedMap::Read(const SiteWindow& window) const {
 
 absl::StatusOr<DefectMap> PackedMap::Unpack() const {
   DefectMap map(fabric_);
+  map.covers_later_faults = covers_later_faults() && !KindOf(fabric_).facts.later_faults.empty();
   std::vector<absl::Status> results(CeilDiv(map.states.size(), kChunkSites));
   ParallelFor(results.size(), 1, [&](size_t i) {
     results[i] = DecodeChunk(i, absl::MakeSpan(map.states).subspan(i * kChunkSites, kChunkSites));

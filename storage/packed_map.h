@@ -30,6 +30,8 @@ class PackedMap {
   // Without its name.
   const v1::Fabric& fabric() const { return fabric_; }
   v1::DefectMapEncoding encoding() const { return encoding_; }
+  // As in DefectMap. The version of the format says it.
+  bool covers_later_faults() const { return version_ >= 2; }
 
   // The states in a window that lies within the chip. Decodes only the chunks that it touches.
   absl::StatusOr<std::string> Read(const SiteWindow& window) const;
@@ -46,6 +48,7 @@ class PackedMap {
 
   std::string bytes_;
   v1::Fabric fabric_;
+  uint64_t version_ = 0;
   v1::DefectMapEncoding encoding_ = v1::DEFECT_MAP_ENCODING_EXACT;
   // Of each chunk within bytes_, and of the end of the last. A Bloom filter is one chunk.
   std::vector<size_t> offsets_;

@@ -125,6 +125,11 @@ void SetSnapshot(Sql& sql, uint64_t run, const Snapshot& snapshot) {
   }
 }
 
+void DropLog(Sql& sql, const v1::Run& run) {
+  sql.Execute("DELETE FROM steps WHERE run = ?", run.id());
+  SetSnapshot(sql, run.id(), {run.steps_done(), ""});
+}
+
 void AddEvents(Sql& sql, uint64_t run, const std::vector<v1::RunEvent>& events) {
   for (v1::RunEvent event : events) {
     event.set_number(1 + sql.Integer("SELECT max(number) FROM events WHERE run = ?", run));

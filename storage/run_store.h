@@ -52,6 +52,8 @@ Snapshot GetSnapshot(Sql& sql, uint64_t run);
 // Also drops the steps that it makes needless, and old events, which keeps a long run's log
 // bounded.
 void SetSnapshot(Sql& sql, uint64_t run, const Snapshot& snapshot);
+// Drops all steps. The run begins again at its `steps_done`.
+void DropLog(Sql& sql, const v1::Run& run);
 
 // Drops the logs of some runs above `after` that had ended by a time in seconds, and adds to the
 // counts. Returns the `after` to go on with, or 0 at the end.

@@ -69,17 +69,24 @@ std::vector<std::string> FabricsTakenBy(Sql& sql, const v1::Tester& tester) {
   return names;
 }
 
+bool CanDrive(Sql& sql, const v1::Tester& tester, uint64_t run) {
+  return Covers(tester.capabilities(), GetRun(sql, run)->needs());
+}
+
 // A run that goes on without ever having had a lease is someone's, and is not handed out.
 uint64_t FirstInQueue(Sql& sql, const v1::Tester& tester, const std::string& key, bool& held) {
   std::optional<std::pair<int64_t, int64_t>> best;  // Minus the priority, and the run.
   for (const std::string& fabric : FabricsTakenBy(sql, tester)) {
     Rows rows = sql.Query(
         "SELECT -priority, id, "
-        "EXISTS (SELECT 1 FROM leases WHERE leases.chip = runs.chip AND expires > ?) "
+        "EXISTS (SELECT 1 FROM leases WHERE leases.chip = runs.chip AND expires > ?), state "
         "FROM runs INDEXED BY runs_in_queue WHERE resume_key = ? AND fabric = ? AND state <= 2 "
         "AND (state = 1 OR lease != 0) AND NOT (online AND ?) ORDER BY priority DESC, id",
         NowMillis(), key, fabric, tester.skips_online());
     while (rows.Next()) {
+      // One that has begun may use more than its fabric needs.
+      if (rows.Integer(3) == v1::RUN_STATE_RUNNING && !CanDrive(sql, tester, rows.Integer(1)))
+        continue;
       if (rows.Integer(2) != 0) {
         held = true;
         continue;
@@ -169,11 +176,14 @@ absl::StatusOr<v1::ClaimRunResponse> ClaimRun(Sql& sql, const v1::ClaimRunReques
       tester.name(), request.site(), request.resume_key(), request.chip());
   sql.Execute("DELETE FROM leases WHERE tester = ? AND site = ?", tester.name(), request.site());
   // The tester may have registered anew since, with less.
-  if (id != 0 && !Covers(tester.capabilities(), GetRun(sql, id)->needs())) id = 0;
+  if (id != 0 && !CanDrive(sql, tester, id)) id = 0;
   bool held = false;
   if (id == 0 && request.chip().empty()) id = FirstInQueue(sql, tester, request.resume_key(), held);
   if (id == 0 && !request.chip().empty()) {
     ASSIGN_OR_RETURN(id, FirstOfChip(sql, tester, request));
+    if (id != 0 && !CanDrive(sql, tester, id))
+      return Refused("run ", id,
+                     " was begun by a tester that can do more; cancel it, and queue it again");
   }
   v1::ClaimRunResponse response;
   response.set_others_at_work(id == 0 && held);

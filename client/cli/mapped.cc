@@ -133,8 +133,9 @@ Record MappingRecord(const v1::Mapping& mapping) {
                               .Add("origin", OriginName(last.origin()));
     if (!last.tester().empty()) verification.Add("tester", last.tester()).Add("site", last.site());
     record.Add("verified", last.verified())
-        .Add("verification",
-             verification.Add("vectors", last.vectors()).Add("coverage", last.coverage()));
+        .Add("verification", verification.Add("vectors", last.vectors())
+                                 .Add("coverage", last.coverage())
+                                 .Add("interconnect_checked", last.interconnect_checked()));
   }
   return record.Extend(TesterRecord(mapping)).AddAny("warnings", mapping.warnings());
 }

@@ -134,7 +134,8 @@ Record RunRecord(const v1::Run& run) {
     if (run.has_verify())
       record.Add("vectors", verify.vectors())
           .Add("coverage", verify.coverage())
-          .Add("repairs", verify.repairs());
+          .Add("repairs", verify.repairs())
+          .Add("interconnect_checked", verify.interconnect_checked());
     if (verify.defect_map_version() != 0) record.Add("version", verify.defect_map_version());
   }
   record.Extend(TesterRecord(run)).AddAny("warnings", run.warnings());

@@ -16,6 +16,9 @@ absl::Status Verify(const Arguments& arguments, Console& console) {
   if (arguments.no_wait) return Queue(client, arguments, spec, console);
   ASSIGN_OR_RETURN(const v1::Run run, CarryOut(client, arguments, spec, simulation, console));
   ASSIGN_OR_RETURN(v1::Mapping mapping, call::GetMapping(client, run.verify().mapping_id()));
+  if (fabric.has_pla() && !run.verify().interconnect_checked())
+    console.Note(
+        "the interconnect was not checked: this tester does not load whole configurations");
   mapping.clear_assumed();  // They have now been read.
   return Deliver(client, arguments, Unwarned(mapping, run), {}, nullptr, RunRecord(run), console);
 }

@@ -46,12 +46,42 @@ bool Covers(const std::vector<SignalCube>& cover, SignalCube cube) {
 
 }  // namespace
 
-LiveRows::LiveRows(const BlockDefects& faults, const BlockProgram& program) {
+LiveRows::LiveRows(const BlockDefects& faults, const BlockProgram& program,
+                   absl::Span<const LineFault> of_lines)
+    : line_faults(of_lines.begin(), of_lines.end()),
+      inputs_of_block(faults.layout().inputs),
+      outputs_of_block(faults.layout().outputs) {
   for (size_t p = 0; p < faults.layout().products; ++p) {
     const LineSet outputs = faults.Or(p).SureToConduct(program.or_plane[p]);
-    if (!outputs.empty())
+    if (!outputs.empty() || !line_faults.empty())
       rows.emplace_back(faults.And(p).SureToConduct(program.and_plane[p]), outputs);
   }
+}
+
+LineSet LiveRows::WithLineFaults(const LineSet& high_inputs) const {
+  const auto settled = [&](LineFault::Lines lines, size_t count, const auto& level_of) {
+    std::vector<uint8_t> levels(count);
+    for (size_t i = 0; i < count; ++i) levels[i] = level_of(i);
+    ApplyLineFaults(
+        line_faults, lines, levels, [](bool level) { return level; },
+        [](const std::vector<uint8_t>& group, bool ors) {
+          return ors ? std::ranges::max(group) : std::ranges::min(group);
+        });
+    return levels;
+  };
+  const auto as_set = [](const std::vector<uint8_t>& levels) {
+    return LineSet::Where(levels.size(), [&](size_t i) { return levels[i] != 0; });
+  };
+  const LineSet inputs = as_set(
+      settled(LineFault::kInput, inputs_of_block, [&](size_t i) { return high_inputs.Has(i); }));
+  const std::vector<uint8_t> products = settled(
+      LineFault::kProduct, rows.size(), [&](size_t p) { return rows[p].first.Within(inputs); });
+  LineSet high;
+  for (size_t p = 0; p < rows.size(); ++p) {
+    if (products[p] != 0) high |= rows[p].second;
+  }
+  return as_set(
+      settled(LineFault::kOutput, outputs_of_block, [&](size_t o) { return high.Has(o); }));
 }
 
 bool SameFunction(const LiveRows& a, const LiveRows& b, const std::vector<Tap>& inputs,

@@ -91,7 +91,7 @@ class OnlineChip : public PlaChip {
   void Unload(uint32_t block) { loaded_.erase(block); }
   void Refresh(uint32_t block) {
     Loaded& loaded = loaded_.at(block);
-    loaded.rows = LiveRows(BlockDefects(faults_, block), loaded.program);
+    loaded.rows = Programmed(block, loaded.program);
   }
 
   absl::StatusOr<std::string> Carry(const v1::OnlineStep& step) {
@@ -203,9 +203,8 @@ class OnlineChip : public PlaChip {
     on ? (flipped.*plane)[p] -= LineSet::Only(line) : (flipped.*plane)[p].Add(line);
     // A crosspoint can also stick the way that it is programmed.
     const bool shows = kind != kHarmless || random_.Chance(0.5);
-    const bool changes =
-        shows && !SameFunction(loaded.rows, LiveRows(BlockDefects(faults_, block), flipped),
-                               setup.inputs, setup.outputs);
+    const bool changes = shows && !SameFunction(loaded.rows, Programmed(block, flipped),
+                                                setup.inputs, setup.outputs);
     if (changes == (kind == kHarmless)) return false;
     if (kind == kTransient) {
       loaded.program = std::move(flipped);

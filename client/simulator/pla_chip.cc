@@ -36,12 +36,48 @@ DefectMap RandomPlaFaults(const v1::Fabric& fabric, const SimSpec& spec) {
   return faults;
 }
 
-PlaChip::PlaChip(DefectMap faults) : faults_(std::move(faults)) {
-  std::ranges::replace(faults_.states, kUnknown, kOpen);
-  std::ranges::replace(faults_.states, kIntermittent, kOpen);
+LineFaults RandomLineFaults(const v1::Fabric& fabric, const SimSpec& spec) {
+  const PlaLayout layout(fabric.pla());
+  const double rates[] = {spec.Rate("bridge"), spec.Rate("stuck"), spec.Rate("undelivered")};
+  LineFaults faults;
+  for (size_t block = 0; block < fabric.pla().blocks() && rates[0] + rates[1] + rates[2] > 0;
+       ++block) {
+    Random random(spec.seed, ~block);
+    for (int sort = 0; sort < 3; ++sort) {
+      if (!random.Chance(rates[sort] * spec.PatchFactor(block / kBlocksPerPatch))) continue;
+      const size_t last = sort == 0 ? 1 : 0;  // A bridge needs a next line.
+      const size_t counts[] = {layout.inputs - last, sort == 2 ? 0 : layout.products - last,
+                               sort == 2 ? 0 : layout.outputs - last};
+      size_t line = random.Below(counts[0] + counts[1] + counts[2]);
+      int lines = 0;
+      while (lines < 3 && line >= counts[lines]) line -= counts[lines++];
+      if (lines == 3) continue;
+      faults[block].push_back({static_cast<LineFault::Kind>(2 * sort + random.Below(2)),
+                               static_cast<LineFault::Lines>(lines), static_cast<int>(line)});
+    }
+  }
+  return faults;
+}
+
+PlaChip::PlaChip(DefectMap faults, LineFaults line_faults)
+    : faults_(std::move(faults)), line_faults_(std::move(line_faults)) {
+  std::ranges::replace_if(
+      faults_.states, [](uint8_t state) { return state >= kUnknown; }, kOpen);
+}
+
+std::unique_ptr<SimChip> PlaChip::Without(const Hidden& hidden) const {
+  LineFaults shown = line_faults_;
+  std::erase_if(shown, [&](const auto& of_block) { return hidden(~of_block.first); });
+  return std::make_unique<PlaChip>(WithoutHidden(faults_, hidden), std::move(shown));
+}
+
+absl::Span<const LineFault> PlaChip::LineFaultsOf(size_t block) const {
+  const auto found = line_faults_.find(block);
+  return found == line_faults_.end() ? absl::Span<const LineFault>() : found->second;
 }
 
 absl::StatusOr<std::string> PlaChip::Apply(const v1::Step& step) {
+  if (step.has_configuration()) return Run(step.configuration());
   const PlaLayout layout(faults_.fabric.pla());
   std::string seen;
   for (const v1::PlaProbe& probe : step.pla().probes()) {
@@ -52,7 +88,7 @@ absl::StatusOr<std::string> PlaChip::Apply(const v1::Step& step) {
     const std::vector<LineSet> patterns = LineSet::UnpackAll(probe.patterns(), layout.inputs);
     std::vector<std::string> pieces(CeilDiv(probe.block_count(), kBlocksPerTask));
     ParallelFor(probe.block_count(), kBlocksPerTask, [&](size_t i) {
-      const LiveRows rows(BlockDefects(faults_, probe.first_block() + i), program);
+      const LiveRows rows = Programmed(probe.first_block() + i, program);
       for (const LineSet& pattern : patterns)
         rows.Evaluate(pattern).Pack(layout.outputs, pieces[i / kBlocksPerTask]);
     });
@@ -62,18 +98,55 @@ absl::StatusOr<std::string> PlaChip::Apply(const v1::Step& step) {
 }
 
 absl::StatusOr<Circuit> PlaChip::Readback(const v1::Configuration& configuration) const {
-  return PlaNetlist(configuration, faults_);
+  if (line_faults_.empty()) return PlaNetlist(configuration, faults_);
+  return WiredUp(configuration.pla(), configuration.interface().sources_size());
+}
+
+// A map may well say something else than the truth of a faulty line, as long as a mapping that goes
+// by it is right. So this tries random programs that the map admits.
+bool PlaChip::BehavesAsClaimed(size_t block, const BlockDefects& claim) const {
+  const PlaLayout& layout = claim.layout();
+  Random random(block);
+  for (int trial = 0; trial < 400; ++trial) {
+    const double on = 0.1 + 0.5 * random.Unit();
+    const auto some = [&](size_t count, double chance) {
+      return LineSet::Where(count, [&](size_t) { return random.Chance(chance); });
+    };
+    const LineSet pattern = some(layout.inputs, 1 - on);
+    BlockProgram program(layout.products);
+    LineSet least;
+    LineSet most = claim.UnreadableOutputs();
+    for (size_t p = 0; p < layout.products; ++p) {
+      const Crosspoints ands = claim.And(p);
+      const Crosspoints ors = claim.Or(p);
+      program.and_plane[p] = some(layout.inputs, on) & ands.connects;
+      program.or_plane[p] = some(layout.outputs, 2.0 / layout.products) & ors.connects;
+      if (ands.MayConduct(program.and_plane[p]).Within(pattern))
+        least |= ors.SureToConduct(program.or_plane[p]);
+      if (ands.SureToConduct(program.and_plane[p]).Within(pattern))
+        most |= ors.MayConduct(program.or_plane[p]);
+    }
+    const LineSet seen = Programmed(block, program).Evaluate(pattern);
+    if (!least.Within(seen) || !seen.Within(most)) return false;
+  }
+  return true;
 }
 
 Grade PlaChip::Judge(const DefectMap& map) const {
   const PlaLayout layout(faults_.fabric.pla());
+  DefectMap with_lines = line_faults_.empty() ? OneBlock(layout) : faults_;
+  MarkLineFaults(line_faults_, with_lines);
+  const DefectMap& known = line_faults_.empty() ? faults_ : with_lines;
   Grade grade;
   for (size_t block = 0; block < faults_.fabric.pla().blocks(); ++block) {
-    const BlockDefects truth(faults_, block);
+    const BlockDefects truth(known, block);
     const BlockDefects claim(map, block);
+    const bool by_behaviour = !LineFaultsOf(block).empty();
+    if (by_behaviour) grade.escapes += !BehavesAsClaimed(block, claim);
     for (size_t p = 0; p < layout.products; ++p) {
       // Nothing is claimed about the crosspoints of a product line that cannot be seen.
-      const bool seen = map.states[block * layout.sites() + layout.ProductSite(p)] == kGood;
+      const bool seen =
+          !by_behaviour && map.states[block * layout.sites() + layout.ProductSite(p)] == kGood;
       for (const auto& [real, said] :
            {std::pair(truth.And(p), claim.And(p)), std::pair(truth.Or(p), claim.Or(p))}) {
         const LineSet good = real.connects - real.leaks;

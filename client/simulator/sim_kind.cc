@@ -22,6 +22,16 @@ SimKind::Made WithListedMap(const v1::Fabric& fabric, const ListFile& file) {
   return std::make_unique<Chip>(std::move(faults));
 }
 
+SimKind::Made RandomPla(const v1::Fabric& fabric, const SimSpec& spec) {
+  return std::make_unique<PlaChip>(RandomPlaFaults(fabric, spec), RandomLineFaults(fabric, spec));
+}
+
+SimKind::Made ListedPla(const v1::Fabric& fabric, const ListFile& file) {
+  DefectMap faults(fabric);
+  ASSIGN_OR_RETURN(LineFaults of_lines, ReadPlaCsv(file, faults));
+  return std::make_unique<PlaChip>(std::move(faults), std::move(of_lines));
+}
+
 SimKind::Made RandomMesh(const v1::Fabric& fabric, const SimSpec& spec) {
   return std::make_unique<MeshChip>(fabric.mesh(), MeshFaults::Random(fabric.mesh(), spec));
 }
@@ -42,9 +52,7 @@ SimKind SimKindOf(const v1::Fabric& fabric) {
     case v1::Fabric::kMesh:
       return {{"block", "published", "crosspoint", "wire"}, RandomMesh, ListedMesh};
     case v1::Fabric::kPla:
-      return {{"open", "closed", "line"},
-              WithRandomMap<PlaChip, RandomPlaFaults>,
-              WithListedMap<PlaChip>};
+      return {{"open", "closed", "line", "bridge", "stuck", "undelivered"}, RandomPla, ListedPla};
     case v1::Fabric::kPool:
       return {{"component"}, WithRandomMap<PoolChip, RandomPoolFaults>, WithListedMap<PoolChip>};
     case v1::Fabric::kCrossbar:

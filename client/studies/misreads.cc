@@ -66,13 +66,13 @@ struct Subject {
   const char* name;
   v1::Fabric fabric;
   std::map<std::string, double> rates;
-  int chips;                         // For each sample.
+  int chips;                         // For each sample; 3 in all at least.
   const Circuit* circuit = nullptr;  // To configure.
 };
 
 absl::StatusOr<BenchTotals> OnEveryChip(Lab& lab, const Subject& subject, const Bench& bench) {
   BenchTotals totals;
-  for (int chip = 1; chip <= subject.chips * lab.samples(); ++chip) {
+  for (int chip = 1; chip <= std::max(3, subject.chips * lab.samples()); ++chip) {
     SimSpec sim{.seed = static_cast<uint64_t>(chip), .rates = subject.rates};
     if (bench.key != nullptr) sim.bench[bench.key] = bench.rate;
     if (subject.circuit != nullptr) {
@@ -92,6 +92,7 @@ absl::StatusOr<Figures> StudyMisreads(Lab& lab) {
   ASSIGN_OR_RETURN(const v1::Fabric pla, lab.Pla(1000, 7, 7, 3));
   ASSIGN_OR_RETURN(const v1::Fabric mesh, lab.Mesh(256, 256, 5));
   ASSIGN_OR_RETURN(const v1::Fabric pool, lab.Pool(10201, 101, 4));
+  ASSIGN_OR_RETURN(const v1::Fabric large_pool, lab.Pool(65536, 11, 1));
   v1::Fabric cells;
   cells.mutable_crossbar()->set_rows(64);
   cells.mutable_crossbar()->set_cols(64);
@@ -101,7 +102,8 @@ absl::StatusOr<Figures> StudyMisreads(Lab& lab) {
   const std::map<std::string, double> of_crosspoints = {{"open", 0.09}, {"closed", 0.01}};
   const Subject subjects[] = {{"PLA array", pla, of_crosspoints, 1},
                               {"mesh", mesh, {{"block", 0.1}}, 1},
-                              {"pool", pool, {{"component", 0.1}}, 6},
+                              {"pool of 101", pool, {{"component", 0.1}}, 0},
+                              {"pool of 11", large_pool, {{"component", 0.1}}, 1},
                               {"crossbar", cells, of_crosspoints, 15},
                               {"configure", pla, of_crosspoints, 1, &circuit}};
 

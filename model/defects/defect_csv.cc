@@ -6,6 +6,7 @@ namespace nanoate {
 
 absl::StatusOr<DefectMap> ReadDefectCsv(const ListFile& file, const v1::Fabric& fabric) {
   DefectMap map(fabric);
+  map.covers_later_faults = !KindOf(fabric).facts.later_faults.empty();
   RETURN_IF_ERROR(KindOf(fabric).ReadCsv(file, map));
   return map;
 }

@@ -18,11 +18,16 @@ inline constexpr uint8_t kClosed = 2;
 inline constexpr uint8_t kUnknown = 3;
 // Of a PLA line, which may also be unknown.
 inline constexpr uint8_t kBroken = 1;
+inline constexpr uint8_t kBridged = 4;  // Not shown to be apart from a neighbour.
+// Of an input line that may be low whatever it is given.
+inline constexpr uint8_t kStuckLow = 5;
+inline constexpr uint8_t kUndelivered = 6;
 // Of a mesh block.
 inline constexpr uint8_t kGatesOnly = 1;
 inline constexpr uint8_t kAndOnly = 2;
 inline constexpr uint8_t kOrOnly = 3;
 inline constexpr uint8_t kUnusableBlock = 4;
+inline constexpr uint8_t kPartlyProven = 5;  // Of a switchblock; see DefectMap::unproven.
 // Of a pool component.
 inline constexpr uint8_t kUnusableComponent = 1;
 // Of a PLA crosspoint, a mesh block or a pool component whose readings kept disagreeing. It has the
@@ -36,6 +41,12 @@ struct DefectMap {
 
   v1::Fabric fabric;
   std::vector<uint8_t> states;
+  // Of a mesh, in rising order: what is not proven in its kPartlyProven switchblocks. See
+  // model/mesh/switch_proof.h.
+  std::vector<uint64_t> unproven;
+  // Whether it speaks for FabricKind::Facts::later_faults too. Maps of version 0.1.0 do not, nor
+  // those of the published strategies.
+  bool covers_later_faults = false;
 };
 
 // The name that defect files give to a state; empty if the site cannot have that state.

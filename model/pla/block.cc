@@ -45,14 +45,39 @@ size_t AddProbe(const PlaLayout& layout, size_t first_block, size_t block_count,
 }
 
 BlockDefects::BlockDefects(const DefectMap& map, size_t block)
-    : layout_(map.fabric.pla()), states_(map.states.data() + block * layout_.sites()) {}
+    : layout_(map.fabric.pla()),
+      states_(map.states.data() + block * layout_.sites()),
+      low_inputs_(LineSet::Where(
+          layout_.inputs, [&](size_t i) { return states_[layout_.InputSite(i)] >= kStuckLow; })) {}
+
+// It is bridged, or may be connected to an input that is low.
+bool BlockDefects::IsUnsteered(size_t product) const {
+  const uint8_t state = states_[layout_.ProductSite(product)];
+  bool unsteered = state == kBridged;
+  if (state == kGood && !low_inputs_.empty())
+    low_inputs_.ForEach(
+        [&](int i) { unsteered |= (states_[layout_.AndSite(product, i)] & kClosed) != 0; });
+  return unsteered;
+}
+
+bool BlockDefects::Admits(const BlockProgram& program) const {
+  for (size_t p = 0; p < layout_.products; ++p) {
+    if (program.and_plane[p].Meets(low_inputs_) || (IsUnsteered(p) && !program.or_plane[p].empty()))
+      return false;
+  }
+  return true;
+}
 
 Crosspoints BlockDefects::And(size_t product) const {
+  if (IsUnsteered(product)) return {.leaks = LineSet::First(layout_.inputs)};
   return Row(product, layout_.AndSite(product, 0), layout_.InputSite(0), layout_.inputs);
 }
 
 Crosspoints BlockDefects::Or(size_t product) const {
-  return Row(product, layout_.OrSite(product, 0), layout_.OutputSite(0), layout_.outputs);
+  Crosspoints row =
+      Row(product, layout_.OrSite(product, 0), layout_.OutputSite(0), layout_.outputs);
+  if (IsUnsteered(product)) row.connects = {};
+  return row;
 }
 
 bool BlockDefects::flawless() const {
@@ -62,11 +87,15 @@ bool BlockDefects::flawless() const {
 Crosspoints BlockDefects::Row(size_t product, size_t first_site, size_t first_line_site,
                               size_t count) const {
   Crosspoints row{.connects = LineSet::First(count)};
-  const uint8_t product_line = states_[layout_.ProductSite(product)];
+  const uint8_t of_product = states_[layout_.ProductSite(product)];
+  const uint8_t product_line = of_product == kBridged ? kGood : of_product;
   for (size_t i = 0; i < count; ++i) {
     uint8_t state = states_[first_site + i];
-    const uint8_t lines = product_line | states_[first_line_site + i];
-    if ((state | lines) == kGood) continue;
+    const uint8_t of_line = states_[first_line_site + i];
+    if ((state | product_line | of_line) == kGood) continue;
+    const uint8_t lines = product_line | (of_line == kBridged  ? kUnknown
+                                          : of_line > kBridged ? kBroken
+                                                               : of_line);
     if (lines != kGood) state = lines == kUnknown || state == kUnknown ? kUnknown : kOpen;
     if (state != kClosed) row.connects -= LineSet::Only(i);
     if (state != kOpen) row.leaks.Add(i);

@@ -42,7 +42,12 @@ DefectMap OneBlock(const PlaLayout& layout);
 size_t AddProbe(const PlaLayout& layout, size_t first_block, size_t block_count,
                 const BlockProgram& program, const std::vector<LineSet>& patterns, v1::Step& step);
 
-// One block of a defect map, with broken lines taken into account. Refers to the map.
+// One block of a defect map, with the states of its lines taken into account. Refers to the map.
+//
+// The crosspoints of a bridged input or output line count as unknown, so a mapping holds the one
+// high and does not read the other. A product line whose level cannot be told must reach no output,
+// and an input line that may be low must be connected to nothing. Their crosspoints count as open,
+// and must not be programmed on.
 class BlockDefects {
  public:
   BlockDefects(const DefectMap& map, size_t block);
@@ -51,12 +56,21 @@ class BlockDefects {
   Crosspoints And(size_t product) const;
   Crosspoints Or(size_t product) const;
   bool flawless() const;
+  // Output lines that may have any level, whatever the product lines do.
+  LineSet UnreadableOutputs() const {
+    return LineSet::Where(layout_.outputs,
+                          [&](size_t o) { return states_[layout_.OutputSite(o)] >= kUnknown; });
+  }
+  // Whether a program leaves those crosspoints off.
+  bool Admits(const BlockProgram& program) const;
 
  private:
+  bool IsUnsteered(size_t product) const;
   Crosspoints Row(size_t product, size_t first_site, size_t first_line_site, size_t count) const;
 
   PlaLayout layout_;
   const uint8_t* states_;
+  LineSet low_inputs_;
 };
 
 }  // namespace nanoate

@@ -126,6 +126,8 @@ class Extractor {
     std::vector<Cubes> least(layout_.outputs);
     std::vector<Cubes> most(layout_.outputs);
     const BlockDefects defects(defects_, block.block());
+    if (!defects.Admits(program) || used_[block.block()].Meets(defects.UnreadableOutputs()))
+      return Invalid("it uses a line that is bridged, stuck or undelivered");
     for (size_t p = 0; p < layout_.products; ++p) {
       const Crosspoints ands = defects.And(p);
       const Crosspoints ors = defects.Or(p);

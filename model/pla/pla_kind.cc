@@ -9,53 +9,10 @@
 #include "model/defects/defect_csv.h"
 #include "model/fabric_kind.h"
 #include "model/pla/block.h"
+#include "model/pla/fault_csv.h"
 
 namespace nanoate {
 namespace {
-
-absl::Status ReadPlaRow(const CsvRow& row, DefectMap& map) {
-  enum Column { kBlock, kFault, kProduct, kInput, kOutput };
-  const PlaLayout layout(map.fabric.pla());
-  ASSIGN_OR_RETURN(const int64_t block, row.Index(kBlock, map.fabric.pla().blocks()));
-  const auto index = [&](Column column, size_t count) {
-    return row.Has(column) ? row.Index(column, count) : -1;
-  };
-  ASSIGN_OR_RETURN(const int64_t product, index(kProduct, layout.products));
-  ASSIGN_OR_RETURN(const int64_t input, index(kInput, layout.inputs));
-  ASSIGN_OR_RETURN(const int64_t output, index(kOutput, layout.outputs));
-  const int given = (product >= 0) + (input >= 0) + (output >= 0);
-  const bool is_crosspoint = given == 2 && product >= 0;
-  uint8_t* const states = &map.states[block * layout.sites()];
-
-  const std::string fault = absl::AsciiStrToLower(row.Text(kFault));
-  uint8_t state = kUnknown;
-  if (fault == "open" || fault == "closed" || fault == kIntermittentName) {
-    state = fault == "open" ? kOpen : fault == "closed" ? kClosed : kIntermittent;
-    if (!is_crosspoint) return Invalid(fault, " needs a product, and an input or an output");
-  } else if (fault == "broken") {
-    state = kBroken;
-    if (given != 1) return Invalid("broken needs exactly one of product, input and output");
-  } else if (fault != "unknown") {
-    return Invalid("fault ", Quote(row.Text(kFault)),
-                   " is not open, closed, broken, intermittent or unknown");
-  } else if (given == 0) {
-    std::fill_n(states, layout.crosspoints(), kUnknown);
-    return absl::OkStatus();
-  } else if (given > 1 && !is_crosspoint) {
-    return Invalid("no crosspoint joins an input line to an output line");
-  }
-
-  size_t site = layout.ProductSite(product);
-  if (input >= 0) site = is_crosspoint ? layout.AndSite(product, input) : layout.InputSite(input);
-  if (output >= 0)
-    site = is_crosspoint ? layout.OrSite(product, output) : layout.OutputSite(output);
-  if (states[site] != kGood && states[site] != state) {
-    return Invalid("an earlier row calls the same place ",
-                   FaultName(map.fabric, site, states[site]));
-  }
-  states[site] = state;
-  return absl::OkStatus();
-}
 
 // The cells "product,input,output" of a site within a block.
 std::string PlaPlace(const PlaLayout& layout, size_t site) {
@@ -75,6 +32,22 @@ std::pair<size_t, size_t> LinesAt(const PlaLayout& layout, size_t site) {
   return {layout.ProductSite(product), column < layout.inputs
                                            ? layout.InputSite(column)
                                            : layout.OutputSite(column - layout.inputs)};
+}
+
+// The states of a block in which the crosspoints alone say all that is relied on.
+std::vector<uint8_t> WithoutLineStates(const BlockDefects& block) {
+  const PlaLayout& layout = block.layout();
+  std::vector<uint8_t> states;
+  for (size_t p = 0; p < layout.products; ++p) {
+    for (const auto& [row, count] :
+         {std::pair(block.And(p), layout.inputs), {block.Or(p), layout.outputs}}) {
+      for (size_t i = 0; i < count; ++i)
+        states.push_back((row.connects.Has(i) ? kGood : kOpen) |
+                         (row.leaks.Has(i) ? kClosed : kGood));
+    }
+  }
+  states.resize(layout.sites(), kGood);
+  return states;
 }
 
 // The blocks side by side, with a white line between them.
@@ -102,6 +75,7 @@ class PlaGrid : public DefectGrid {
     const auto [row_line, column_line] = LinesAt(layout_, site);
     const uint8_t lines = states[row_line] | states[column_line];
     if (lines == kBroken) return rgb::kInk;
+    if (lines >= kBridged) return rgb::kOrange;
     return states[site] == kIntermittent ? rgb::kYellow : kOfCrosspoint[lines | states[site]];
   }
 
@@ -120,7 +94,8 @@ class PlaArrays : public FabricKind {
       : FabricKind({.name = "pla",
                     .part_noun = "crosspoint",
                     .csv_header = "block,fault,product,input,output",
-                    .bloom_keys = 2}) {}
+                    .bloom_keys = 2,
+                    .later_faults = "bridged and stuck lines"}) {}
 
   absl::Status CheckShape(const v1::Fabric& fabric) const override {
     const v1::PlaArray& pla = fabric.pla();
@@ -152,13 +127,16 @@ class PlaArrays : public FabricKind {
 
   absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site,
                               uint8_t state) const override {
-    using Names = std::array<absl::string_view, 4>;
-    static constexpr Names kOfCrosspoint = {"", "open", "closed", "unknown"};
-    static constexpr Names kOfLine = {"", "broken", "", "unknown"};
+    using Names = std::array<absl::string_view, 8>;
+    static constexpr Names kOfCrosspoint = {"", "open", "closed", "unknown",
+                                            "", "",     "",       kIntermittentName};
+    static constexpr Names kOfInput = {"",        "broken", "",           "unknown",
+                                       "bridged", "stuck0", "undelivered"};
     const PlaLayout layout(fabric.pla());
-    const bool is_crosspoint = site % layout.sites() < layout.crosspoints();
-    if (state == kIntermittent && is_crosspoint) return kIntermittentName;
-    return state > kUnknown ? "" : (is_crosspoint ? kOfCrosspoint : kOfLine)[state];
+    const size_t within = site % layout.sites();
+    if (state >= kOfInput.size() || (within >= layout.ProductSite(0) && state > kBridged))
+      return "";
+    return (within < layout.crosspoints() ? kOfCrosspoint : kOfInput)[state];
   }
 
   DefectCounts CountDefects(const DefectMap& map) const override {
@@ -192,9 +170,9 @@ class PlaArrays : public FabricKind {
   }
 
   absl::Status ReadCsv(const ListFile& file, DefectMap& map) const override {
-    return nanoate::ReadCsv(file,
-                            DefectColumns({"block", "fault", "product", "input", "output"}, 2),
-                            [&](const CsvRow& row) { return ReadPlaRow(row, map); });
+    ASSIGN_OR_RETURN(const LineFaults faults, ReadPlaCsv(file, map));
+    MarkLineFaults(faults, map);
+    return absl::OkStatus();
   }
 
   std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const override {
@@ -215,6 +193,11 @@ class PlaArrays : public FabricKind {
     const PlaLayout layout(map.fabric.pla());
     for (size_t base = 0; base < map.states.size(); base += layout.sites()) {
       uint8_t* const states = &map.states[base];
+      if (*std::max_element(states + layout.crosspoints(), states + layout.sites()) >= kBridged) {
+        const std::vector<uint8_t> plain =
+            WithoutLineStates(BlockDefects(map, base / layout.sites()));
+        std::ranges::copy(plain, states);
+      }
       for (size_t site = 0; site < layout.crosspoints(); ++site) {
         const auto [row, column] = LinesAt(layout, site);
         if (states[row] == kUnknown || states[column] == kUnknown) states[site] = kUnknown;

@@ -14,7 +14,6 @@
 namespace nanoate {
 namespace {
 
-constexpr int kStepsForCheck = 4;
 constexpr int kReadsOfInquiry = 5;
 // Before the chip is said to have changed. An intermittent fault hardly holds still for so long.
 constexpr int kReadsOfChange = 16;
@@ -201,7 +200,7 @@ class CheckedRun : public Strategy {
   }
 
   bool RoomForChecks(uint64_t more) const {
-    return (checks_ + more) * kStepsForCheck + policy_.confirms <= own_reconfigurations_;
+    return (checks_ + more) * policy_.steps_for_check + policy_.confirms <= own_reconfigurations_;
   }
 
   bool BeginCheckBefore(const v1::Step& step) {

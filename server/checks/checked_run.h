@@ -14,6 +14,8 @@ struct CheckPolicy {
   bool weighs = false;
   // It spends a step on confirming its outcome, which the checks leave room for.
   bool confirms = false;
+  // One check for so many of its steps.
+  int steps_for_check = 4;
   // The share of a step's readings that it can do without.
   double doubtful_share = 0.002;
   // Every contact of the probe is expected to show both levels, not only some.

@@ -52,8 +52,11 @@ TestsOfKind TestsOf(const v1::Fabric& fabric) {
   switch (fabric.kind_case()) {
     case v1::Fabric::kPla:
       // In a few blocks, the same output line may well be broken.
-      return {
-          "scan", MakeScan, {.watches_contacts = fabric.pla().blocks() >= 16}, {}, CompleteNothing};
+      return {"scan",
+              MakeScan,
+              {.steps_for_check = 5, .watches_contacts = fabric.pla().blocks() >= 16},
+              {},
+              CompleteNothing};
     case v1::Fabric::kMesh:
       return {"adaptive",
               MakeAdaptiveMeshTest,

@@ -1,6 +1,7 @@
 #include "server/floor/live_run.h"
 
 #include "absl/strings/str_join.h"
+#include "model/base/text.h"
 #include "server/floor/driver.h"
 #include "server/floor/kinds/run_kind.h"
 #include "server/floor/run_update.h"
@@ -70,19 +71,62 @@ absl::Status LiveRun::CatchUp(const Hold& tester, const Job& job) {
   lease_ = lease;
   if (!store::Unfinished(run_) || run_.steps_done() != step_.sequence()) strategy_ = nullptr;
   if (!store::Unfinished(run_) || strategy_ != nullptr) return absl::OkStatus();
-  absl::Status status = Replay(job);
+  absl::Status status = Replay(tester, job);
   if (!status.ok()) strategy_ = nullptr;
   return status;
 }
 
-absl::Status LiveRun::Replay(const Job& job) {
+absl::Status LiveRun::Begin(const Hold& tester, const v1::Fabric& fabric) {
+  Capabilities capabilities = tester.capabilities;
+  if (tester.lease != 0) {
+    ASSIGN_OR_RETURN(const v1::Tester registered, database_.Read([&](Sql& sql) {
+      return store::GetTester(sql, run_.tester());
+    }));
+    capabilities = registered.capabilities();
+  }
+  v1::Run begun = run_;
+  RunKindOf(run_.spec()).Begin(fabric, capabilities, begun);
+  return begun.SerializeAsString() == run_.SerializeAsString() ? absl::OkStatus()
+                                                               : Rewrite(std::move(begun), false);
+}
+
+// The sequence goes on, so that an answer to one of the old steps is acknowledged and dropped.
+absl::Status LiveRun::BeginAgain(const RunSetting& setting) {
+  v1::Run again = run_;
+  const RunKind& kind = RunKindOf(run_.spec());
+  if (!kind.heavy() && !again.spec().has_checks())
+    RETURN_IF_ERROR(kind.Prepare(setting, *again.mutable_spec()));
+  again.set_steps_done(run_.steps_done() + 1);
+  again.add_warnings(
+      absl::StrCat("the run began again after ", Counted(run_.steps_done(), "step"),
+                   ", since this nanoate plans it differently from the one that began it"));
+  RETURN_IF_ERROR(Rewrite(std::move(again), true));
+  ASSIGN_OR_RETURN(strategy_, kind.MakeStrategy(setting, run_.spec(), ""));
+  return Proceed(nullptr);
+}
+
+absl::Status LiveRun::Rewrite(v1::Run run, bool drop_log) {
+  RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
+    const absl::StatusOr<v1::Run> stored = store::GetRun(sql, id_);
+    if (!stored.ok() || stored->SerializeAsString() != run_.SerializeAsString()) return Overtaken();
+    if (drop_log) store::DropLog(sql, run);
+    store::UpdateRun(sql, run);
+    return absl::OkStatus();
+  }));
+  run_ = std::move(run);
+  return absl::OkStatus();
+}
+
+absl::Status LiveRun::Replay(const Hold& tester, const Job& job) {
   store::Snapshot snapshot;
   ASSIGN_OR_RETURN(const v1::Fabric fabric, database_.Read([&](Sql& sql) {
     snapshot = store::GetSnapshot(sql, id_);
     return store::GetFabric(sql, run_.fabric());
   }));
-  auto made = RunKindOf(run_.spec())
-                  .MakeStrategy({database_, fabric, run_.chip(), job}, run_.spec(), snapshot.state);
+  if (run_.state() == v1::RUN_STATE_QUEUED) RETURN_IF_ERROR(Begin(tester, fabric));
+  const std::string chip = run_.chip();
+  const RunSetting setting{database_, fabric, chip, job};
+  auto made = RunKindOf(run_.spec()).MakeStrategy(setting, run_.spec(), snapshot.state);
   // The defect map that it works from has been dropped.
   if (absl::IsNotFound(made.status())) return Fail(std::string(made.status().message()));
   ASSIGN_OR_RETURN(strategy_, std::move(made));
@@ -90,13 +134,13 @@ absl::Status LiveRun::Replay(const Job& job) {
     RETURN_IF_ERROR(job.Check());
     std::optional<store::LoggedStep> logged;
     RETURN_IF_ERROR(database_.Read([&](Sql& sql) { logged = store::GetStep(sql, id_, sequence); }));
-    if (!logged) return sequence == 0 ? Proceed(nullptr) : Overtaken();
+    const bool first = sequence == snapshot.sequence && snapshot.state.empty();
+    if (!logged) return first ? Proceed(nullptr) : Overtaken();
 
     Move move = NextMove(*strategy_, sequence);
     auto* step = std::get_if<v1::Step>(&move.next);
     if (step == nullptr || step->SerializeAsString() != logged->step.SerializeAsString()) {
-      return Fail(absl::StrCat("step ", sequence, " in the log is not the one that this nanoate ",
-                               "plans; begin the run again"));
+      return BeginAgain(setting);
     }
     step_ = std::move(*step);
     if (!logged->observation) return sequence == run_.steps_done() ? absl::OkStatus() : Overtaken();
@@ -112,8 +156,9 @@ absl::Status LiveRun::Accept(const v1::Observation& observation) {
 absl::Status LiveRun::Proceed(const v1::Observation* answer) {
   // The strategy is now ahead of the log, and is kept only if the log follows.
   std::unique_ptr<Strategy> strategy = std::move(strategy_);
-  RunUpdate update(run_, step_, answer,
-                   NextMove(*strategy, answer == nullptr ? 0 : step_.sequence() + 1));
+  RunUpdate update(
+      run_, step_, answer,
+      NextMove(*strategy, answer == nullptr ? run_.steps_done() : step_.sequence() + 1));
   if (!update.step()) strategy = nullptr;
   RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
     if (!store::HoldRun(sql, run_, lease_).ok() || !update.Store(sql)) return Overtaken();

@@ -3,6 +3,7 @@
 #include <memory>
 #include <mutex>
 
+#include "server/floor/kinds/run_kind.h"
 #include "server/floor/runs.h"
 #include "server/strategy.h"
 
@@ -20,7 +21,11 @@ class LiveRun {
   // Brings run_, and the strategy of an unfinished run, up to what the database holds, if
   // the lease allows it.
   absl::Status CatchUp(const Hold& tester, const Job& job);
-  absl::Status Replay(const Job& job);
+  absl::Status Replay(const Hold& tester, const Job& job);
+  absl::Status Begin(const Hold& tester, const v1::Fabric& fabric);
+  // For a run whose log this nanoate would not have written.
+  absl::Status BeginAgain(const RunSetting& setting);
+  absl::Status Rewrite(v1::Run run, bool drop_log);
   // Asks the strategy what comes next, and stores that together with the answer that led to it.
   absl::Status Proceed(const v1::Observation* answer);
   absl::Status Accept(const v1::Observation& observation);

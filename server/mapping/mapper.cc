@@ -109,6 +109,12 @@ absl::StatusOr<BegunMapping> BeginMapping(Database& database, const v1::MappingS
     begun.mapping.set_origin(map.origin());
     *begun.mapping.mutable_warnings() = map.warnings();
     if (map.has_tester_report()) *begun.mapping.mutable_tester_report() = map.tester_report();
+    if (const absl::string_view later = KindOf(fabric).facts.later_faults;
+        !later.empty() && !begun.defects.packed.covers_later_faults()) {
+      begun.mapping.add_warnings(
+          absl::StrCat("the test behind the defect map did not cover ", later,
+                       "; test the chip again with the default strategy, or verify the mapping"));
+    }
     return begun;
   });
 }

@@ -18,7 +18,8 @@ class BlockDiagnosis {
 
   // About what a scan takes.
   static uint64_t ScanCycles(const PlaLayout& layout) {
-    return 3 * layout.products * (layout.inputs + 2);
+    return (3 * layout.products + 2 * CeilDiv(layout.products, layout.outputs)) *
+           (layout.inputs + 2);
   }
 
   struct Finding {

@@ -1,4 +1,5 @@
 #include "server/online/setup.h"
+#include "server/online/bridge_vectors.h"
 
 namespace nanoate {
 namespace {
@@ -37,13 +38,19 @@ TestedProgram::TestedProgram(const Crossbar& crossbar, const Cluster& cluster,
 
   inputs = assignment.inputs;
   program = ProgramOf(crossbar, cluster, assignment);
+  std::vector<LinePla::Row> all_rows;
   bool spares_are_safe = true;
   for (int p = 0; std::cmp_less(p, layout.products); ++p) {
     const Crosspoints& ands = crossbar.ands[p];
     const Crosspoints& ors = crossbar.ors[p];
-    if (ors.connects.empty() && ors.leaks.empty()) continue;  // Broken.
-    if (!std::ranges::count(assignment.products, p)) {
-      program.and_plane[p] = ands.connects;
+    const bool broken = ors.connects.empty() && ors.leaks.empty();
+    const bool spare = !std::ranges::count(assignment.products, p);
+    if (spare && !broken) program.and_plane[p] = ands.connects;
+    all_rows.push_back(
+        {p, ands.SureToConduct(program.and_plane[p]), ands.MayConduct(program.and_plane[p]),
+         ors.SureToConduct(program.or_plane[p]), ors.MayConduct(program.or_plane[p])});
+    if (broken) continue;
+    if (spare) {
       const int lows = (ands.connects & pla.low_lines).size();
       const auto contradictions = std::ranges::count_if(polarities, [&](const auto& pair) {
         return ands.connects.Meets(pair.first) && ands.connects.Meets(pair.second);
@@ -51,14 +58,17 @@ TestedProgram::TestedProgram(const Crossbar& crossbar, const Cluster& cluster,
       spares_are_safe &= lows + contradictions >= kSafeDistance;
       if (lows >= 2) continue;  // No single fault can turn it on.
     }
-    pla.rows.push_back(
-        {p, ands.SureToConduct(program.and_plane[p]), ands.MayConduct(program.and_plane[p]),
-         ors.SureToConduct(program.or_plane[p]), ors.MayConduct(program.or_plane[p])});
+    pla.rows.push_back(all_rows.back());
   }
 
   if (!spares_are_safe) vectors = CompleteVectors(pla, opposites);
   if (vectors.empty() || method != VectorMethod::kPacked) {
     for (const LineSet& vector : GenerateVectors(pla, method)) AddNew(vector, vectors);
+  }
+  if (method == VectorMethod::kPacked) {
+    LinePla whole = pla;
+    whole.rows = std::move(all_rows);
+    AddBridgeVectors(whole, layout, vectors);
   }
   for (const LineSet& vector : vectors) responses.push_back(pla.Respond(vector));
 }

@@ -59,6 +59,18 @@ LineSet BlockInUse::Pattern(const std::string& values) const {
   return pattern;
 }
 
+bool BlockInUse::LevelIn(size_t pattern, size_t signal) const {
+  const Literal& literal = *std::ranges::find(literals_, signal, &Literal::signal);
+  return patterns_[pattern].Has(literal.line) != literal.inverted;
+}
+
+v1::PlaBlockConfiguration BlockInUse::FedFrom(v1::PlaBlockConfiguration block,
+                                              uint32_t first_source) const {
+  for (const Literal& literal : literals_)
+    block.mutable_inputs(static_cast<int>(literal.line))->set_source(first_source + literal.signal);
+  return block;
+}
+
 std::optional<std::string> BlockInUse::CubeOf(const LinePla::Row& row) const {
   if (row.maybe_inputs.Meets(pla_.low_lines)) return std::nullopt;
   std::string cube(signals_.size(), '-');

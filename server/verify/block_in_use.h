@@ -27,6 +27,12 @@ class BlockInUse {
   const std::vector<LineSet>& patterns() const { return patterns_; }
   bool exhaustive() const { return signals_.size() <= kMostExhaustiveSignals; }
   double coverage() const { return coverage_; }
+  // So many of the first patterns can occur while the circuit runs.
+  size_t in_service() const { return in_service_; }
+  // The level of one of signals() in such a pattern.
+  bool LevelIn(size_t pattern, size_t signal) const;
+  // The block with signal i taken from the source `first_source` + i.
+  v1::PlaBlockConfiguration FedFrom(v1::PlaBlockConfiguration block, uint32_t first_source) const;
 
   // The output lines in use that did not answer as the program says.
   LineSet WrongOutputs(const std::vector<LineSet>& answers) const;
@@ -53,7 +59,7 @@ class BlockInUse {
   std::vector<v1::PlaSignal> signals_;
   std::vector<Literal> literals_;
   std::vector<LineSet> patterns_;
-  size_t in_service_ = 0;  // So many of the first patterns can occur while the circuit runs.
+  size_t in_service_ = 0;
   double coverage_ = 1;
 };
 

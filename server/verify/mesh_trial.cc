@@ -112,8 +112,10 @@ class MeshTrial : public Trial {
 
  private:
   TrialVerdict Conclude() {
-    TrialVerdict verdict{
-        .seen_once = true, .vectors = vectors_.list.size(), .coverage = vectors_.coverage};
+    TrialVerdict verdict{.seen_once = true,
+                         .vectors = vectors_.list.size(),
+                         .coverage = vectors_.coverage,
+                         .interconnect_checked = true};
     if (wrong_sinks_.empty()) return verdict;
     const auto sink = static_cast<int>(std::find(wrong_sinks_.begin(), wrong_sinks_.end(), true) -
                                        wrong_sinks_.begin());

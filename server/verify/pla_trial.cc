@@ -1,11 +1,16 @@
 // Tries a PLA configuration. A step reads blocks one by one, so the trial learns what each
 // computes, wires those functions up as the configuration says, and has ABC compare the whole with
 // the circuit. So a fault that cannot reach an output does not fail the chip.
+//
+// A tester that loads whole configurations then gets the same patterns through the interconnect,
+// and those answers count. Last it gets the configuration itself, with random vectors.
 #include <algorithm>
 #include <map>
 #include <set>
 
 #include "model/base/job.h"
+#include "model/base/random.h"
+#include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "server/verify/block_in_use.h"
 #include "server/verify/trial.h"
@@ -34,9 +39,43 @@ class PlaTrial : public Trial {
   }
 
   absl::StatusOr<std::variant<v1::Step, TrialVerdict>> Next() override {
-    if (rounds_left_ == 0 || probes_.empty()) return Conclude();
-    v1::Step step;
+    if (probes_.empty()) phase_ = Phase::kDone;
+    if (phase_ == Phase::kDone) return Conclude();
+    v1::Step step = phase_ == Phase::kDirect      ? DirectStep()
+                    : phase_ == Phase::kDelivered ? DeliveredStep()
+                                                  : WholeStep();
     step.set_reconfiguration(reconfiguration_++);
+    return step;
+  }
+
+  void Weigh(absl::string_view seen, const Doubts& doubts) override {
+    if (phase_ == Phase::kWhole) return WeighWhole(seen, doubts);
+    phase_ == Phase::kDirect ? WeighDirect(seen, doubts) : WeighDelivered(seen, doubts);
+    if (next_ < probes_.size()) return;
+    next_ = 0;
+    if (phase_ == Phase::kDelivered) {
+      // One that is too large for a message has now been tried in its parts.
+      const v1::Step whole = WholeStep();
+      const bool fits = whole.observation_bytes() > 0 &&
+                        whole.ByteSizeLong() + whole.observation_bytes() < 3 * kWindowBytes;
+      phase_ = fits ? Phase::kWhole : Phase::kDone;
+    } else if (--rounds_left_ == 0) {
+      phase_ = setting_.through_interconnect ? Phase::kDelivered : Phase::kDone;
+    }
+  }
+
+ private:
+  enum class Phase { kDirect, kDelivered, kWhole, kDone };
+
+  // Some of a block's patterns.
+  struct Probe {
+    size_t block;
+    size_t first;
+    size_t count;
+  };
+
+  v1::Step DirectStep() {
+    v1::Step step;
     size_t bytes = 0;
     for (end_ = next_; end_ < probes_.size() && bytes < kWindowBytes; ++end_) {
       const Probe& probe = probes_[end_];
@@ -48,7 +87,7 @@ class PlaTrial : public Trial {
     return step;
   }
 
-  void Weigh(absl::string_view seen, const Doubts& doubts) override {
+  void WeighDirect(absl::string_view seen, const Doubts& doubts) {
     for (size_t word = 0; next_ < end_; ++next_) {
       const Probe& probe = probes_[next_];
       const LineSet& used = blocks_[probe.block].used_outputs();
@@ -61,24 +100,121 @@ class PlaTrial : public Trial {
         if (undecided || answers[i] != answer) unsteady_.insert(probe.block);
       }
     }
-    if (next_ < probes_.size()) return;
-    next_ = 0;
-    --rounds_left_;
   }
 
- private:
-  // Some of a block's patterns.
-  struct Probe {
-    size_t block;
-    size_t first;
-    size_t count;
-  };
+  // The probe's patterns that can occur in service.
+  size_t Deliverable(const Probe& probe) const {
+    return std::min(probe.count, blocks_[probe.block].in_service() -
+                                     std::min(probe.first, blocks_[probe.block].in_service()));
+  }
+
+  // Blocks side by side, each with sources and sinks of its own.
+  v1::Step DeliveredStep() {
+    constexpr size_t kMostPorts = 1024;
+    v1::Step step;
+    v1::ConfigurationStep& work = *step.mutable_configuration();
+    v1::PlaConfiguration& loaded = *work.mutable_configuration();
+    size_t bytes = 0;
+    size_t vectors = 1;
+    for (end_ = next_; end_ < probes_.size() && work.sources() + loaded.sinks_size() < kMostPorts &&
+                       bytes < kWindowBytes;
+         ++end_) {
+      const Probe& probe = probes_[end_];
+      if (end_ > next_ && probe.first > 0) break;
+      const BlockInUse& block = blocks_[probe.block];
+      bytes += (*loaded.add_blocks() =
+                    block.FedFrom(pla_.blocks(static_cast<int>(probe.block)), work.sources()))
+                   .ByteSizeLong();
+      work.set_sources(work.sources() + block.signals().size());
+      block.used_outputs().ForEach([&](int line) {
+        v1::PlaOutputLine& sink = *loaded.add_sinks()->mutable_output();
+        sink.set_block(Place(probe.block));
+        sink.set_line(line);
+      });
+      vectors = std::max(vectors, Deliverable(probe));
+    }
+    // Neither word may be empty.
+    work.set_sources(work.sources() + 1);
+    loaded.add_sinks()->set_constant(false);
+    work.mutable_vectors()->resize(vectors * WordBytes(work.sources()));
+    size_t source = 0;
+    for (size_t p = next_; p < end_; ++p) {
+      const BlockInUse& block = blocks_[probes_[p].block];
+      for (size_t signal = 0; signal < block.signals().size(); ++signal, ++source) {
+        for (size_t i = 0; i < Deliverable(probes_[p]); ++i) {
+          if (block.LevelIn(probes_[p].first + i, signal))
+            SetBit(*work.mutable_vectors(), 8 * i * WordBytes(work.sources()) + source);
+        }
+      }
+    }
+    sinks_ = loaded.sinks_size();
+    step.set_observation_bytes(vectors * WordBytes(sinks_));
+    return step;
+  }
+
+  void WeighDelivered(absl::string_view seen, const Doubts& doubts) {
+    for (size_t sink = 0; next_ < end_; ++next_) {
+      const Probe& probe = probes_[next_];
+      blocks_[probe.block].used_outputs().ForEach([&](int line) {
+        for (size_t i = 0; i < Deliverable(probe); ++i) {
+          const size_t bit = 8 * i * WordBytes(sinks_) + sink;
+          LineSet& answer = answers_[probe.block][probe.first + i];
+          if (!doubts.undecided.empty() && GetBit(doubts.undecided, bit))
+            unsteady_.insert(probe.block);
+          if (GetBit(seen, bit) == answer.Has(line)) continue;
+          undelivered_.insert(probe.block);
+          answer.Has(line) ? answer -= LineSet::Only(line) : answer.Add(line);
+        }
+        ++sink;
+      });
+    }
+  }
+
+  // 64 vectors at once: a word for each source.
+  std::vector<uint64_t> RandomSources() const {
+    Random random(1);
+    std::vector<uint64_t> words(setting_.logic.inputs.size());
+    for (uint64_t& word : words) word = random.Next();
+    return words;
+  }
+
+  v1::Step WholeStep() const {
+    v1::Step step;
+    v1::ConfigurationStep& work = *step.mutable_configuration();
+    *work.mutable_configuration() = pla_;
+    const std::vector<uint64_t> sources = RandomSources();
+    work.set_sources(std::max<size_t>(1, sources.size()));
+    work.mutable_vectors()->resize(64 * WordBytes(work.sources()));
+    for (size_t source = 0; source < sources.size(); ++source)
+      ForEachBit(sources[source], [&](int i) {
+        SetBit(*work.mutable_vectors(), 8 * i * WordBytes(work.sources()) + source);
+      });
+    step.set_observation_bytes(64 * WordBytes(pla_.sinks_size()));
+    return step;
+  }
+
+  void WeighWhole(absl::string_view seen, const Doubts& doubts) {
+    phase_ = Phase::kDone;
+    const std::vector<uint64_t> values = Evaluate(setting_.logic, RandomSources());
+    for (int sink = 0; sink < pla_.sinks_size(); ++sink) {
+      for (size_t i = 0; i < 64; ++i) {
+        const size_t bit = 8 * i * WordBytes(pla_.sinks_size()) + sink;
+        const bool right = (values[setting_.logic.outputs[sink]] >> i & 1) != 0;
+        if (GetBit(seen, bit) != right ||
+            (!doubts.undecided.empty() && GetBit(doubts.undecided, bit)))
+          wrong_sink_ = sink;
+      }
+    }
+  }
 
   uint32_t Place(size_t block) const { return pla_.blocks(static_cast<int>(block)).block(); }
 
   absl::StatusOr<TrialVerdict> Conclude() const {
-    TrialVerdict verdict{.unsteady = !unsteady_.empty()};
+    TrialVerdict verdict{.seen_once = !undelivered_.empty() || wrong_sink_ >= 0,
+                         .unsteady = !unsteady_.empty(),
+                         .interconnect_checked = setting_.through_interconnect};
     std::set<size_t> deviant = unsteady_;
+    deviant.insert(undelivered_.begin(), undelivered_.end());
     std::vector<LineSet> wrong;
     bool known = unsteady_.empty();  // What every block computes.
     for (size_t b = 0; b < blocks_.size(); ++b) {
@@ -90,6 +226,10 @@ class PlaTrial : public Trial {
     }
     if (known) {
       ASSIGN_OR_RETURN(const bool equivalent, Equivalent(setting_.logic, Observed(wrong), Job()));
+      if (equivalent && wrong_sink_ >= 0)
+        verdict.failure = absl::StrCat("each block works, but output ",
+                                       Quote(setting_.configuration.interface().sinks(wrong_sink_)),
+                                       " is wrong when they are wired up");
       if (equivalent) return verdict;
     }
     verdict.failure =
@@ -99,6 +239,9 @@ class PlaTrial : public Trial {
                   "block ", Place(*deviant.begin()),
                   deviant.size() > 1 ? absl::StrCat(" and ", deviant.size() - 1, " more") : "",
                   verdict.unsteady ? " gave unsteady or wrong answers" : " gave wrong answers");
+    if (!undelivered_.empty())
+      absl::StrAppend(&verdict.failure, "; the interconnect does not deliver an input of block ",
+                      Place(*undelivered_.begin()));
     for (const size_t b : deviant) {
       for (size_t site = 0; site < layout_.crosspoints(); ++site)
         verdict.suspects.emplace_back(Place(b) * layout_.sites() + site, kUnknown);
@@ -138,6 +281,10 @@ class PlaTrial : public Trial {
   const std::vector<BlockInUse> blocks_;
   std::vector<std::vector<LineSet>> answers_;  // By block, then by pattern.
   std::set<size_t> unsteady_;
+  std::set<size_t> undelivered_;  // Blocks that answer otherwise through the interconnect.
+  int wrong_sink_ = -1;
+  Phase phase_ = Phase::kDirect;
+  size_t sinks_ = 0;  // Of the step that waits.
   std::vector<Probe> probes_;
   size_t next_ = 0;  // The probes of the step that waits.
   size_t end_ = 0;

@@ -16,8 +16,9 @@ struct TrialSetting {
   const Circuit& logic;      // Empty for a matrix.
   const DefectMap& defects;  // That the mapping was made for.
   Noise noise;
-  bool locate = false;  // Go on after a failure, to narrow the suspects down.
-  uint32_t number = 0;  // Among the trials of its run.
+  bool locate = false;                // Go on after a failure, to narrow the suspects down.
+  uint32_t number = 0;                // Among the trials of its run.
+  bool through_interconnect = false;  // The tester takes ConfigurationSteps.
 };
 
 struct TrialVerdict {
@@ -29,6 +30,7 @@ struct TrialVerdict {
   std::vector<std::pair<uint64_t, uint8_t>> suspects;
   uint64_t vectors = 0;
   double coverage = 1;
+  bool interconnect_checked = false;
   std::vector<std::string> warnings;
 };
 

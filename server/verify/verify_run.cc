@@ -67,7 +67,8 @@ class VerifyRun : public Checkable {
     if (trial_ == nullptr) {
       ASSIGN_OR_RETURN(trial_, kind_.make_trial({mapped_.second, plan_->logic,
                                                  repaired_ ? *repaired_ : plan_->mapped_on, noise_,
-                                                 plan_->map_again != nullptr, repairs_}));
+                                                 plan_->map_again != nullptr, repairs_,
+                                                 plan_->through_interconnect}));
     }
     ASSIGN_OR_RETURN(auto next, trial_->Next());
     if (auto* step = std::get_if<v1::Step>(&next)) return std::move(*step);
@@ -128,6 +129,7 @@ class VerifyRun : public Checkable {
     report.set_vectors(verdict_.vectors);
     report.set_coverage(verdict_.coverage);
     report.set_repairs(repairs_);
+    report.set_interconnect_checked(verdict_.interconnect_checked);
     outcome_.warnings.insert(outcome_.warnings.end(), verdict_.warnings.begin(),
                              verdict_.warnings.end());
     outcome_.defects = std::move(repaired_);

@@ -19,6 +19,7 @@ struct VerifyPlan {
   DefectMap newest;
   // Maps the same thing onto another map. Null without repair.
   std::function<absl::StatusOr<Mapped>(const DefectMap&)> map_again;
+  bool through_interconnect = false;
 };
 
 // Refuses a mapping that cannot be tried.

@@ -35,6 +35,7 @@ bool Predicts(const BlockDefects& claim, const BlockDefects& truth) {
       std::ranges::fill(program.and_plane, LineSet::First(layout.inputs));
       program.or_plane[p] = LineSet::First(trial % 2 * layout.outputs);
       program.and_plane[p] = lines(static_cast<char>(trial >> 1));
+      if (!claim.Admits(program)) continue;
       const LineSet inputs = lines(static_cast<char>(trial >> (1 + layout.inputs)));
       const LineSet real = Bound(truth, program, inputs, true);
       if (!Bound(claim, program, inputs, false).Within(real)) return false;
@@ -107,6 +108,43 @@ TEST(Scan, RecoversNearlyAllInStepsThatDoNotFollowTheSize) {
     steps.push_back(played.reconfigurations);
   }
   EXPECT_LT(steps[1], 3 * steps[0]);
+}
+
+TEST(Scan, IsSafeFromEverySingleLineFaultBesideTheOthers) {
+  const v1::Fabric fabric = PlaFabric(1000, 7, 7, 3);
+  for (const char* beside : {"", "open=0.1,", "open=0.1,closed=0.02,line=0.02,"}) {
+    for (const char* fault : {"bridge=1", "stuck=1"}) {
+      const auto chip = Sim(fabric, absl::StrCat(beside, fault));
+      EXPECT_EQ(chip->Judge(*PlayTest(fabric, *chip).outcome.defects).escapes, 0)
+          << beside << fault;
+    }
+  }
+}
+
+TEST(Scan, NamesBridgedLinesAndKeepsTheRestOfTheirBlocks) {
+  const v1::Fabric fabric = PlaFabric(3, 7, 7, 3);
+  const auto chip = Must(ChipWithFaults(
+      fabric,
+      {"block,fault,product,input,output\n0,bridge_and,,2,\n1,bridge_or,4,,\n2,bridge_or,,,0\n",
+       "f"}));
+  std::string found;
+  WriteDefectCsv(*PlayTest(fabric, *chip).outcome.defects,
+                 [&](absl::string_view piece) { absl::StrAppend(&found, piece); });
+  EXPECT_EQ(found,
+            "block,fault,product,input,output\n0,bridged,,2,\n0,bridged,,3,\n1,bridged,4,,\n1,"
+            "bridged,5,,\n2,bridged,,,0\n2,bridged,,,1\n");
+}
+
+TEST(Scan, FindsLineFaultsWithinTwiceTheStepsOfASweep) {
+  const Service service;
+  const v1::Fabric fabric = PlaFabric(2000, 7, 7, 3);
+  const auto chip = Sim(fabric, "open=0.1,bridge=0.025,stuck=0.025");
+  const v1::Run run = service.Run("c", fabric, *chip);
+  const Grade grade = chip->Judge(service.Defects("c"));
+  EXPECT_EQ(grade.escapes, 0);
+  EXPECT_GT(grade.recovery(), 0.97);
+  EXPECT_LE(run.reconfigurations(), 2 * (2 * 7 + 1));
+  EXPECT_THAT(run.warnings(), testing::IsEmpty());
 }
 
 TEST(Scan, TrustsNothingFromATesterThatReadsNoise) {

@@ -16,13 +16,14 @@ void Version(Syntax command, Arguments& arguments) {
 }
 
 std::array<Option, 2> Sim(Syntax command, Arguments& arguments) {
-  const auto sim =
-      command.Text("--sim KEY=VALUE,...", arguments.sim,
-                   "Simulate a random chip. Keys: seed, cluster, and the rates\n"
-                   "open, closed, line (PLA array); block, published, crosspoint, wire (mesh);\n"
-                   "component (pool); stuck_on, stuck_off (crossbar).\n"
-                   "Of the bench: misread, misread_up, misread_down, intermittent (rates);\n"
-                   "dead=0|1, swap=STEP, control=1 (pool)");
+  const auto sim = command.Text(
+      "--sim KEY=VALUE,...", arguments.sim,
+      "Simulate a random chip. Keys: seed, cluster, and the rates\n"
+      "open, closed, line, bridge, stuck, undelivered (PLA array);\n"
+      "block, published, crosspoint, wire, switch_open, switch_closed, switch_wire (mesh);\n"
+      "component (pool); stuck_on, stuck_off (crossbar).\n"
+      "Of the bench: misread, misread_up, misread_down, intermittent (rates);\n"
+      "dead=0|1, swap=STEP, control=1 (pool)");
   return {sim, command
                    .Text("--sim-faults FILE", arguments.sim_faults,
                          "Simulate a chip with the faults of a CSV file")

@@ -6,9 +6,10 @@ from typing import Iterable, Optional, Sequence, Union
 
 from nanoate import words
 from nanoate.tester import Driver, Tester, Unsure, answer, split_unsure
+from nanoate.v1.configuration_pb2 import PlaConfiguration
 from nanoate.v1.fabric_pb2 import Fabric, PlaArray
 from nanoate.v1.online_pb2 import OnlineStep
-from nanoate.v1.step_pb2 import Observation, PlaStep, Step
+from nanoate.v1.step_pb2 import CAPABILITY_CONFIGURATIONS, Capability, Observation, PlaStep, Step
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,18 @@ class PlaTester(Tester):
         """
         raise NotImplementedError("this tester takes no online runs")
 
+    def apply_configuration(self, configuration: PlaConfiguration, pla: PlaArray,
+                            vectors: Sequence[int]) -> Iterable[int]:
+        """Override this if the tester can load a whole configuration, interconnect included.
+
+        Each vector is a word of the sources' levels. Returns a word of the sinks' for each.
+        """
+        raise NotImplementedError("this tester loads no whole configurations")
+
+    def offers(self) -> "tuple[Capability.ValueType, ...]":
+        loads = type(self).apply_configuration is not PlaTester.apply_configuration
+        return (*self.capabilities, CAPABILITY_CONFIGURATIONS) if loads else self.capabilities
+
     def takes_online(self) -> bool:
         return type(self).apply_online is not PlaTester.apply_online
 
@@ -52,6 +65,11 @@ class PlaTester(Tester):
         pla = fabric.pla
 
         def drive(step: Step) -> Union[bytes, Observation]:
+            if step.HasField("configuration"):
+                work = step.configuration
+                sinks = self.apply_configuration(work.configuration, pla,
+                                                 words.unpack(work.vectors, work.sources))
+                return words.pack(sinks, len(work.configuration.sinks))
             if step.HasField("online"):
                 answers = self.apply_online(step.online)
                 if answers is None:

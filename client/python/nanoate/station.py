@@ -142,7 +142,9 @@ class Station:
             self._fabrics = taken
             tester = tester_pb2.Tester(
                 name=self._name, fabrics=taken, sites=len(self._sites),
-                capabilities=self._sites[0].capabilities, simulated=self._simulated,
+                simulated=self._simulated,
+                capabilities=[each for each in self._sites[0].offers()
+                              if all(each in site.offers() for site in self._sites)],
                 skips_online=not all(site.takes_online() for site in self._sites))
             self._call(self._client.testers.RegisterTester,
                        tester_pb2.RegisterTesterRequest(tester=tester))

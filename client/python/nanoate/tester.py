@@ -59,6 +59,10 @@ class Tester(ABC):
         if self._nanoate_stop is not None and self._nanoate_stop.is_set():
             raise Stopped
 
+    def offers(self) -> "tuple[Capability.ValueType, ...]":
+        """What it can do beyond what all testers can."""
+        return self.capabilities
+
     def takes_online(self) -> bool:
         return False
 

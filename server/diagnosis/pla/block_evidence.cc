@@ -38,6 +38,7 @@ BlockProgram Probe::Program(const PlaLayout& layout) const {
     program.and_plane[product] = and_on;
     program.or_plane[product] = or_on;
   }
+  if (beside != kBackground) program.and_plane[beside] = {};
   return program;
 }
 
@@ -55,13 +56,10 @@ Facts BlockEvidence::Load(size_t first_site, size_t count) const {
 
 void BlockEvidence::Store(size_t first_site, const Facts& facts, const Facts& before) {
   if (facts.connects.Meets(facts.open) || facts.closed.Meets(facts.isolates)) Contradict();
-  const auto mark = [&](const LineSet& lines, FactBit bit) {
-    lines.ForEach([&](int i) { bytes_[first_site + i] |= bit; });
-  };
-  mark(facts.connects - before.connects, kConnectsBit);
-  mark(facts.open - before.open, kOpenBit);
-  mark(facts.closed - before.closed, kClosedBit);
-  mark(facts.isolates - before.isolates, kIsolatesBit);
+  Mark(first_site, facts.connects - before.connects, kConnectsBit);
+  Mark(first_site, facts.open - before.open, kOpenBit);
+  Mark(first_site, facts.closed - before.closed, kClosedBit);
+  Mark(first_site, facts.isolates - before.isolates, kIsolatesBit);
 }
 
 bool BlockEvidence::Learn(const Probe& probe, const Levels& seen, const Levels& background) {
@@ -70,11 +68,15 @@ bool BlockEvidence::Learn(const Probe& probe, const Levels& seen, const Levels& 
   ProgrammedRow ands{and_before, probe.and_on};
   ProgrammedRow ors{or_before, probe.or_on};
   const LineSet inputs = LineSet::First(layout_.inputs);
-  const LineSet outputs = LineSet::First(layout_.outputs);
+  const LineSet held = Inputs(kSuspect);
+  const LineSet merged = Outputs(kSuspect);
+  const LineSet outputs = LineSet::First(layout_.outputs) - merged;
 
   for (size_t i = 0; i < probe.patterns.size(); ++i) {
-    const LineSet high = LineSet::Unpack(seen.least, i, layout_.outputs);
-    const LineSet masked = LineSet::Unpack(background.most, i, layout_.outputs);
+    if (!merged.empty()) MarkOutputs(LineSet::Unpack(seen.most, i, layout_.outputs), kActive);
+    if (!held.Within(probe.patterns[i])) continue;
+    const LineSet high = LineSet::Unpack(seen.least, i, layout_.outputs) & outputs;
+    const LineSet masked = LineSet::Unpack(background.most, i, layout_.outputs) & outputs;
     if (!masked.Within(high) && !LineSet::Unpack(background.least, i, layout_.outputs)
                                      .Within(LineSet::Unpack(seen.most, i, layout_.outputs)))
       Contradict();
@@ -85,6 +87,7 @@ bool BlockEvidence::Learn(const Probe& probe, const Levels& seen, const Levels& 
   }
   // These rules use only what the loop above can prove, so one pass is enough.
   for (size_t i = 0; i < probe.patterns.size(); ++i) {
+    if (!held.Within(probe.patterns[i])) continue;
     const LineSet low = outputs - LineSet::Unpack(seen.most, i, layout_.outputs);
     const LineSet suspects = inputs - probe.patterns[i] - ands.Blocking();
     if (suspects.empty()) {
@@ -104,6 +107,20 @@ void BlockEvidence::LearnNoLeakInto(const LineSet& outputs) {
   }
 }
 
+bool BlockEvidence::MayBeBridged(size_t product) const {
+  return (product > 0 && !apart(product - 1)) ||
+         (product + 1 < layout_.products && !apart(product));
+}
+
+bool BlockEvidence::HasDoubtfulLine() const {
+  for (size_t p = 0; p + 1 < layout_.products; ++p) {
+    if (!apart(p)) return true;
+  }
+  // An input without effect may be stuck low.
+  return Inputs(kActive) != LineSet::First(layout_.inputs) || !Inputs(kSuspect).empty() ||
+         !Outputs(kSuspect).empty();
+}
+
 void BlockEvidence::Conclude() {
   const size_t width = layout_.inputs + layout_.outputs;
   if (contradictory()) {
@@ -111,20 +128,44 @@ void BlockEvidence::Conclude() {
     std::fill_n(bytes_, layout_.crosspoints(), kUnknown);
     return;
   }
+  const LineSet held = Inputs(kSuspect);
+  const LineSet merged = Outputs(kSuspect);
+  std::vector<uint8_t> lines;
+  for (size_t i = 0; i < layout_.inputs; ++i)
+    lines.push_back(!held.Has(i) ? kGood : Inputs(kActive).Has(i) ? kBridged : kUnknown);
+  const LineSet unread = merged | Outputs(kAlwaysHigh);
+  const LineSet readable = LineSet::First(layout_.outputs) - merged;
   std::vector<size_t> live;
   for (size_t p = 0; p < layout_.products; ++p) {
-    const bool broken = dismissed(p) || Or(p).open == LineSet::First(layout_.outputs);
-    const bool wavering = wavered(p);
-    bytes_[layout_.ProductSite(p)] = broken ? kBroken : kGood;
-    if (!broken) live.push_back(p);
+    const bool broken = dismissed(p) || (!readable.empty() && readable.Within(Or(p).open));
+    lines.push_back(broken ? kBroken : MayBeBridged(p) ? kBridged : kGood);
+    if (lines.back() == kGood) live.push_back(p);
     uint8_t* const row = bytes_ + layout_.AndSite(p, 0);
-    for (size_t i = 0; i < width; ++i) row[i] = broken ? kGood : StateOf(row[i]);
-    if (wavering) std::replace(row, row + width, kUnknown, kIntermittent);
+    for (size_t i = 0; i < width; ++i) {
+      const bool on_suspect = i < layout_.inputs ? held.Has(i) : unread.Has(i - layout_.inputs);
+      // Of a bridged line, only that it does not leak can be believed.
+      const bool leaks = i >= layout_.inputs && (row[i] & kIsolatesBit) == 0;
+      row[i] = broken || on_suspect    ? kGood
+               : lines.back() == kGood ? StateOf(row[i])
+               : leaks                 ? kUnknown
+                                       : kGood;
+    }
+    if (wavered(p)) std::replace(row, row + width, kUnknown, kIntermittent);
   }
+  for (size_t o = 0; o < layout_.outputs; ++o)
+    lines.push_back(!merged.Has(o)            ? (Outputs(kAlwaysHigh).Has(o) ? kUnknown : kGood)
+                    : Outputs(kActive).Has(o) ? kBridged
+                                              : kBroken);
+  std::ranges::copy(lines, bytes_ + layout_.crosspoints());
+
   // A line whose crosspoints are all open cannot be told from a broken one, and acts like one.
   for (size_t column = 0; column < width && !live.empty(); ++column) {
     const auto is_open = [&](size_t p) { return bytes_[layout_.AndSite(p, column)] == kOpen; };
+    // Its crosspoints on bridged product lines have not been seen.
     if (!std::ranges::all_of(live, is_open)) continue;
+    if (std::ranges::count(lines.begin() + layout_.inputs, lines.end() - layout_.outputs,
+                           kBridged) > 0)
+      continue;
     for (const size_t p : live) bytes_[layout_.AndSite(p, column)] = kGood;
     bytes_[column < layout_.inputs ? layout_.InputSite(column)
                                    : layout_.OutputSite(column - layout_.inputs)] = kBroken;

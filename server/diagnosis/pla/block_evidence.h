@@ -21,6 +21,7 @@ struct Probe {
   LineSet and_on;  // How that product line is programmed.
   LineSet or_on;
   std::vector<LineSet> patterns;
+  int beside = kBackground;  // A neighbour with nothing programmed on, to tell the two apart.
 
   BlockProgram Program(const PlaLayout& layout) const;
 };
@@ -68,17 +69,44 @@ class BlockEvidence {
   void NoteWavering(size_t product) { bytes_[layout_.ProductSite(product)] |= kWavered; }
   bool wavered(size_t product) const { return bytes_[layout_.ProductSite(product)] & kWavered; }
   // No chip of the device model could have given the answers.
-  bool contradictory() const { return bytes_[layout_.InputSite(0)] != 0; }
+  bool contradictory() const { return bytes_[layout_.InputSite(0)] & kContradicted; }
+
+  // Lines that were not shown to be apart from a neighbour. Nothing is learnt from patterns that
+  // have such an input low, nor from such an output.
+  enum LineBit : uint8_t {
+    kSuspect = 1,
+    kActive = 2,      // The input has had an effect; the output has been high.
+    kAlwaysHigh = 8,  // Of an output. It may be stuck, and so be high without any product line.
+  };
+  void MarkInputs(const LineSet& lines, LineBit bit) { Mark(layout_.InputSite(0), lines, bit); }
+  void MarkOutputs(const LineSet& lines, LineBit bit) { Mark(layout_.OutputSite(0), lines, bit); }
+  LineSet Inputs(LineBit bit) const { return With(layout_.InputSite(0), layout_.inputs, bit); }
+  LineSet Outputs(LineBit bit) const { return With(layout_.OutputSite(0), layout_.outputs, bit); }
+
+  // Of a product line and the next one.
+  void NoteApart(size_t product) { bytes_[layout_.ProductSite(product)] |= kApart; }
+  bool apart(size_t product) const { return bytes_[layout_.ProductSite(product)] & kApart; }
+  // Whether a bridged or stuck line could be what has made the block contradictory.
+  bool HasDoubtfulLine() const;
 
   // Replaces the facts with the block's part of a defect map.
   void Conclude();
 
  private:
-  enum ProductBit : uint8_t { kDismissed = 1, kWavered = 2 };
+  enum ProductBit : uint8_t { kDismissed = 1, kWavered = 2, kApart = 4 };
+  static constexpr uint8_t kContradicted = 4;  // Of the first input line.
+
+  void Mark(size_t first_site, const LineSet& lines, uint8_t bit) {
+    lines.ForEach([&](int i) { bytes_[first_site + i] |= bit; });
+  }
+  LineSet With(size_t first_site, size_t count, uint8_t bit) const {
+    return LineSet::Where(count, [&](size_t i) { return (bytes_[first_site + i] & bit) != 0; });
+  }
+  bool MayBeBridged(size_t product) const;
 
   Facts Load(size_t first_site, size_t count) const;
   void Store(size_t first_site, const Facts& facts, const Facts& before);
-  void Contradict() { bytes_[layout_.InputSite(0)] = 1; }
+  void Contradict() { bytes_[layout_.InputSite(0)] |= kContradicted; }
 
   const PlaLayout& layout_;
   uint8_t* bytes_;

@@ -1,6 +1,7 @@
 #include "server/diagnosis/pla/follow_up.h"
 
 #include "model/pla/hitting_sets.h"
+#include "server/diagnosis/pla/line_probes.h"
 
 #include <map>
 
@@ -16,7 +17,7 @@ bool FollowUp::Plan() {
   if (!held_.empty()) return true;
   while (!evidence_.contradictory()) {
     if (product_ == layout_.products) {
-      if (!std::exchange(learnt_, false) || ++passes_ == kMaxPasses) break;
+      if (!std::exchange(learnt_, false) || ++passes_ == kMaxPasses) return PlanForBridge();
       product_ = 0;
     }
     probe_ = {.product = static_cast<int>(product_), .or_on = LineSet::First(layout_.outputs)};
@@ -34,8 +35,35 @@ bool FollowUp::Plan() {
   return false;
 }
 
+// One probe for each pair that the line probes have left: the more telling line with all on.
+bool FollowUp::PlanForBridge() {
+  for (; pair_ + 1 < layout_.products; ++pair_) {
+    if (evidence_.apart(pair_)) continue;
+    const auto worth = [&](size_t product, size_t neighbour) {
+      const LineSet clear = evidence_.Or(product).connects - evidence_.Or(neighbour).closed;
+      return clear.size() * (TellingInputs(layout_, evidence_, product, neighbour) &
+                             evidence_.And(product).connects)
+                                .size();
+    };
+    const size_t product = pair_ + (worth(pair_ + 1, pair_) > worth(pair_, pair_ + 1));
+    const size_t neighbour = 2 * pair_ + 1 - product;
+    // A bridge does not matter between lines that reach no output, or that no input can lower.
+    const auto inert = [&](size_t p) {
+      return evidence_.Or(p).connects.empty() ||
+             evidence_.And(p).open == LineSet::First(layout_.inputs) - kept_high_;
+    };
+    if (inert(product) && inert(neighbour)) evidence_.NoteApart(pair_);
+    if (worth(product, neighbour) == 0) continue;
+    probe_ = {static_cast<int>(product), LineSet::First(layout_.inputs), outputs_,
+              SweepPatterns(layout_), static_cast<int>(neighbour)};
+    ++pair_;
+    return true;
+  }
+  return false;
+}
+
 void FollowUp::Watch(const LineSet& pattern, const LineSet& outputs) {
-  probe_.patterns.push_back(pattern);
+  probe_.patterns.push_back(pattern | kept_high_);
   watched_.push_back(outputs);
 }
 
@@ -44,7 +72,9 @@ bool FollowUp::PlanForVisible(const Facts& ands, const Facts& ors) {
   // With these inputs high, and nothing programmed on, the product line is 1.
   const LineSet enabling = inputs - ands.isolates;
   const auto lower_each = [&](const LineSet& lines) {
-    lines.ForEach([&](int i) { Watch((enabling | lines) - LineSet::Only(i), ors.connects); });
+    (lines - kept_high_).ForEach([&](int i) {
+      Watch((enabling | lines) - LineSet::Only(i), ors.connects);
+    });
   };
   const LineSet perhaps_open = ands.isolates - ands.connects - ands.open;
 
@@ -77,10 +107,11 @@ bool FollowUp::PlanForInvisible(const Facts& ors) {
   const LineSet inputs = LineSet::First(layout_.inputs);
   std::map<LineSet, LineSet> outputs_by_pattern;
   for (size_t output = 0; output < layout_.outputs; ++output) {
-    if (ors.open.Has(output)) continue;
+    if (ors.open.Has(output) || evidence_.Outputs(BlockEvidence::kSuspect).Has(output)) continue;
     std::vector<LineSet> silencers;
     for (size_t p = 0; p < layout_.products; ++p) {
-      if (evidence_.Or(p).closed.Has(output)) silencers.push_back(inputs - evidence_.And(p).open);
+      if (evidence_.Or(p).closed.Has(output))
+        silencers.push_back(inputs - evidence_.And(p).open - kept_high_);
     }
     const auto lows = MinimalHittingSets(silencers, kMaxPatterns);
     if (silencers.empty() || !lows) {
@@ -95,6 +126,8 @@ bool FollowUp::PlanForInvisible(const Facts& ors) {
 }
 
 void FollowUp::Observe(const Levels& seen, bool wavering) {
+  if (probe_.beside != Probe::kBackground)
+    return LookForApart(layout_, probe_.product, probe_.beside, outputs_, seen, evidence_);
   if (wavering) evidence_.NoteWavering(product_);
   if (!held_.empty()) {
     probe_.product = static_cast<int>(product_);

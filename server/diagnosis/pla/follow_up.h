@@ -13,7 +13,11 @@ class FollowUp {
  public:
   // `stuck` are the outputs that nothing can bring low, and that so tell nothing.
   FollowUp(const PlaLayout& layout, BlockEvidence evidence, const LineSet& stuck)
-      : layout_(layout), evidence_(evidence), outputs_(LineSet::First(layout.outputs) - stuck) {}
+      : layout_(layout),
+        evidence_(evidence),
+        outputs_(LineSet::First(layout.outputs) - stuck -
+                 evidence.Outputs(BlockEvidence::kSuspect)),
+        kept_high_(evidence.Inputs(BlockEvidence::kSuspect)) {}
 
   // Makes probe() the one to apply now. False when none can settle anything more.
   bool Plan();
@@ -24,15 +28,18 @@ class FollowUp {
  private:
   bool PlanForVisible(const Facts& ands, const Facts& ors);
   bool PlanForInvisible(const Facts& ors);
+  bool PlanForBridge();
   void Watch(const LineSet& pattern, const LineSet& outputs);
 
   const PlaLayout& layout_;
   BlockEvidence evidence_;
   const LineSet outputs_;
+  const LineSet kept_high_;
 
   size_t product_ = 0;
   size_t stage_ = 0;  // Which of the product line's possible probes comes next.
   int passes_ = 0;
+  size_t pair_ = 0;  // After the last pass: the next two product lines that may need telling apart.
   bool learnt_ = false;  // In this pass.
 
   Probe probe_;

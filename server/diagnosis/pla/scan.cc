@@ -5,27 +5,51 @@
 #include "model/base/parallel.h"
 #include "model/base/text.h"
 #include "server/diagnosis/pla/follow_up.h"
+#include "server/diagnosis/pla/line_probes.h"
 
 namespace nanoate {
 namespace {
 
 constexpr size_t kScannedPerTask = 128;
 
+// Readings of the sweep's patterns, block after block, that are needed again later.
+class KeptLevels {
+ public:
+  void Append(const Levels& levels) {
+    const bool undecided = levels.least.data() != levels.most.data();
+    if (undecided && most_.empty()) most_ = least_;
+    if (undecided || !most_.empty()) absl::StrAppend(&most_, levels.most);
+    absl::StrAppend(&least_, levels.least);
+  }
+  Levels Of(size_t block, size_t bytes) const {
+    return Levels{least_, most_.empty() ? least_ : most_}.Part(block * bytes, bytes);
+  }
+
+ private:
+  std::string least_;
+  std::string most_;  // Empty while none is undecided.
+};
+
+// First come the steps that all blocks share: the background, the line probes, and the sweep. Then
+// the blocks that are still in doubt get follow-ups.
 class Scan : public Checkable {
  public:
   explicit Scan(const v1::Fabric& fabric)
-      : layout_(fabric.pla()), blocks_(fabric.pla().blocks()), map_(fabric) {
-    const LineSet inputs = LineSet::First(layout_.inputs);
-    sweep_.patterns = {inputs, {}};
-    for (size_t i = 0; i < layout_.inputs; ++i)
-      sweep_.patterns.push_back(inputs - LineSet::Only(i));
+      : layout_(fabric.pla()),
+        blocks_(fabric.pla().blocks()),
+        map_(fabric),
+        line_probes_(layout_),
+        patterns_(SweepPatterns(layout_)),
+        kept_(1 + line_probes_.size()) {
+    map_.covers_later_faults = true;
   }
 
   std::variant<v1::Step, Outcome> Next() override {
-    if (!sweeping() && doubtful_.empty()) return Conclude();
+    if (sharing()) return SharedStep(reconfiguration_);
+    if (doubtful_.empty()) return Conclude();
     v1::Step step;
     step.set_reconfiguration(reconfiguration_);
-    if (sweeping()) return SweepStep(sweep_, reconfiguration_);
+
     size_t bytes = 0;
     for (auto it = next_doubtful_; it != doubtful_.end() && bytes < kWindowBytes; ++it) {
       const Probe& probe = it->follow_up.probe();
@@ -37,8 +61,8 @@ class Scan : public Checkable {
   absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) override {
     const BitBounds bounds(seen, doubts);
     const Levels levels{bounds.least(), bounds.most()};
-    if (sweeping()) {
-      ObserveSweep(step.pla().probes(0).block_count(), levels, doubts);
+    if (sharing()) {
+      ObserveShared(step.pla().probes(0).block_count(), levels, doubts);
     } else {
       ObserveFollowUps(step.pla().probes_size(), levels, doubts);
     }
@@ -46,29 +70,32 @@ class Scan : public Checkable {
   }
 
   std::optional<v1::Step> Peek() const override {
-    const Probe next = After(sweep_);
-    if (std::cmp_greater_equal(next.product, layout_.products) ||
-        blocks_ > kWindowBytes / ReadingBytes(sweep_))
+    if (reconfiguration_ + 1 >= SharedSteps() || blocks_ > kWindowBytes / block_bytes())
       return std::nullopt;
-    return SweepStep(next, reconfiguration_ + 1);
+    return SharedStep(reconfiguration_ + 1);
   }
 
  private:
-  enum SweepPattern { kAllHigh, kAllLow };
-
   struct Doubtful {
     size_t block;
     FollowUp follow_up;
   };
 
-  bool sweeping() const { return sweep_.product < static_cast<int>(layout_.products); }
+  size_t ProbesOfProduct() const { return any_leak_ ? 3 : 2; }
+  size_t SharedSteps() const { return kept_.size() + layout_.products * ProbesOfProduct(); }
+  bool sharing() const { return reconfiguration_ < SharedSteps(); }
+  size_t block_bytes() const { return patterns_.size() * layout_.output_bytes(); }
   size_t ReadingBytes(const Probe& probe) const {
     return probe.patterns.size() * layout_.output_bytes();
   }
   BlockEvidence Evidence(size_t block) { return {layout_, &map_.states[block * layout_.sites()]}; }
-  Levels Background(size_t block) const {
-    return Levels{background_, background_most_.empty() ? background_ : background_most_}.Part(
-        block * ReadingBytes(sweep_), ReadingBytes(sweep_));
+  Levels Background(size_t block) const { return kept_[0].Of(block, block_bytes()); }
+  // The answers to the line probes, and last the background.
+  std::vector<Levels> LineAnswers(size_t block) const {
+    std::vector<Levels> answers;
+    for (size_t i = 1; i <= kept_.size(); ++i)
+      answers.push_back(kept_[i % kept_.size()].Of(block, block_bytes()));
+    return answers;
   }
   static bool Wavers(const Doubts& doubts, size_t first, size_t bytes) {
     return !doubts.wavering.empty() &&
@@ -76,60 +103,71 @@ class Scan : public Checkable {
                absl::string_view::npos;
   }
 
-  v1::Step SweepStep(const Probe& probe, uint64_t reconfiguration) const {
+  // Each product line is probed with only its OR crosspoints on, which finds closed AND and open OR
+  // crosspoints; with all on, for open AND crosspoints; and with none on, for closed OR ones.
+  Probe SweepProbe(size_t shared_step) const {
+    const size_t number = shared_step - kept_.size();
+    const size_t kind = number % ProbesOfProduct();
+    return {static_cast<int>(number / ProbesOfProduct()),
+            LineSet::First(kind == 1 ? layout_.inputs : 0),
+            LineSet::First(kind < 2 ? layout_.outputs : 0), patterns_};
+  }
+
+  v1::Step SharedStep(size_t number) const {
+    const BlockProgram program = number == 0             ? Probe().Program(layout_)
+                                 : number < kept_.size() ? line_probes_.Program(number - 1)
+                                                         : SweepProbe(number).Program(layout_);
     v1::Step step;
-    step.set_reconfiguration(reconfiguration);
-    const size_t count = std::min(blocks_ - next_block_, kWindowBytes / ReadingBytes(probe));
-    AddProbe(layout_, next_block_, count, probe.Program(layout_), probe.patterns, step);
+    step.set_reconfiguration(number);
+    AddProbe(layout_, next_block_, std::min(blocks_ - next_block_, kWindowBytes / block_bytes()),
+             program, patterns_, step);
     return step;
   }
 
-  void ObserveSweep(size_t count, const Levels& seen, const Doubts& doubts) {
+  void ObserveShared(size_t count, const Levels& seen, const Doubts& doubts) {
     const size_t first = std::exchange(next_block_, (next_block_ + count) % blocks_);
-    if (sweep_.product == Probe::kBackground) {
-      if (background_most_.empty() && !doubts.undecided.empty()) background_most_ = background_;
-      if (!background_most_.empty() || !doubts.undecided.empty())
-        absl::StrAppend(&background_most_, seen.most);
-      absl::StrAppend(&background_, seen.least);
-      for (size_t block = first; block < first + count; ++block) {
-        const LineSet leaking = LineSet::Unpack(Background(block).most, kAllHigh, layout_.outputs);
-        Evidence(block).LearnNoLeakInto(LineSet::First(layout_.outputs) - leaking);
-        // One undecided reading is cheaper to follow up than a longer sweep.
-        any_leak_ |= !LineSet::Unpack(Background(block).least, kAllHigh, layout_.outputs).empty();
-      }
+    if (reconfiguration_ < kept_.size()) {
+      kept_[reconfiguration_].Append(seen);
     } else {
-      const size_t bytes = ReadingBytes(sweep_);
+      const Probe probe = SweepProbe(reconfiguration_);
+      const size_t bytes = block_bytes();
       ParallelFor(count, kScannedPerTask, [&](size_t i) {
-        Evidence(first + i).Learn(sweep_, seen.Part(i * bytes, bytes), Background(first + i));
-        if (Wavers(doubts, i * bytes, bytes)) Evidence(first + i).NoteWavering(sweep_.product);
+        Evidence(first + i).Learn(probe, seen.Part(i * bytes, bytes), Background(first + i));
+        if (Wavers(doubts, i * bytes, bytes)) Evidence(first + i).NoteWavering(probe.product);
       });
     }
     if (next_block_ != 0) return;
-    ++reconfiguration_;
-    sweep_ = After(sweep_);
-    if (!sweeping()) FindDoubtful();
+    if (++reconfiguration_ == kept_.size()) BeginSweep();
+    if (!sharing()) FindDoubtful();
   }
 
-  // Each product line is probed with only its OR crosspoints on, which finds closed AND and open OR
-  // crosspoints; with all on, for open AND crosspoints; and with none on, for closed OR ones.
-  Probe After(Probe probe) const {
-    const bool begun = probe.product != Probe::kBackground;
-    if (begun && probe.and_on.empty() && !probe.or_on.empty()) {
-      probe.and_on = LineSet::First(layout_.inputs);
-    } else if (begun && !probe.and_on.empty() && any_leak_) {
-      probe.and_on = probe.or_on = {};
-    } else {
-      ++probe.product;
-      probe.and_on = {};
-      probe.or_on = LineSet::First(layout_.outputs);
+  void BeginSweep() {
+    ParallelFor(blocks_, kScannedPerTask, [&](size_t block) {
+      line_probes_.ProveInputsAndOutputs(LineAnswers(block), Evidence(block));
+      const LineSet leaking =
+          LineSet::Unpack(Background(block).most, LineProbes::kAllHigh, layout_.outputs);
+      Evidence(block).LearnNoLeakInto(LineSet::First(layout_.outputs) - leaking);
+      Evidence(block).MarkOutputs(
+          LineSet::Unpack(Background(block).most, LineProbes::kAllLow, layout_.outputs),
+          BlockEvidence::kAlwaysHigh);
+    });
+    // An output that is high whatever the inputs do cannot be used, so its leaks do not matter.
+    for (size_t block = 0; block < blocks_ && !any_leak_; ++block) {
+      const Levels background = Background(block);
+      any_leak_ =
+          !LineSet::Unpack(background.least, LineProbes::kAllHigh, layout_.outputs)
+               .Within(LineSet::Unpack(background.most, LineProbes::kAllLow, layout_.outputs));
     }
-    return probe;
   }
 
   void FindDoubtful() {
+    ParallelFor(blocks_, kScannedPerTask, [&](size_t block) {
+      line_probes_.ProveProducts(LineAnswers(block), Evidence(block));
+    });
     for (size_t block = 0; block < blocks_; ++block) {
-      FollowUp follow_up(layout_, Evidence(block),
-                         LineSet::Unpack(Background(block).most, kAllLow, layout_.outputs));
+      FollowUp follow_up(
+          layout_, Evidence(block),
+          LineSet::Unpack(Background(block).most, LineProbes::kAllLow, layout_.outputs));
       if (follow_up.Plan()) doubtful_.push_back({block, std::move(follow_up)});
     }
     next_doubtful_ = doubtful_.begin();
@@ -154,7 +192,8 @@ class Scan : public Checkable {
     Outcome outcome;
     std::vector<size_t> contradictory;
     for (size_t block = 0; block < blocks_; ++block) {
-      if (Evidence(block).contradictory()) contradictory.push_back(block);
+      if (Evidence(block).contradictory() && !Evidence(block).HasDoubtfulLine())
+        contradictory.push_back(block);
     }
     if (!contradictory.empty()) {
       outcome.contradicted = true;
@@ -172,10 +211,10 @@ class Scan : public Checkable {
   DefectMap map_;  // Holds the blocks' evidence until the end.
   uint64_t reconfiguration_ = 0;
 
-  Probe sweep_;
-  size_t next_block_ = 0;        // First of the next window.
-  std::string background_;       // Every block's readings for the sweep's patterns.
-  std::string background_most_;  // Empty unless one of them is undecided.
+  const LineProbes line_probes_;
+  const std::vector<LineSet> patterns_;
+  std::vector<KeptLevels> kept_;  // Of the background, and of each line probe.
+  size_t next_block_ = 0;         // First of the next window.
   bool any_leak_ = false;
 
   std::list<Doubtful> doubtful_;

@@ -7,9 +7,9 @@
 
 namespace nanoate {
 
-// Finds the open and closed crosspoints and the broken lines of a PLA array from its output lines.
-// All blocks first go through the same sweep of at most 3 * products + 1 steps. Blocks in which
-// closed crosspoints have masked something then get probes of their own, again side by side.
+// Finds the open and closed crosspoints of a PLA array, and its broken, stuck and bridged lines,
+// from its output lines. All blocks first go through the same line probes and the same sweep.
+// Blocks in which that has left something open then get probes of their own, again side by side.
 std::unique_ptr<Checkable> MakeScan(const v1::Fabric& fabric, const v1::TestSpec& spec,
                                     const Noise& noise);
 

@@ -40,6 +40,9 @@ class RunKind {
   virtual void ForgetChoices(v1::RunSpec& /*spec*/) const {}
   // What its tester must be able to do.
   virtual Capabilities Needs(const v1::Fabric& fabric) const { return NeedsOf(fabric); }
+  // Just before the first step: fixes in the run what it will use of its tester's capabilities.
+  virtual void Begin(const v1::Fabric& /*fabric*/, const Capabilities& /*of_tester*/,
+                     v1::Run& /*run*/) const {}
 
   // For a prepared spec, at the start of its run or at a snapshot that it has made.
   virtual absl::StatusOr<std::unique_ptr<Strategy>> MakeStrategy(

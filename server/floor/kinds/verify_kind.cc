@@ -79,6 +79,7 @@ absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::Verif
                      store::LoadCircuit(setting.database, made.circuit_id()));
     plan.logic = LogicOf(circuit);
   }
+  plan.through_interconnect = spec.through_interconnect();
   if (!spec.repair()) return plan;
   if (!mapped.first.matrix().binary() && mapped.first.matrix().wrong_cells() > 0) {
     return Refused(
@@ -104,6 +105,7 @@ void RecordVerdict(Sql& sql, uint64_t id, bool verified, const v1::Run& run) {
   record.set_tester(run.tester());
   record.set_site(run.site());
   record.set_origin(run.origin());
+  record.set_interconnect_checked(run.verify().interconnect_checked());
   // The outcome counts the vectors of the last mapping that was tried.
   if (verified || run.verify().repairs() == 0) {
     record.set_vectors(run.verify().vectors());
@@ -117,6 +119,7 @@ class VerifyRuns : public RunKind {
   absl::Status Prepare(const RunSetting& setting, v1::RunSpec& spec) const override {
     RETURN_IF_ERROR(AddChecks(spec));
     v1::VerifySpec& verify = *spec.mutable_verify();
+    verify.clear_through_interconnect();
     RETURN_IF_ERROR(setting.database.Read([&](Sql& sql) {
       if (verify.mapping_id() == 0) verify.set_mapping_id(store::NewestMapping(sql, setting.chip));
       verify.set_defect_map_version(
@@ -131,6 +134,15 @@ class VerifyRuns : public RunKind {
 
   void ForgetChoices(v1::RunSpec& spec) const override {
     spec.mutable_verify()->clear_defect_map_version();
+    spec.mutable_verify()->clear_through_interconnect();
+  }
+
+  void Begin(const v1::Fabric& fabric, const Capabilities& of_tester, v1::Run& run) const override {
+    const bool through =
+        fabric.has_pla() && std::ranges::count(of_tester, v1::CAPABILITY_CONFIGURATIONS) > 0;
+    run.mutable_spec()->mutable_verify()->set_through_interconnect(through);
+    *run.mutable_needs() = Needs(fabric);
+    if (through) run.add_needs(v1::CAPABILITY_CONFIGURATIONS);
   }
 
   absl::StatusOr<std::unique_ptr<Strategy>> MakeStrategy(

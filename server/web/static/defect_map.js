@@ -5,8 +5,10 @@ import { COLOURS, html, legend } from './dom.js';
 const GOOD = ['#ECECEC', 'good'];
 const INTERMITTENT = ['#F0E442', 'intermittent'];
 const LEGENDS = {
-  pla: [GOOD, [COLOURS.sky, 'open'], [COLOURS.red, 'closed'], [COLOURS.purple, 'unknown'], [COLOURS.ink, 'broken line'], INTERMITTENT],
-  mesh: [GOOD, [COLOURS.sky, 'gates only'], [COLOURS.green, 'AND only'], [COLOURS.orange, 'OR only'], [COLOURS.ink, 'unusable'], INTERMITTENT],
+  pla: [GOOD, [COLOURS.sky, 'open'], [COLOURS.red, 'closed'], [COLOURS.purple, 'unknown'], [COLOURS.ink, 'broken line'],
+    [COLOURS.orange, 'bridged or stuck line'], INTERMITTENT],
+  mesh: [GOOD, [COLOURS.sky, 'gates only'], [COLOURS.green, 'AND only'], [COLOURS.orange, 'OR only'], [COLOURS.ink, 'unusable'],
+    [COLOURS.purple, 'proven in part'], INTERMITTENT],
   pool: [GOOD, [COLOURS.ink, 'unusable'], INTERMITTENT],
   crossbar: [GOOD, [COLOURS.sky, 'stuck off'], [COLOURS.red, 'stuck on'], [COLOURS.orange, 'marginal'],
     [COLOURS.purple, 'unreliable or unproven'], [COLOURS.ink, 'fails both ways'], ['#F0E442', 'never read'], [COLOURS.green, 'assumed']],
