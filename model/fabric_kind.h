@@ -68,6 +68,11 @@ class FabricKind {
   // Without a line end.
   virtual std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const = 0;
 
+  // All the rows for a site that is not good, with their line ends.
+  virtual std::string CsvRowsOf(const DefectMap& map, uint64_t site) const {
+    return CsvRowOf(map.fabric, site, map.states[site]) + "\n";
+  }
+
   // Sites from one row to the next; 0 if the kind has no rows.
   virtual uint64_t RowStride(const v1::Fabric& fabric) const = 0;
   // The sites of a place that a user has typed.

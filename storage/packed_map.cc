@@ -12,6 +12,7 @@
 #include "model/defects/defect_csv.h"
 #include "model/fabric.h"
 #include "storage/bloom_code.h"
+#include "storage/detail_code.h"
 #include "storage/gap_code.h"
 #include "storage/varint.h"
 
@@ -54,13 +55,24 @@ PackedMap PackedMap::Exact(const DefectMap& map) {
   ParallelFor(chunks.size(), 1, [&](size_t i) {
     chunks[i] = EncodeGaps(absl::MakeSpan(map.states).subspan(i * kChunkSites, kChunkSites));
   });
+  const bool has_later_state =
+      !map.unproven.empty() ||
+      std::memchr(map.states.data(), kIntermittent, map.states.size()) != nullptr;
+  const int version = has_later_state || map.covers_later_faults ? 2 : 1;
+  if (version == 2 && map.fabric.has_mesh()) {
+    const size_t first = chunks.size();
+    chunks.resize(first + CeilDiv(map.states.size(), kPieceSites));
+    ParallelFor(chunks.size() - first, 1, [&](size_t i) {
+      const uint64_t site = i * kPieceSites;
+      chunks[first + i] = EncodeDetails(static_cast<int>(map.fabric.mesh().wires()), site,
+                                        absl::MakeSpan(map.states).subspan(site, kPieceSites),
+                                        EntriesOf(map.unproven, site, site + kPieceSites));
+    });
+  }
   std::string body;
   for (const std::string& chunk : chunks) AppendVarint(chunk.size(), body);
   for (std::string& chunk : chunks) body += std::exchange(chunk, {});
-  const bool has_later_state =
-      std::memchr(map.states.data(), kIntermittent, map.states.size()) != nullptr;
-  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_EXACT, body,
-              has_later_state || map.covers_later_faults ? 2 : 1);
+  return Seal(map.fabric, v1::DEFECT_MAP_ENCODING_EXACT, body, version);
 }
 
 absl::StatusOr<PackedMap> PackedMap::Bloom(const DefectMap& map, double false_rate,
@@ -110,8 +122,55 @@ absl::StatusOr<PackedMap> PackedMap::Parse(std::string bytes) {
   return map;
 }
 
+size_t PackedMap::ChunkCount() const { return CeilDiv(SiteCount(fabric_), kChunkSites); }
+
+size_t PackedMap::PieceCount() const {
+  return fabric_.has_mesh() && version_ >= 2 && encoding_ == v1::DEFECT_MAP_ENCODING_EXACT
+             ? CeilDiv(SiteCount(fabric_), kPieceSites)
+             : 0;
+}
+
+absl::Status PackedMap::DecodePiece(size_t piece, absl::Span<const uint8_t> states,
+                                    std::vector<uint64_t>& entries) const {
+  const size_t at = ChunkCount() + piece;
+  const absl::string_view code =
+      absl::string_view(bytes_).substr(offsets_[at], offsets_[at + 1] - offsets_[at]);
+  if (DecodeDetails(static_cast<int>(fabric_.mesh().wires()), piece * kPieceSites, states, code,
+                    entries))
+    return absl::OkStatus();
+  return Damaged(absl::StrCat("piece ", piece, " of its details does not decode"));
+}
+
+absl::StatusOr<std::vector<uint64_t>> PackedMap::ReadUnproven(const SiteWindow& window) const {
+  std::vector<uint64_t> entries;
+  std::vector<uint64_t> of_piece;
+  std::vector<uint8_t> states;
+  size_t decoded_chunk = SIZE_MAX;
+  size_t decoded_piece = SIZE_MAX;
+  for (uint64_t range = 0; range < window.count && PieceCount() > 0; ++range) {
+    const uint64_t first = window.first + range * window.stride;
+    for (size_t piece = first / kPieceSites; piece * kPieceSites < first + window.length; ++piece) {
+      if (offsets_[ChunkCount() + piece] == offsets_[ChunkCount() + piece + 1]) continue;
+      const size_t chunk = piece * kPieceSites / kChunkSites;
+      if (std::exchange(decoded_chunk, chunk) != chunk) {
+        states.resize(std::min(kChunkSites, SiteCount(fabric_) - chunk * kChunkSites));
+        RETURN_IF_ERROR(DecodeChunk(chunk, absl::MakeSpan(states)));
+      }
+      if (std::exchange(decoded_piece, piece) != piece) {
+        of_piece.clear();
+        RETURN_IF_ERROR(DecodePiece(
+            piece, absl::MakeSpan(states).subspan(piece * kPieceSites % kChunkSites, kPieceSites),
+            of_piece));
+      }
+      const absl::Span<const uint64_t> wanted = EntriesOf(of_piece, first, first + window.length);
+      entries.insert(entries.end(), wanted.begin(), wanted.end());
+    }
+  }
+  return entries;
+}
+
 absl::Status PackedMap::IndexChunks(absl::string_view body) {
-  offsets_.assign(CeilDiv(SiteCount(fabric_), kChunkSites) + 1, 0);
+  offsets_.assign(ChunkCount() + PieceCount() + 1, 0);
   for (size_t i = 1; i < offsets_.size(); ++i) {
     uint64_t size = 0;
     if (!TakeVarint(body, size) || size > body.size()) return Damaged("its index is cut short");
@@ -139,6 +198,12 @@ absl::Status PackedMap::DecodeChunk(size_t chunk, absl::Span<uint8_t> states) co
     // Every kind of site has states 0 and 1.
     if (states[i] > 1 && kind.FaultName(fabric_, chunk * kChunkSites + i, states[i]).empty()) {
       return Damaged("it has a state that its fabric cannot have");
+    }
+    if (states[i] == kPartlyProven && fabric_.has_mesh()) {
+      const uint64_t site = chunk * kChunkSites + i;
+      if (PieceCount() == 0 ||
+          (site / fabric_.mesh().cols() + site % fabric_.mesh().cols()) % 2 == 0)
+        return Damaged("only a switchblock with details can be proven in part");
     }
   }
   return absl::OkStatus();
@@ -180,14 +245,18 @@ absl::StatusOr<DefectMap> PackedMap::Unpack() const {
     results[i] = DecodeChunk(i, absl::MakeSpan(map.states).subspan(i * kChunkSites, kChunkSites));
   });
   for (const absl::Status& result : results) RETURN_IF_ERROR(result);
+  for (size_t piece = 0; piece < PieceCount(); ++piece)
+    RETURN_IF_ERROR(DecodePiece(
+        piece, absl::MakeSpan(map.states).subspan(piece * kPieceSites, kPieceSites), map.unproven));
   return map;
 }
 
 absl::StatusOr<MeshWindow> ReadWindow(const PackedMap& map, const MeshArea& area) {
   const uint64_t cols = map.fabric().mesh().cols();
-  ASSIGN_OR_RETURN(std::string states,
-                   map.Read({area.top * cols + area.left, area.cols, area.rows, cols}));
-  return MeshWindow{area, std::move(states)};
+  const SiteWindow window{area.top * cols + area.left, area.cols, area.rows, cols};
+  ASSIGN_OR_RETURN(std::string states, map.Read(window));
+  ASSIGN_OR_RETURN(std::vector<uint64_t> unproven, map.ReadUnproven(window));
+  return MeshWindow{area, std::move(states), std::move(unproven), cols};
 }
 
 absl::StatusOr<PackedMap> ParseDefectFile(const ListFile& file, const v1::Fabric& fabric) {

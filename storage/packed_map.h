@@ -36,12 +36,19 @@ class PackedMap {
   // The states in a window that lies within the chip. Decodes only the chunks that it touches.
   absl::StatusOr<std::string> Read(const SiteWindow& window) const;
 
+  // The entries of DefectMap::unproven in such a window.
+  absl::StatusOr<std::vector<uint64_t>> ReadUnproven(const SiteWindow& window) const;
   absl::StatusOr<DefectMap> Unpack() const;
 
  private:
   static PackedMap Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding, absl::string_view body,
                         int least_version = 1);
   absl::Status IndexChunks(absl::string_view body);
+  size_t ChunkCount() const;
+  // Only an exact map of a mesh has pieces of details, and only from version 2 on.
+  size_t PieceCount() const;
+  absl::Status DecodePiece(size_t piece, absl::Span<const uint8_t> states,
+                           std::vector<uint64_t>& entries) const;
   absl::string_view Body() const;
   // `states` must be the size of the chunk.
   absl::Status DecodeChunk(size_t chunk, absl::Span<uint8_t> states) const;
@@ -50,7 +57,8 @@ class PackedMap {
   v1::Fabric fabric_;
   uint64_t version_ = 0;
   v1::DefectMapEncoding encoding_ = v1::DEFECT_MAP_ENCODING_EXACT;
-  // Of each chunk within bytes_, and of the end of the last. A Bloom filter is one chunk.
+  // Of each chunk and then each piece within bytes_, and of the end of the last. A Bloom filter is
+  // one chunk.
   std::vector<size_t> offsets_;
 };
 

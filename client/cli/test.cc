@@ -81,6 +81,7 @@ absl::Status Test(const Arguments& arguments, Console& console) {
     if (fabric.has_mesh()) {
       record.Add("nanoblock_recovery", grade.nanoblock_recovery());
       record.Add("switchblock_recovery", grade.switchblock_recovery());
+      record.Add("crosspoint_recovery", grade.crosspoint_recovery());
     }
   }
   RETURN_IF_ERROR(AddBin(client, run, console, record));

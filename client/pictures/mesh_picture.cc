@@ -202,7 +202,7 @@ class MeshPainter {
     for (size_t row = area.top; row < area.top + area.rows; ++row) {
       for (size_t col = area.left; col < area.left + area.cols; ++col) {
         const uint8_t state = window_.State(row, col);
-        if (state == kGood && (row + col) % 2 == 1) continue;
+        if (state != kUnusableBlock && (row + col) % 2 == 1) continue;
         svg_.Rect(X(col), Y(row), size_, size_,
                   state == kGood            ? "nanoblock"
                   : state == kUnusableBlock ? "unusable"

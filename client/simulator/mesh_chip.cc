@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "client/simulator/switch_judge.h"
 #include "model/base/parallel.h"
 #include "model/mesh/netlist.h"
 #include "model/mesh/tile.h"
@@ -41,14 +42,16 @@ class RowScanner {
     size_t entry = 0;
     size_t position = base;
     for (size_t col = 0; col < south_.size(); ++col) {
-      const uint32_t inputs = (west | uint32_t{south_[col]} << 16) & masks_[position];
+      uint32_t inputs = west | uint32_t{south_[col]} << 16;
       absl::Span<const Fault> faults;
       if (entry < faulty.cols.size() && faulty.cols[entry] == col) {
         faults = faulty.From(entry);
         entry += faults.size();
       }
-      const Answer answer =
-          faults.size() > 1 ? Evaluate(position, inputs, faults) : Cached(position, inputs, faults);
+      inputs &= faults.empty() ? masks_[position] : tile_.block(position).InputsUsed(faults);
+      const Answer answer = faults.size() > 1 || (!faults.empty() && faults[0].skips)
+                                ? Evaluate(position, inputs, faults)
+                                : Cached(position, inputs, faults);
       west = answer.outputs.east;
       south_[col] = answer.outputs.south;
       if (readings != nullptr) readings[col / 16] |= static_cast<char>(answer.bit << (col / 2 % 8));
@@ -74,9 +77,9 @@ class RowScanner {
   }
 
   Answer Cached(size_t position, uint32_t inputs, absl::Span<const Fault> faults) {
-    uint64_t key = uint64_t{step_.tile(static_cast<int>(position))} << 46 | inputs;
+    uint64_t key = uint64_t{step_.tile(static_cast<int>(position))} << 48 | inputs;
     for (const Fault& fault : faults) {
-      key |= uint64_t((static_cast<int>(fault.kind) + 1) << 10 | (fault.h + 1) << 5 | (fault.v + 1))
+      key |= uint64_t((static_cast<int>(fault.kind) + 1) << 12 | (fault.h + 1) << 6 | (fault.v + 1))
              << 32;
     }
     Slot& slot = cache_[key * 0x9E3779B97F4A7C15 >> (64 - kCacheBits)];
@@ -126,8 +129,10 @@ absl::StatusOr<std::string> MeshChip::Apply(const v1::Step& whole) {
   }
   const MeshObservationLayout layout(mesh_, step.first_row(), step.row_count());
   std::string seen(layout.end, '\0');
-  // A band of rows can begin anywhere if it first runs through those that can reach it.
-  const size_t lead = tile.reach() ? *tile.reach() + 1 : mesh_.rows();
+  // A band of rows can begin anywhere if it first runs through those that can reach it. Shorts in
+  // switchblocks carry a signal further, though hardly through so many in a row.
+  constexpr int kReachOfShorts = 8;
+  const size_t lead = tile.reach() ? *tile.reach() + 1 + kReachOfShorts : mesh_.rows();
   const size_t grain = std::max<size_t>(16 * lead, (1 << 17) / mesh_.cols());
   ParallelRanges(step.row_count(), grain, [&](size_t begin, size_t end) {
     RowScanner scanner(mesh_, faults_, step, tile);
@@ -159,20 +164,23 @@ Grade MeshChip::Judge(const DefectMap& map) const {
     for (size_t col = 0, entry = 0; col < mesh_.cols(); ++col) {
       const uint8_t state = map.states[row * mesh_.cols() + col];
       const bool switchblock = (row + col) % 2 == 1;
+      if (switchblock) JudgeSwitchblock(faults_, map, row, col, grade);
       if (entry < faulty.cols.size() && faulty.cols[entry] == col) {
         const absl::Span<const Fault> faults = faulty.From(entry);
         entry += faults.size();
+        if (switchblock) continue;
         const bool escaped =
             state == kGood ||
             (state < kUnusableBlock && !GatesWork(static_cast<int>(mesh_.wires()), state, faults));
         grade.escapes += escaped;
-        grade.switchblock_escapes += escaped && switchblock;
+
         continue;
       }
       ++grade.good;
-      grade.recovered += state == kGood;
+      const bool of_use = state == kGood || state == kPartlyProven;
+      grade.recovered += of_use;
       grade.good_switchblocks += switchblock;
-      grade.recovered_switchblocks += switchblock && state == kGood;
+      grade.recovered_switchblocks += switchblock && of_use;
     }
     const std::scoped_lock lock(mutex);
     total += grade;

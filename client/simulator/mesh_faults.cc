@@ -26,6 +26,32 @@ Fault WireFault(int k, bool horizontal, int wire, Random& random) {
   return horizontal ? Fault{kind, own, other} : Fault{kind, other, own};
 }
 
+void AddSwitchFaults(const v1::Mesh& mesh, const SimSpec& spec, size_t row, MeshFaults& faults) {
+  const double open = spec.Rate("switch_open");
+  const double closed = spec.Rate("switch_closed");
+  const double wire = spec.Rate("switch_wire");
+  const auto wires = static_cast<int8_t>(2 * mesh.wires());
+  Random random(spec.seed, ~row);
+  for (size_t col = 1 - row % 2; open + closed + wire > 0 && col < mesh.cols(); col += 2) {
+    const double factor = spec.PatchFactor(row / kPatchSide << 32 | col / kPatchSide);
+    for (int8_t h = 0; h < wires; ++h) {
+      for (int8_t v = 0; v < wires; ++v) {
+        const double draw = random.Unit();
+        if (draw < factor * (open + closed))
+          faults.Add(
+              row, col,
+              {draw < factor * open ? FaultKind::kCrosspointOpen : FaultKind::kCrosspointOn, h, v});
+      }
+      for (const Fault& place : {Fault{.h = h}, Fault{.v = h}}) {
+        if (random.Chance(factor * wire))
+          faults.Add(
+              row, col,
+              {static_cast<FaultKind>(random.Below(h + 1 < wires ? 4 : 3)), place.h, place.v});
+      }
+    }
+  }
+}
+
 }  // namespace
 
 absl::Span<const Fault> MeshFaults::Row::From(size_t index) const {
@@ -94,6 +120,7 @@ MeshFaults MeshFaults::Random(const v1::Mesh& mesh, const SimSpec& spec) {
         if (random.Chance(factor * wire)) faults.Add(row, col, WireFault(k, i < k, i % k, random));
       }
     }
+    AddSwitchFaults(mesh, spec, row, faults);
     faults.rows_[row].cols.shrink_to_fit();
     faults.rows_[row].faults.shrink_to_fit();
   });

@@ -12,6 +12,8 @@ Grade& Grade::operator+=(const Grade& other) {
   good_switchblocks += other.good_switchblocks;
   recovered_switchblocks += other.recovered_switchblocks;
   switchblock_escapes += other.switchblock_escapes;
+  good_crosspoints += other.good_crosspoints;
+  recovered_crosspoints += other.recovered_crosspoints;
   return *this;
 }
 

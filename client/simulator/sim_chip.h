@@ -24,8 +24,12 @@ struct Grade {
   uint64_t good_switchblocks = 0;
   uint64_t recovered_switchblocks = 0;
   uint64_t switchblock_escapes = 0;
+  // Of its switchblocks: the good crosspoints that a route could use, and those that are proven.
+  uint64_t good_crosspoints = 0;
+  uint64_t recovered_crosspoints = 0;
 
   double recovery() const { return Share(recovered, good); }
+  double crosspoint_recovery() const { return Share(recovered_crosspoints, good_crosspoints); }
   double switchblock_recovery() const { return Share(recovered_switchblocks, good_switchblocks); }
   double nanoblock_recovery() const {
     return Share(recovered - recovered_switchblocks, good - good_switchblocks);

@@ -50,7 +50,10 @@ SimKind::Made RandomCrossbar(const v1::Fabric& fabric, const SimSpec& spec) {
 SimKind SimKindOf(const v1::Fabric& fabric) {
   switch (fabric.kind_case()) {
     case v1::Fabric::kMesh:
-      return {{"block", "published", "crosspoint", "wire"}, RandomMesh, ListedMesh};
+      return {{"block", "published", "crosspoint", "wire", "switch_open", "switch_closed",
+               "switch_wire"},
+              RandomMesh,
+              ListedMesh};
     case v1::Fabric::kPla:
       return {{"open", "closed", "line", "bridge", "stuck", "undelivered"}, RandomPla, ListedPla};
     case v1::Fabric::kPool:

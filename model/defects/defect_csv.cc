@@ -33,7 +33,7 @@ void WriteDefectCsv(const DefectMap& map, const std::function<void(absl::string_
   std::string piece = absl::StrCat(DefectCsvHeader(map.fabric), "\n");
   for (size_t site = 0; site < map.states.size(); ++site) {
     if (map.states[site] == kGood) continue;
-    absl::StrAppend(&piece, DefectCsvRow(map.fabric, site, map.states[site]), "\n");
+    piece += KindOf(map.fabric).CsvRowsOf(map, site);
     if (piece.size() > kPieceBytes) write(std::exchange(piece, ""));
   }
   write(piece);

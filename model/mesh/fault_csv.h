@@ -2,10 +2,12 @@
 
 #include <functional>
 #include <optional>
+#include <vector>
 
 #include "model/base/csv.h"
 #include "model/base/status.h"
 #include "model/mesh/fault.h"
+#include "model/mesh/switch_proof.h"
 #include "nanoate/v1/fabric.pb.h"
 
 namespace nanoate {
@@ -14,8 +16,9 @@ namespace nanoate {
 struct MeshFaultRow {
   size_t row = 0;
   size_t col = 0;
-  uint8_t state = 0;  // For a defect map; unusable where there is a fault.
+  uint8_t state = 0;  // For a defect map; with a fault, unusable or proven in part.
   std::optional<Fault> fault;
+  std::vector<SwitchPart> unproven;  // What it takes from a switchblock.
 };
 
 absl::Status ReadMeshFaults(const ListFile& file, const v1::Mesh& mesh,

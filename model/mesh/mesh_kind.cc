@@ -1,4 +1,5 @@
 // The mesh as a kind of fabric.
+#include <algorithm>
 #include <array>
 
 #include "absl/strings/str_format.h"
@@ -12,7 +13,12 @@ namespace {
 
 // A block with any fault of its own, or with two verdicts that differ, is unusable.
 void Mark(const MeshFaultRow& row, DefectMap& map) {
-  uint8_t& state = map.states[row.row * map.fabric.mesh().cols() + row.col];
+  if (row.state == kPartlyProven && row.unproven.empty()) return;
+  const size_t site = row.row * map.fabric.mesh().cols() + row.col;
+  for (const SwitchPart& part : row.unproven)
+    map.unproven.push_back(
+        UnprovenEntry(site, NumberOf(static_cast<int>(map.fabric.mesh().wires()), part)));
+  uint8_t& state = map.states[site];
   state = state == kGood || state == row.state ? row.state : kUnusableBlock;
 }
 
@@ -24,7 +30,8 @@ class MeshGrid : public DefectGrid {
   }
 
   uint32_t Colour(size_t x, size_t y) const override {
-    constexpr std::array kOfBlock = {rgb::kGrey, rgb::kSky, rgb::kGreen, rgb::kOrange, rgb::kInk};
+    constexpr std::array kOfBlock = {rgb::kGrey,   rgb::kSky, rgb::kGreen,
+                                     rgb::kOrange, rgb::kInk, rgb::kPurple};
     const uint8_t state = map_.states[y * width + x];
     if (state == kIntermittent) return rgb::kYellow;
     return state == kGood && (x + y) % 2 == 1 ? rgb::kWhite : kOfBlock[state];
@@ -37,7 +44,10 @@ class MeshGrid : public DefectGrid {
 class Meshes : public FabricKind {
  public:
   Meshes()
-      : FabricKind({.name = "mesh", .part_noun = "block", .csv_header = "row,col,fault,h,v"}) {}
+      : FabricKind({.name = "mesh",
+                    .part_noun = "block",
+                    .csv_header = "row,col,fault,h,v",
+                    .later_faults = "faults of a switchblock's wires and crosspoints"}) {}
 
   absl::Status CheckShape(const v1::Fabric& fabric) const override {
     RETURN_IF_ERROR(CheckRange("mesh.rows", fabric.mesh().rows(), 1, limits::kMeshSide));
@@ -64,8 +74,8 @@ class Meshes : public FabricKind {
 
   absl::string_view FaultName(const v1::Fabric& /*fabric*/, uint64_t /*site*/,
                               uint8_t state) const override {
-    static constexpr std::array<absl::string_view, 5> kNames = {"", "gates_only", "and_only",
-                                                                "or_only", "unusable"};
+    static constexpr std::array<absl::string_view, 6> kNames = {
+        "", "gates_only", "and_only", "or_only", "unusable", "partly_proven"};
     if (state == kIntermittent) return kIntermittentName;
     return state < kNames.size() ? kNames[state] : "";
   }
@@ -81,8 +91,25 @@ class Meshes : public FabricKind {
   }
 
   absl::Status ReadCsv(const ListFile& file, DefectMap& map) const override {
-    return ReadMeshFaults(file, map.fabric.mesh(),
-                          [&](const MeshFaultRow& row) { Mark(row, map); });
+    RETURN_IF_ERROR(
+        ReadMeshFaults(file, map.fabric.mesh(), [&](const MeshFaultRow& row) { Mark(row, map); }));
+    std::ranges::sort(map.unproven);
+    map.unproven.erase(std::unique(map.unproven.begin(), map.unproven.end()), map.unproven.end());
+    DropStaleEntries(map);
+    return absl::OkStatus();
+  }
+
+  std::string CsvRowsOf(const DefectMap& map, uint64_t site) const override {
+    if (map.states[site] != kPartlyProven) return FabricKind::CsvRowsOf(map, site);
+    const v1::Mesh& mesh = map.fabric.mesh();
+    const auto cell = [](int wire) { return wire < 0 ? "" : absl::StrCat(wire); };
+    std::string rows;
+    for (const uint64_t entry : EntriesOf(map.unproven, site, site + 1)) {
+      const SwitchPart part = PartNumbered(static_cast<int>(mesh.wires()), NumberOfEntry(entry));
+      absl::StrAppend(&rows, site / mesh.cols(), ",", site % mesh.cols(), ",unproven,",
+                      cell(part.h), ",", cell(part.v), "\n");
+    }
+    return rows;
   }
 
   std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const override {

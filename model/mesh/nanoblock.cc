@@ -164,7 +164,7 @@ Outputs Settle(int k, const NanoProgram& program, Wires west, Wires north,
       levels.Short(nodes, false);
     }
     if (fault.kind == FaultKind::kBridgeAnd || fault.kind == FaultKind::kBridgeOr) {
-      levels.Short(std::has_single_bit(nodes) ? 3 * nodes : nodes,
+      levels.Short(std::has_single_bit(nodes) ? (fault.skips ? 5 : 3) * nodes : nodes,
                    fault.kind == FaultKind::kBridgeOr);
     }
   }

@@ -4,6 +4,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "model/defects/defect_map.h"
+#include "model/mesh/switch_proof.h"
 #include "model/mesh/tile.h"
 
 namespace nanoate {
@@ -31,7 +32,7 @@ class BlockFunction {
   BlockFunction(const MeshBlock& block, absl::Span<const Fault> faults, const Side& west,
                 const Side& north)
       : block_(block), faults_(faults) {
-    ForEachBit(block.west_used | uint32_t{block.north_used} << kMaxWires, [&](int wire) {
+    ForEachBit(block.InputsUsed(faults), [&](int wire) {
       const Signal signal = (wire < kMaxWires ? west : north).wires[wire % kMaxWires];
       if (signal == kHigh) high_wires_ |= 1U << wire;
       if (signal == kHigh || signal == kLow) return;
@@ -115,8 +116,14 @@ class BlockFunction {
 };
 
 // The outputs that can be relied on, as in BlockFunction::Output.
-uint32_t ProvenOutputs(const MeshBlock& block, uint8_t state) {
+uint32_t ProvenOutputs(const MeshBlock& block, const BlockCondition& condition) {
+  const uint8_t state = condition.state;
   if (state == kGood) return ~0U;
+  if (state == kPartlyProven) {
+    const SwitchProof proof = SwitchProof::Of(block.k, state, condition.unproven);
+    if (block.switchblock && !proof.Covers(*block.switchblock)) return 0;
+    return proof.horizontals() >> block.k | proof.verticals() >> block.k << kMaxWires;
+  }
   if (state == kUnusableBlock || block.nanoblock != ProvenProgram(block.k, state)) return 0;
   return (state == kOrOnly ? 0 : 1U << kMaxWires) | (state == kAndOnly ? 0 : Wire(block.k - 1));
 }
@@ -214,7 +221,7 @@ class MeshExtractor {
   Delivered Evaluate(const MeshBlock& block, size_t row, size_t col, const Side& west,
                      const Side& north) {
     const BlockCondition condition = condition_at_(row, col);
-    const uint32_t proven = ProvenOutputs(block, condition.state);
+    const uint32_t proven = ProvenOutputs(block, condition);
     const BlockFunction function(block, condition.faults, west, north);
     const auto output = [&](int wire) {
       return proven >> wire & 1 ? function.Output(wire, logic_) : kUnproven;

@@ -13,6 +13,7 @@ namespace nanoate {
 struct BlockCondition {
   absl::Span<const Fault> faults;
   uint8_t state = 0;
+  absl::Span<const uint64_t> unproven;  // Of a switchblock that is proven in part.
 };
 
 // The logic that a configured mesh computes, found by settling each block's wires. Fails if the

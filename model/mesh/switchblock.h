@@ -2,7 +2,9 @@
 
 #include <array>
 
+#include "absl/types/span.h"
 #include "model/base/status.h"
+#include "model/mesh/fault.h"
 #include "model/mesh/wires.h"
 #include "nanoate/v1/step.pb.h"
 
@@ -25,6 +27,12 @@ class SwitchProgram {
   void JoinWestToSouth(int west, int south) { rows_[west] |= 1U << (k_ + south); }
   void JoinNorthToEast(int north, int east) { rows_[k_ + east] |= 1U << north; }
   void JoinEastAndSouth(int east, int south) { rows_[k_ + east] |= 1U << (k_ + south); }
+
+  // The vertical wires that are joined to a horizontal one.
+  uint32_t row(int h) const { return rows_[h]; }
+
+  // What it delivers with faults of its wires and crosspoints; docs/device-model.md has the rules.
+  Outputs Deliver(Wires west, Wires north, absl::Span<const Fault> faults) const;
 
  private:
   friend class Routing;

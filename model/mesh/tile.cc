@@ -9,6 +9,7 @@ absl::StatusOr<MeshBlock> MeshBlock::Unpack(const v1::MeshProgram& packed, int k
   } else {
     ASSIGN_OR_RETURN(const SwitchProgram program, SwitchProgram::Unpack(packed.switchblock(), k));
     ASSIGN_OR_RETURN(block.routing, Routing::Of(program));
+    block.switchblock = program;
   }
   block.west_used = block.nanoblock.WestUsed(k) | block.routing.west_used;
   block.north_used = block.nanoblock.NorthUsed(k) | block.routing.north_used;
@@ -18,8 +19,12 @@ absl::StatusOr<MeshBlock> MeshBlock::Unpack(const v1::MeshProgram& packed, int k
 Outputs MeshBlock::Evaluate(Wires west, Wires north, absl::Span<const Fault> faults) const {
   if (is_nanoblock) return Settle(k, nanoblock, west, north, faults);
   if (faults.empty()) return routing.Route(west, north);
-  const Wires level = faults.back().kind == FaultKind::kStuck1 ? AllWires(k) : 0;
-  return {level, level};
+  for (auto fault = faults.rbegin(); fault != faults.rend(); ++fault) {
+    const Wires level = fault->kind == FaultKind::kStuck1 ? AllWires(k) : 0;
+    if (fault->of_whole_block()) return {level, level};
+  }
+  return switchblock ? switchblock->Deliver(west, north, faults)
+                     : SwitchProgram(k).Deliver(west, north, faults);
 }
 
 absl::StatusOr<Tile> Tile::Unpack(const v1::MeshStep& step, int k) {

@@ -16,10 +16,18 @@ struct MeshBlock {
 
   Outputs Evaluate(Wires west, Wires north, absl::Span<const Fault> faults = {}) const;
 
+  // The inputs that can have any effect: from the west, and 16 bits up from the north.
+  uint32_t InputsUsed(absl::Span<const Fault> faults) const {
+    if (!is_nanoblock && !faults.empty() && !faults.back().of_whole_block())
+      return AllWires(k) | uint32_t{AllWires(k)} << kMaxWires;
+    return west_used | uint32_t{north_used} << kMaxWires;
+  }
+
   int k = 0;
   bool is_nanoblock = false;
   NanoProgram nanoblock;
   Routing routing;
+  std::optional<SwitchProgram> switchblock;
   Wires west_used = 0;  // The inputs that can have any effect.
   Wires north_used = 0;
 };

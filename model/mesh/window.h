@@ -4,6 +4,7 @@
 #include <string>
 
 #include "model/defects/defect_map.h"
+#include "model/mesh/switch_proof.h"
 #include "nanoate/v1/configuration.pb.h"
 
 namespace nanoate {
@@ -28,8 +29,16 @@ struct MeshWindow {
     return state == kIntermittent ? kUnusableBlock : state;
   }
 
+  absl::Span<const uint64_t> Unproven(size_t row, size_t col) const {
+    return State(row, col) == kPartlyProven
+               ? EntriesOf(unproven, row * mesh_cols + col, row * mesh_cols + col + 1)
+               : absl::Span<const uint64_t>();
+  }
+
   MeshArea area;
   std::string states;
+  std::vector<uint64_t> unproven;  // As in DefectMap.
+  size_t mesh_cols = 0;
 };
 
 // The smallest rectangle around the blocks that a configuration uses.

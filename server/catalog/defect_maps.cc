@@ -53,6 +53,20 @@ absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
   v1::ReadDefectMapResponse response;
   response.set_version(stored.description.version());
   ASSIGN_OR_RETURN(*response.mutable_states(), stored.packed.Read(window));
+  if (!request.with_details()) return response;
+  ASSIGN_OR_RETURN(const std::vector<uint64_t> unproven, stored.packed.ReadUnproven(window));
+  constexpr size_t kMostDetails = 200'000;
+  if (unproven.size() > kMostDetails || response.states().size() + 14 * unproven.size() > 4'000'000)
+    return absl::OutOfRangeError(absl::StrCat("the window has ", Counted(unproven.size(), "detail"),
+                                              ", too many for one call; read a smaller one"));
+  for (const uint64_t entry : unproven) {
+    const SwitchPart part =
+        PartNumbered(static_cast<int>(fabric.mesh().wires()), NumberOfEntry(entry));
+    v1::UnprovenPart& detail = *response.add_details();
+    detail.set_site(SiteOfEntry(entry));
+    if (part.h >= 0) detail.set_h(part.h);
+    if (part.v >= 0) detail.set_v(part.v);
+  }
   return response;
 }
 

@@ -60,7 +60,7 @@ TestsOfKind TestsOf(const v1::Fabric& fabric) {
     case v1::Fabric::kMesh:
       return {"adaptive",
               MakeAdaptiveMeshTest,
-              {},
+              {.steps_for_check = 10},
               {{"comparator", MakeComparatorTest}, {"test-group", MakeTestGroupTest}},
               CompleteForMesh};
     case v1::Fabric::kPool:

@@ -60,7 +60,7 @@ absl::StatusOr<Circuit> OnMesh(const Synthesis& synthesis, const PackedMap& pack
   RETURN_IF_ERROR(MapOntoMesh(synthesis, packed, job, configuration, mapping));
   ASSIGN_OR_RETURN(const MeshWindow known, ReadWindow(packed, AreaOf(configuration)));
   return Legal(MeshNetlist(configuration, [&](size_t row, size_t col) {
-    return BlockCondition{.state = known.State(row, col)};
+    return BlockCondition{.state = known.State(row, col), .unproven = known.Unproven(row, col)};
   }));
 }
 

@@ -1,6 +1,7 @@
 #include "server/verify/verify_run.h"
 
 #include "model/fabric_kind.h"
+#include "model/mesh/switch_proof.h"
 #include "server/checks/checked_run.h"
 #include "server/diagnosis/strategies.h"
 #include "server/verify/trial.h"
@@ -103,7 +104,8 @@ class VerifyRun : public Checkable {
     if (ended_) return std::nullopt;
     outcome_.warnings = std::move(tested.warnings);
     DefectMap found = std::move(tested.defects).value();
-    const bool nothing_new = found.states == plan_->mapped_on.states;
+    const bool nothing_new =
+        found.states == plan_->mapped_on.states && found.unproven == plan_->mapped_on.unproven;
     RETURN_IF_ERROR(Repair(std::move(found), nothing_new));
     return std::nullopt;
   }
@@ -112,6 +114,7 @@ class VerifyRun : public Checkable {
     for (const auto& [site, state] : verdict_.suspects) {
       if (give_suspects_up) defects.states[site] = state;
     }
+    DropStaleEntries(defects);
     absl::StatusOr<Mapped> again = plan_->map_again(repaired_.emplace(std::move(defects)));
     if (absl::IsResourceExhausted(again.status())) {
       End(absl::StrCat("; around that, ", again.status().message()));

@@ -60,7 +60,8 @@ TEST(MeshCsv, TakesFaultsAndVerdicts) {
   };
   EXPECT_THAT(Must(read("0,0,AND_ONLY\n0,1,stuck1,,\n1,1,bridge_or,1,\n")).states,
               testing::ElementsAre(kAndOnly, kUnusableBlock, 0, 0, kUnusableBlock, 0));
-  EXPECT_TRUE(IsInvalid(read("0,1,open,1,"), "f:2: row + col is odd, so this is a switchblock"));
+  EXPECT_TRUE(
+      IsInvalid(read("0,1,bridge_or,1,"), "f:2: row + col is odd, so this is a switchblock"));
   EXPECT_TRUE(IsInvalid(read("0,0,stuck0,,"), "f:2: stuck0 needs either h or v"));
   EXPECT_TRUE(IsInvalid(read("0,0,crosspoint_on,1,"), "f:2: crosspoint_on needs h and v"));
   EXPECT_TRUE(IsInvalid(read("0,0,bridge_or,,2"), "f:2: wire 2 is the last"));

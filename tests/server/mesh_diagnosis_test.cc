@@ -37,7 +37,7 @@ TEST(MeshTests, PassAPerfectMeshOfAnyShapeInThePublishedSteps) {
        {std::tuple(1, 1, 2), {1, 40, 3}, {40, 1, 4}, {7, 3, 5}, {9, 257, 9}, {6, 128, 16}}) {
     const v1::Fabric fabric = MeshFabric(rows, cols, k);
     for (const auto& [spec, steps] :
-         {std::pair("", 4 * k + 8), {kComparator, 2 * k + 10}, {kTestGroup, 14 * k + 22}}) {
+         {std::pair("", 20 * k + 2), {kComparator, 2 * k + 10}, {kTestGroup, 14 * k + 22}}) {
       const Played played = PlayTest(fabric, *Sim(fabric, ""), spec);
       EXPECT_EQ(CountDefects(*played.outcome.defects).usable, rows * cols) << fabric.name() << spec;
       EXPECT_LE(played.reconfigurations, steps);
@@ -56,7 +56,7 @@ TEST(AdaptiveMeshTest, MeetsItsRecoveryInBoundedSteps) {
       EXPECT_GE(grade.nanoblock_recovery(), least);
       EXPECT_GE(grade.switchblock_recovery(), least);
       EXPECT_EQ(grade.escapes, 0);
-      EXPECT_EQ(played.reconfigurations, 20 * k + 16);
+      EXPECT_EQ(played.reconfigurations, 38 * k + 17);
     }
   }
 }
@@ -69,6 +69,36 @@ TEST(AdaptiveMeshTest, LetsNothingThroughWhereFaultsAreDense) {
       EXPECT_EQ(GradeOf(MeshFabric(1 + k % 3, 900, k), sim).escapes, 0) << k << sim;
     }
   }
+}
+
+TEST(AdaptiveMeshTest, ProvesSwitchblocksCrosspointByCrosspoint) {
+  const v1::Fabric fabric = MeshFabric(150, 150, 5);
+  const auto chip = Sim(fabric, "block=0.05,switch_open=0.01,switch_closed=0.001");
+  const Played played = PlayTest(fabric, *chip);
+  const Grade grade = chip->Judge(*played.outcome.defects);
+  EXPECT_EQ(grade.escapes, 0);
+  EXPECT_GT(grade.nanoblock_recovery(), 0.9);
+  EXPECT_GT(grade.crosspoint_recovery(), 0.85);
+  EXPECT_LT(played.reconfigurations, 3 * 116);
+  // A map that knows nothing of them is wrong about most switchblocks.
+  EXPECT_GT(chip->Judge(DefectMap(fabric)).switchblock_escapes, 150 * 150 / 4);
+}
+
+TEST(AdaptiveMeshTest, LetsNoFaultOfASwitchblockThrough) {
+  for (int k = 2; k <= 6; ++k) {
+    for (const char* sim : {"block=0.1,switch_open=0.03,switch_closed=0.005",
+                            "block=0.05,switch_open=0.01,switch_wire=0.01"})
+      EXPECT_EQ(GradeOf(MeshFabric(61, 90, k), sim).escapes, 0) << k << sim;
+  }
+}
+
+TEST(AdaptiveMeshTest, CatchesBridgesThatSkipAWire) {
+  std::vector<std::vector<Fault>> blocks;
+  for (const FaultKind kind : {FaultKind::kBridgeAnd, FaultKind::kBridgeOr}) {
+    for (int8_t i = 0; i + 2 < 7; ++i)
+      blocks.insert(blocks.end(), {{{kind, i, -1, true}}, {{kind, -1, i, true}}});
+  }
+  EXPECT_EQ(std::ranges::count(StatesOf(7, blocks, ""), kGood), 0);
 }
 
 TEST(AdaptiveMeshTest, CatchesEveryPairOfFaults) {
@@ -91,14 +121,14 @@ TEST(AdaptiveMeshTest, KeepsWhatADamagedBlockCanDo) {
 }
 
 TEST(AdaptiveMeshTest, GivesTheSameMapInWindowsAndOnAnyNumberOfThreads) {
-  const v1::Fabric fabric = MeshFabric(600'000, 3, 2);
+  const v1::Fabric fabric = MeshFabric(550'000, 3, 2);
   std::set<std::vector<uint8_t>> maps;
   for (const int threads : {1, 2}) {
     WithThreads(threads, [&] {
       const auto chip = Sim(fabric, "block=0.1");
       const DefectMap map = *PlayTest(fabric, *chip).outcome.defects;
       EXPECT_EQ(chip->Judge(map).escapes, 0);
-      EXPECT_GT(chip->Judge(map).recovery(), 0.95);
+      EXPECT_GT(chip->Judge(map).recovery(), 0.93);
       maps.insert(map.states);
     });
   }

@@ -72,6 +72,18 @@ TEST_F(MeshMapping, MapsRandomCircuitsByEveryMethod) {
   EXPECT_GT(on_damaged_blocks, 0);
 }
 
+TEST_F(MeshMapping, RoutesOverJustTheProvenCrosspoints) {
+  for (uint64_t seed = 0; seed < 12; ++seed) {
+    const std::string name =
+        Chip(MeshFabric(90, 90, std::array{4, 5, 8}[seed % 3]),
+             absl::StrCat("block=0.05,switch_open=0.01,switch_closed=0.001,switch_wire=0.002,seed=",
+                          seed));
+    const Circuit circuit = RandomCircuit(seed, 6, 20, 4, 2);
+    ASSERT_EQ(ComputedTables(Must(service_.Map(name, circuit)).id()), TruthTables(LogicOf(circuit)))
+        << seed;
+  }
+}
+
 TEST_F(MeshMapping, TheHalfAdderFitsNineteenOfTwentyChipsAndATinyOne) {
   const Circuit adder = LoadExample("half_adder.blif");
   int fitted = 0;

@@ -3,6 +3,7 @@
 #include "client/simulator/tester.h"
 #include "model/base/random.h"
 #include "model/circuit/circuit_file.h"
+#include "server/online/bridge_vectors.h"
 #include "server/online/vectors.h"
 #include "storage/sql.h"
 #include "tests/support/circuits.h"
@@ -258,6 +259,42 @@ TEST(Vectors, ShowBothAmbiguitiesOfFigure4) {
   EXPECT_EQ(coverage(second, "closest-term-clear").compaction_ambiguities(), 0);
   EXPECT_GT(coverage(second, "closest-term-clear").vectors(),
             coverage(second, "closest-term").vectors());
+}
+
+// By the simulator's lines, over every pattern that the tests may use.
+TEST(OnlineVectors, DetectEveryBridgeThatCanChangeAnOutput) {
+  const PlaLayout layout(PlaFabric(1, 6, 6, 3).pla());
+  const DefectMap flawless = OneBlock(layout);
+  const BlockDefects block(flawless, 0);
+  for (uint64_t seed = 0; seed < 200; ++seed) {
+    Random random(seed);
+    BlockProgram program(layout.products);
+    LinePla pla{.literal_lines = LineSet::First(6), .used_outputs = LineSet::First(2)};
+    for (int p = 0; p < 6; ++p) {
+      const LineSet ands = program.and_plane[p] =
+          LineSet::Where(6, [&](size_t) { return random.Chance(0.5); });
+      const LineSet ors = program.or_plane[p] =
+          LineSet::Where(3, [&](size_t) { return random.Chance(0.4); });
+      pla.rows.push_back({p, ands, ands, ors, ors});
+    }
+    std::vector<LineSet> vectors;
+    AddBridgeVectors(pla, layout, vectors);
+    std::vector<LineSet> all;
+    for (size_t value = 0; value < 64; ++value)
+      all.push_back(LineSet::Where(6, [&](size_t i) { return (value >> i & 1) != 0; }));
+    for (int bridge = 0; bridge < 24; ++bridge) {
+      const LineFault fault{static_cast<LineFault::Kind>(bridge % 2),
+                            static_cast<LineFault::Lines>(bridge / 10), bridge % 10 / 2};
+      const LiveRows good(block, program);
+      const LiveRows bridged(block, program, {fault});
+      const auto shows = [&](const LineSet& vector) {
+        return (good.Evaluate(vector) & pla.used_outputs) !=
+               (bridged.Evaluate(vector) & pla.used_outputs);
+      };
+      ASSERT_EQ(std::ranges::any_of(vectors, shows), std::ranges::any_of(all, shows))
+          << seed << " " << bridge;
+    }
+  }
 }
 
 }  // namespace

@@ -5,6 +5,8 @@
 #include "client/simulator/tester.h"
 #include "nanoate/v1/chip.pb.h"
 #include "nanoate/v1/run.grpc.pb.h"
+#include "storage/database.h"
+#include "storage/run_store.h"
 #include "tests/support/circuits.h"
 #include "tests/support/matchers.h"
 #include "tests/support/service.h"
@@ -165,6 +167,30 @@ TEST_F(Protocol, ADeadlineStopsAMappingAndStoresNothing) {
   service_.Restart();  // Returns only once the handler has.
   unsetenv("NANOATE_ABC");
   EXPECT_EQ(Must(RPC(service_, ListMappings, "")).mappings_size(), 0);
+}
+
+TEST(Protocol, ARunThatCannotBeReplayedBeginsAgain) {
+  Service service;
+  const v1::Fabric fabric = MeshFabric(8, 8, 3);
+  const auto chip = Sim(fabric, "block=0.2");
+  service.Run("whole", fabric, *chip);
+  const uint64_t id = service.Begin("c", fabric, "test {strategy: 'comparator'}").id();
+  v1::SubmitObservationRequest stale;
+  stale.set_run_id(id);
+  stale.mutable_observation()->set_data(
+      Must(chip->Apply(Must(RPC(service, GetStep, absl::StrCat("run_id: ", id))).step())));
+  // As if another version had planned that step for the default strategy.
+  Must(Must(Database::Open(service.database()))->Write([&](Sql& sql) {
+    v1::Run run = Must(store::GetRun(sql, id));
+    run.mutable_spec()->mutable_test()->set_strategy("adaptive");
+    store::UpdateRun(sql, run);
+  }));
+  service.Restart();
+  EXPECT_EQ(Must(service.client().Call<v1::SubmitObservationResponse>(stale)).step().sequence(), 1);
+  service.Restart();
+  const v1::Run run = Must(DriveRun(service.client(), id, *chip, Job()));
+  EXPECT_THAT(run.warnings(), testing::ElementsAre(testing::HasSubstr("began again")));
+  EXPECT_EQ(service.Defects("c").states, service.Defects("whole").states);
 }
 
 }  // namespace

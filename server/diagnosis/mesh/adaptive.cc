@@ -1,3 +1,5 @@
+// The switchblocks are tried first; see lanes.h.
+//
 // A nanoblock can make its own patterns with its pull-ups and pull-downs, so it needs no generator:
 // one working way out is enough. It is tested through its east side, and if that proves nothing,
 // through its south side. Blocks that are still unproven are then tried as gates.
@@ -6,6 +8,7 @@
 // with a base pattern and k patterns that differ from it in one wire, under one and the same
 // analyser. If all read right, that function is exactly the AND, or the OR, of all k wires, and the
 // rest of the pass can be believed.
+#include "server/diagnosis/mesh/lane_tally.h"
 #include "server/diagnosis/mesh/mesh_strategies.h"
 #include "server/diagnosis/mesh/mesh_test.h"
 
@@ -17,26 +20,40 @@ using Checks = std::vector<std::pair<NanoProgram, bool>>;
 
 Wires Without(Wires wires, Wires some) { return wires & ~some; }
 
-// Read by an AND analyser, so all horizontal wires should be 1, or all but one.
+// The wires that are set against the others to show bridges: to the next wire, and to the next but
+// one.
+std::vector<Wires> BridgeHalves(int k) {
+  std::vector<Wires> halves = {static_cast<Wires>(AllWires(k) & kOddWires)};
+  if (k > 2) halves.push_back(AllWires(k) & 0xCCCC);
+  return halves;
+}
+
+NanoProgram OneLow(int k, int h, Drives vertical) {
+  return {{.up = Without(AllWires(k), Wire(h)), .down = Wire(h)}, vertical};
+}
+
+// Read by an AND analyser, so all horizontal wires should be 1, or all but one. These prove the
+// analyser, and that nothing lifts a low wire: no bridge, and no crosspoint that is always on.
+Checks AnalyserChecks(int k) {
+  Checks checks = {{{{.up = AllWires(k)}, {.up = AllWires(k)}}, true}};
+  for (int i = 0; i < k; ++i) checks.emplace_back(OneLow(k, i, {.up = AllWires(k)}), false);
+  return checks;
+}
+
 Checks EastChecks(int k) {
   const Wires all = AllWires(k);
-  const auto one_low = [&](int h, Drives vertical) {
-    return NanoProgram{{.up = Without(all, Wire(h)), .down = Wire(h)}, vertical};
-  };
-  Checks checks = {{{{.up = all}, {.up = all}}, true}};
-  for (int i = 0; i < k; ++i) {
-    // Nothing may lift wire i: no bridge, and no crosspoint that is always on.
-    checks.emplace_back(one_low(i, {.up = all}), false);
-    // Each crosspoint of a diagonal must lift its wire.
+  const auto one_low = [&](int h, Drives vertical) { return OneLow(k, h, vertical); };
+  Checks checks;
+  // Each crosspoint of a diagonal must lift its wire.
+  for (int i = 0; i < k; ++i)
     checks.emplace_back(NanoProgram{{.down = all}, {.up = all}}.ConnectDiagonal(k, i), true);
-  }
   // A vertical wire that is stuck at 1, or that a leaky crosspoint lifts, lifts the low wire.
   for (const int h : {0, 1})
     checks.emplace_back(one_low(h, {.down = all}).Connect(all, all), false);
-  // So does an odd vertical wire that is bridged to an even one.
-  const Wires odd = all & kOddWires;
-  checks.emplace_back(one_low(0, {.up = Without(all, odd), .down = odd}).Connect(Wire(0), odd),
-                      false);
+  // So does a low vertical wire that is bridged to a high one.
+  for (const Wires low : BridgeHalves(k))
+    checks.emplace_back(one_low(0, {.up = Without(all, low), .down = low}).Connect(Wire(0), low),
+                        false);
   return checks;
 }
 
@@ -54,9 +71,11 @@ Checks SouthChecks(int k) {
   }
   // A leaky crosspoint lifts its vertical wire.
   checks.emplace_back(NanoProgram{{.up = all}, {.down = all}}.Connect(all, all), false);
-  // Wire 0 falls if a horizontal wire is stuck at 0, or if an odd one is bridged to an even one.
+  // Wire 0 falls if a horizontal wire is stuck at 0, or if a high one is bridged to a low one.
   const Drives one_high{.up = Wire(0), .down = Without(all, Wire(0))};
-  for (const Wires high : {all, static_cast<Wires>(all & kOddWires)}) {
+  std::vector<Wires> highs = BridgeHalves(k);
+  highs.push_back(all);
+  for (const Wires high : highs) {
     checks.emplace_back(
         NanoProgram{{.input = Without(all, high), .up = high}, one_high}.Connect(high, Wire(0)),
         true);
@@ -67,9 +86,16 @@ Checks SouthChecks(int k) {
 class AdaptiveMeshTest : public MeshTest {
  public:
   explicit AdaptiveMeshTest(const v1::Fabric& fabric) : MeshTest(fabric) {
-    for (const bool east : {true, false}) {
-      for (const int shift : {0, 2}) AddWholeBlockPass(east, {.period = 4, .shift = shift});
+    for (Pass& pass : lanes_.CoarsePasses()) Add(std::move(pass));
+    for (const int shift : {0, 2}) AddEastPasses(0, {.period = 4, .shift = shift});
+    // With an idle block between the analysers and the next blocks under test, whose inputs a
+    // faulty switchblock would else disturb.
+    for (const int shift : {0, 2, 4}) AddSouthPass({.period = 6, .shift = shift});
+    for (Pass& pass : lanes_.FinePasses()) {
+      pass.needed = [this] { return SwitchblocksFailInPart(); };
+      Add(std::move(pass));
     }
+    for (const int shift : {0, 2}) AddEastPasses(1, {.period = 4, .shift = shift});
     for (const bool as_pair : {false, true}) {
       for (const Gate gate : {kAnd, kOr}) {
         for (const int shift : {0, 2, 4}) AddGatePass(gate, as_pair, {.period = 6, .shift = shift});
@@ -81,30 +107,67 @@ class AdaptiveMeshTest : public MeshTest {
   enum Gate { kAnd, kOr };
 
   // The block under test is at place 0 and its analyser at place 2.
-  void AddWholeBlockPass(bool east, const Bands& bands) {
+  static Pass PassOf(const Checks& checks, const Bands& bands, const SwitchProgram& path,
+                     const NanoProgram& analyser) {
     Pass pass{bands};
-    for (const auto& [program, expected] : east ? EastChecks(k_) : SouthChecks(k_)) {
-      const SwitchProgram path =
-          (east ? SwitchProgram::WestToEast : SwitchProgram::NorthToSouth)(k_, all_);
-      pass.trials.push_back(
-          {{program, path, (east ? AndAnalyser : OrAnalyser)(k_, all_)}, expected});
-    }
-    pass.needed = [this] { return Unproven().Any() || (all_switchblocks_ - switchblocks_).Any(); };
-    pass.conclude = [this, east, bands](Readings& readings) {
-      const int down = east ? 0 : 1;
-      const int right = 1 - down;
-      // An analyser has no other inputs, so if it gave both answers its switchblock is not stuck.
-      BlockPlane& readers = readings.right[0].KeepOnly(bands, 2) &= readings.right[1];
-      if (readings.wavered.Any()) {
-        // Of the many readings, one may have hidden an intermittent switchblock.
-        readers -= readings.wavered.KeepOnly(bands, 2);
-        wavering_switchblocks_.AddNeighbours(readings.wavered, down, right);
-        wavering_nanoblocks_.AddNeighbours(readings.wavered, 2 * down, 2 * right);
-      }
-      switchblocks_.AddNeighbours(readers, down, right);
-      nanoblocks_.AddNeighbours(readers -= readings.wrong, 2 * down, 2 * right);
+    for (const auto& [program, expected] : checks)
+      pass.trials.push_back({{program, path, analyser}, expected});
+    return pass;
+  }
+
+  // The readers that were always right. Notes the blocks under test of those that wavered.
+  BlockPlane RightReaders(Readings& readings, const Bands& bands, int down, int right) {
+    if (readings.wavered.Any())
+      wavering_nanoblocks_.AddNeighbours(readings.wavered.KeepOnly(bands, 2), down, right);
+    return readings.right[1].KeepOnly(bands, 2) - readings.wrong;
+  }
+
+  // Through one of the permutations of lanes, which must have shown that the block to the north of
+  // the switchblock cannot reach them. The second is only for a mesh whose switchblocks fail in
+  // part.
+  void AddEastPasses(int permutation, const Bands& bands) {
+    SwitchProgram path(k_);
+    for (int i = 0; i < k_; ++i) Lane(k_, kFromWest, permutation, i).AddTo(path);
+    Pass first = PassOf(AnalyserChecks(k_), bands, path, AndAnalyser(k_, all_));
+    Pass second = PassOf(EastChecks(k_), bands, path, AndAnalyser(k_, all_));
+    if (permutation > 0) first.needed = second.needed = [this] { return SwitchblocksFailInPart(); };
+    first.conclude = [this, bands, permutation](Readings& readings) {
+      last_analysers_ =
+          RightReaders(readings, bands, 0, 2) & lanes_.Straight(permutation).Neighbour(0, -1);
+      analysers_ |= last_analysers_;
+    };
+    second.conclude = [this, bands](Readings& readings) {
+      nanoblocks_.AddNeighbours(RightReaders(readings, bands, 0, 2) & last_analysers_, 0, 2);
+    };
+    Add(std::move(first));
+    Add(std::move(second));
+  }
+
+  void AddSouthPass(const Bands& bands) {
+    Pass pass =
+        PassOf(SouthChecks(k_), bands, SwitchProgram::NorthToSouth(k_, all_), OrAnalyser(k_, all_));
+    pass.needed = [this] { return Unproven().Any(); };
+    pass.conclude = [this, bands](Readings& readings) {
+      nanoblocks_.AddNeighbours(RightReaders(readings, bands, 2, 0), 2, 0);
     };
     Add(std::move(pass));
+  }
+
+  // Decided once: whether some switchblock between proven neighbours works only in part.
+  bool SwitchblocksFailInPart() {
+    if (fail_in_part_) return *fail_in_part_;
+    const BlockPlane unproven = Unproven();
+    return fail_in_part_.emplace((lanes_.Mixed() - unproven.Neighbour(0, -1) -
+                                  unproven.Neighbour(-1, 0) - unproven.Neighbour(0, 1))
+                                     .Any());
+  }
+
+  SwitchProgram WayIn(bool to_and, bool to_or) const {
+    return SwitchProgram::Turns(k_, to_or ? OrGateInputs(k_) : 0, to_and ? AndGateInputs(k_) : 0);
+  }
+  SwitchProgram WayOut(Gate gate) const {
+    return gate == kAnd ? SwitchProgram::Turns(k_, 0, Wire(0))
+                        : SwitchProgram::Turns(k_, Wire(k_ - 1), 0);
   }
 
   // A proven block to the north-west, at place 0, drives the gate at place 2; the block to the
@@ -114,13 +177,15 @@ class AdaptiveMeshTest : public MeshTest {
     const NanoProgram program = ProvenProgram(k_, as_pair        ? kGatesOnly
                                                   : gate == kAnd ? kAndOnly
                                                                  : kOrOnly);
-    const SwitchProgram turns = SwitchProgram::Turns(k_, all_, all_);
+    // No more than is needed, since only that has to be proven.
+    const SwitchProgram way_in = WayIn(as_pair || gate == kAnd, as_pair || gate == kOr);
+    const SwitchProgram way_out = WayOut(gate);
     const NanoProgram analyser =
         gate == kAnd ? AndAnalyser(k_, Wire(0)) : OrAnalyser(k_, Wire(k_ - 1));
     Pass pass{bands};
     const auto add = [&](Wires west, Wires north, bool expected) {
       pass.trials.push_back(
-          {{Generator(k_, {.east = north, .south = west}), turns, program, turns, analyser},
+          {{Generator(k_, {.east = north, .south = west}), way_in, program, way_out, analyser},
            expected});
     };
     add(all_, 0, gate == kAnd);
@@ -145,26 +210,83 @@ class AdaptiveMeshTest : public MeshTest {
     return unproven - unproven.Neighbour(-1, -1);
   }
 
+  SwitchProof ProofOf(size_t row, size_t col) const {
+    if (row >= mesh().rows() || col >= mesh().cols())
+      return SwitchProof::Needed(k_, all_, all_);  // The tester.
+    LaneResults results = lanes_.ResultsOf(row, col);
+    results.sides[kFromWest].driver_is_good = col == 0 || nanoblocks_.Get(row, col - 1);
+    results.sides[kFromNorth].driver_is_good = row == 0 || nanoblocks_.Get(row - 1, col);
+    results.reads_all = analysers_.Get(row, col + 1);
+    return ProveSwitchblock(k_, results);
+  }
+
+  // A gate's pass can be believed if the crosspoints on its way in and out are proven.
+  bool PathsAreProven(Gate gate, size_t row, size_t col) const {
+    if (gate == kAnd)
+      return ProofOf(row, col - 1).Covers(WayIn(true, false)) &&
+             ProofOf(row + 1, col).Covers(WayOut(kAnd));
+    return ProofOf(row - 1, col).Covers(WayIn(false, true)) &&
+           ProofOf(row, col + 1).Covers(WayOut(kOr));
+  }
+
+  void MarkGates(DefectMap& map) {
+    const BlockPlane in_pair = in_pair_[kAnd] & in_pair_[kOr];
+    ((alone_[kAnd] | alone_[kOr]) & (Candidates() - wavering_nanoblocks_))
+        .ForEach([&](size_t row, size_t col) {
+          const auto works = [&](Gate gate) {
+            return alone_[gate].Get(row, col) && PathsAreProven(gate, row, col);
+          };
+          const bool has_and = works(kAnd);
+          const bool has_or = works(kOr);
+          const bool has_both = has_and && has_or && in_pair.Get(row, col) &&
+                                ProofOf(row, col - 1).Covers(WayIn(true, true)) &&
+                                ProofOf(row - 1, col).Covers(WayIn(true, true));
+          if (has_and || has_or)
+            map.states[row * mesh().cols() + col] = has_both  ? kGatesOnly
+                                                    : has_and ? kAndOnly
+                                                              : kOrOnly;
+        });
+  }
+
+  void MarkSwitchblocks(DefectMap& map) const {
+    const BlockPlane unproven = Unproven();
+    const BlockPlane plainly_good = (lanes_.Flawless() & analysers_.Neighbour(0, 1)) -
+                                    unproven.Neighbour(0, -1) - unproven.Neighbour(-1, 0);
+    std::vector<std::vector<uint64_t>> entries(mesh().rows());
+
+    (BlockPlane::OnChip(mesh(), BlockPlane::kSwitchblocks) - plainly_good)
+        .ForEach([&](size_t row, size_t col) {
+          const size_t site = row * mesh().cols() + col;
+          const uint8_t state =
+              ProofOf(row, col).Conclude(NeededOf(map, row, col), site, entries[row]);
+          map.states[site] =
+              state == kUnusableBlock && lanes_.wavering().Get(row, col) ? kIntermittent : state;
+        });
+    for (std::vector<uint64_t>& of_row : entries) {
+      map.unproven.insert(map.unproven.end(), of_row.begin(), of_row.end());
+      of_row = std::vector<uint64_t>();
+    }
+  }
+
   Outcome Conclude() override {
-    DefectMap map = MapOf(nanoblocks_, switchblocks_);
+    DefectMap map = MapOf(nanoblocks_, ~NoSwitchblocks());
+    map.covers_later_faults = true;
     Mark(wavering_nanoblocks_ -= nanoblocks_, kIntermittent, map);
-    Mark(wavering_switchblocks_ -= switchblocks_, kIntermittent, map);
-    for (BlockPlane& passed : alone_) (passed &= Candidates()) -= wavering_nanoblocks_;
-    Mark(alone_[kOr], kOrOnly, map);
-    Mark(alone_[kAnd], kAndOnly, map);
-    Mark(alone_[kAnd] & alone_[kOr] & in_pair_[kAnd] & in_pair_[kOr], kGatesOnly, map);
+    MarkGates(map);
+    MarkSwitchblocks(map);
     return {std::move(map)};
   }
 
   const BlockPlane all_nanoblocks_ = BlockPlane::OnChip(mesh(), BlockPlane::kNanoblocks);
-  const BlockPlane all_switchblocks_ = BlockPlane::OnChip(mesh(), BlockPlane::kSwitchblocks);
+  LaneTally lanes_{mesh()};
+  std::optional<bool> fail_in_part_;
   // What is proven; for the gates, what has passed.
   BlockPlane nanoblocks_ = NoNanoblocks();
-  BlockPlane switchblocks_ = NoSwitchblocks();
+  BlockPlane analysers_ = NoNanoblocks();  // They read the AND of all their west inputs.
+  BlockPlane last_analysers_ = NoNanoblocks();
   BlockPlane alone_[2] = {NoNanoblocks(), NoNanoblocks()};
   BlockPlane in_pair_[2] = {NoNanoblocks(), NoNanoblocks()};
   BlockPlane wavering_nanoblocks_ = NoNanoblocks();
-  BlockPlane wavering_switchblocks_ = NoSwitchblocks();
 };
 
 }  // namespace

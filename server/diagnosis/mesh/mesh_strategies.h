@@ -8,7 +8,7 @@
 namespace nanoate {
 
 // Ours. Calls a block good only on proof, whatever faults it and its neighbours have. At most
-// 20k + 16 reconfigurations.
+// 38k + 17 reconfigurations, and 4k^2 + 4k + 10 more where switchblocks fail in part.
 std::unique_ptr<Checkable> MakeAdaptiveMeshTest(const v1::Fabric& fabric, const v1::TestSpec& spec,
                                                 const Noise& noise);
 

@@ -5,7 +5,13 @@
 namespace nanoate {
 namespace {
 
-enum MarginBit : uint8_t { kWrong = 1, kRightOn0 = 2, kRightOn1 = 4, kWavered = 8 };
+enum MarginBit : uint8_t {
+  kWrong = 1,
+  kRightOn0 = 2,
+  kRightOn1 = 4,
+  kWavered = 8,
+  kUndecided = 16
+};
 
 // Calls `visit(index, row, col)` for each nanoblock in the margin.
 template <typename Visit>
@@ -26,7 +32,7 @@ MeshTest::MeshTest(const v1::Fabric& fabric)
     : fabric_(fabric),
       k_(static_cast<int>(mesh().wires())),
       all_(AllWires(k_)),
-      readings_{NoNanoblocks(), {NoNanoblocks(), NoNanoblocks()}, NoNanoblocks()},
+      readings_{NoNanoblocks(), {NoNanoblocks(), NoNanoblocks()}, NoNanoblocks(), NoNanoblocks()},
       least_{std::vector<Wires>(mesh().rows()), std::vector<Wires>(mesh().cols())},
       most_(least_),
       margin_(mesh().rows() + mesh().cols() + BlockPlane::kMargin) {}
@@ -110,7 +116,10 @@ absl::Status MeshTest::Weigh(const v1::Step& step, absl::string_view seen, const
   wavering_ = false;
   next_row_ = 0;
   ++reconfiguration_;
-  if (++trial_ == passes_.front().trials.size()) EndPass();
+  const bool last = trial_ + 1 == passes_.front().trials.size();
+  if (last || passes_.front().after_trial) Report();
+  trial_ = last ? 0 : trial_ + 1;
+  if (last) passes_.pop_front();
   return absl::OkStatus();
 }
 
@@ -122,24 +131,31 @@ void MeshTest::TallyReaders(absl::string_view seen, size_t rows, const Doubts& d
          bytes(readings_.wrong.Row(next_row_)), bytes(readings_.right[expected()].Row(next_row_)),
          static_cast<size_t>(bytes(readings_.wrong.Row(1)) - bytes(readings_.wrong.Row(0)))},
         expected());
-  for (size_t at = 0; !doubts.wavering.empty() && at < rows * row_bytes; ++at)
-    bytes(readings_.wavered.Row(next_row_ + at / row_bytes))[at % row_bytes] |= doubts.wavering[at];
+  any_undecided_ |= !doubts.undecided.empty();
+  for (const auto& [plane, mask] : {std::pair(&readings_.wavered, &doubts.wavering),
+                                    {&readings_.undecided, &doubts.undecided}}) {
+    for (size_t at = 0; !mask->empty() && at < rows * row_bytes; ++at)
+      bytes(plane->Row(next_row_ + at / row_bytes))[at % row_bytes] |= (*mask)[at];
+  }
 }
 
-void MeshTest::EndPass() {
+// Hands the readings to the pass, and clears them.
+void MeshTest::Report() {
   ForMargin(mesh(), [&](size_t index, size_t row, size_t col) {
     const uint8_t bits = std::exchange(margin_[index], 0);
     readings_.wrong.Set(row, col, bits & kWrong);
     readings_.right[0].Set(row, col, bits & kRightOn0);
     readings_.right[1].Set(row, col, bits & kRightOn1);
     readings_.wavered.Set(row, col, bits & kWavered);
+    readings_.undecided.Set(row, col, bits & kUndecided);
   });
-  passes_.front().conclude(readings_);
-  passes_.pop_front();
-  trial_ = 0;
-  for (BlockPlane* plane :
-       {&readings_.wrong, &readings_.right[0], &readings_.right[1], &readings_.wavered})
+  Pass& pass = passes_.front();
+  pass.after_trial ? pass.after_trial(trial_, readings_) : pass.conclude(readings_);
+  for (BlockPlane* plane : {&readings_.wrong, &readings_.right[0], &readings_.right[1]})
     plane->Clear();
+  if (!std::exchange(any_undecided_, false)) return;
+  readings_.wavered.Clear();
+  readings_.undecided.Clear();
 }
 
 // What a block on the edge or beyond it delivers outwards.
@@ -172,7 +188,7 @@ void MeshTest::ReadMargin() {
     };
     const bool reading = read(least_);
     if (in_doubt && read(most_) != reading) {
-      margin_[index] |= kWrong | (wavering_ ? kWavered : 0);
+      margin_[index] |= kWrong | kUndecided | (wavering_ ? kWavered : 0);
     } else {
       margin_[index] |= reading != expected() ? kWrong : reading ? kRightOn1 : kRightOn0;
     }

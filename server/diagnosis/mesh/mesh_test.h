@@ -20,7 +20,6 @@ class MeshTest : public Checkable {
   absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) final;
   std::optional<v1::Step> Peek() const final;
 
- protected:
   struct Trial {
     // One for each place of the bands; places that are left out are idle.
     std::vector<std::variant<NanoProgram, SwitchProgram>> programs;
@@ -29,9 +28,10 @@ class MeshTest : public Checkable {
 
   // Over the trials of a pass, for each reader. Other bits mean nothing.
   struct Readings {
-    BlockPlane wrong;     // It was wrong at least once.
-    BlockPlane right[2];  // It was right at least once about a 0, and about a 1.
-    BlockPlane wavered;   // An intermittent fault kept changing it. That counts as wrong too.
+    BlockPlane wrong;      // It was wrong at least once.
+    BlockPlane right[2];   // It was right at least once about a 0, and about a 1.
+    BlockPlane wavered;    // An intermittent fault kept changing it. That counts as wrong too.
+    BlockPlane undecided;  // For that or any other reason.
   };
 
   struct Pass {
@@ -39,8 +39,11 @@ class MeshTest : public Checkable {
     std::vector<Trial> trials;
     std::function<void(Readings&)> conclude;  // May use the readings up.
     std::function<bool()> needed;             // Asked when its turn comes; null for always.
+    // In place of `conclude`: takes the readings of each trial on their own.
+    std::function<void(size_t trial, Readings&)> after_trial;
   };
 
+ protected:
   explicit MeshTest(const v1::Fabric& fabric);
 
   void Add(Pass pass) { passes_.push_back(std::move(pass)); }
@@ -69,7 +72,7 @@ class MeshTest : public Checkable {
   v1::Step Window(const v1::MeshStep& work, uint64_t reconfiguration) const;
   void TallyReaders(absl::string_view seen, size_t rows, const Doubts& doubts);
   void ReadMargin();
-  void EndPass();
+  void Report();
   Outputs Beyond(const Edges& edges, int64_t row, int64_t col) const;
   bool expected() const { return passes_.front().trials[trial_].expected; }
 
@@ -80,9 +83,10 @@ class MeshTest : public Checkable {
   v1::MeshStep step_;
   Tile tile_;
   Readings readings_;
-  Edges least_;            // With undecided readings low,
-  Edges most_;             // and high.
-  bool wavering_ = false;  // Somewhere in this trial.
+  Edges least_;                 // With undecided readings low,
+  Edges most_;                  // and high.
+  bool wavering_ = false;       // Somewhere in this trial.
+  bool any_undecided_ = false;  // Since the readings were last cleared.
   // The margin's own tallies: the padding of a row of readings overlaps its bits in the planes.
   std::vector<uint8_t> margin_;
 };

@@ -16,28 +16,20 @@ class Programmer {
   using Net = GateNetwork::Net;
 
   Programmer(const GateNetwork& network, const WireGraph& graph, const Layout& layout)
-      : network_(network),
-        graph_(graph),
-        layout_(layout),
-        k_(graph.k()),
-        taken_(graph.node_count() / 2) {}
+      : network_(network), graph_(graph), layout_(layout), k_(graph.k()) {
+    for (const WireUse& use : layout.wires) wires_.try_emplace({use.net, use.node}, use.wire);
+  }
 
   v1::MeshConfiguration Run() && {
-    // The gates' wires are fixed, so they choose first.
     for (size_t g = 0; g < network_.gates.size(); ++g) AddGate(g);
+    for (const WireUse& use : layout_.wires) {
+      if (use.parent >= 0)
+        Connect(layout_.wires[use.parent].node, layout_.wires[use.parent].wire, use.node, use.wire);
+      if (use.parent < 0 && network_.DriverOf(use.net) < 0) AddInput(use.net, use.node, use.wire);
+    }
     std::map<Net, v1::MeshPin> exits;
     for (Net net = 0; net < network_.net_count(); ++net) {
       const Route& route = layout_.routes[net];
-      for (size_t i = 0; i < route.nodes.size(); ++i) {
-        const Node node = route.nodes[i];
-        const int parent = route.parents[i];
-        for (Wires wires = WiresOf(net, node); wires != 0; wires &= wires - 1) {
-          const int wire = std::countr_zero(wires);
-          if (parent >= 0)
-            Connect(route.nodes[parent], FirstWire(net, route.nodes[parent]), node, wire);
-          if (parent < 0 && network_.DriverOf(net) < 0) AddInput(net, node, wire);
-        }
-      }
       if (route.exit < 0) continue;
       const Node node = route.nodes[route.exit];
       PassThrough(node, FirstWire(net, node));
@@ -70,35 +62,23 @@ class Programmer {
     return std::get<SwitchProgram>(programs_.try_emplace(place, SwitchProgram(k_)).first->second);
   }
 
-  void Give(Net net, Node node, Wires wires) {
-    wires_[{net, node}] |= wires;
-    taken_[WireGraph::ChannelOf(node)] |= wires;
-  }
-
-  Wires WiresOf(Net net, Node node) {
-    if (!wires_.contains({net, node}))
-      Give(net, node, Wire(std::countr_one(taken_[WireGraph::ChannelOf(node)])));
-    return wires_[{net, node}];
-  }
-  int FirstWire(Net net, Node node) { return std::countr_zero(WiresOf(net, node)); }
+  int FirstWire(Net net, Node node) const { return wires_.at({net, node}); }
 
   void AddGate(size_t g) {
     const GateNetwork::Gate& gate = network_.gates[g];
     const Cell cell = layout_.cells[g];
-    const uint8_t state = graph_.StateAt(cell);
-    const size_t count = state == kGood ? gate.inputs.size() : k_ - 1;
-    Wires inputs = 0;
-    for (size_t i = 0; i < count; ++i) {
-      const Wires wire = Wire(static_cast<int>(i) + gate.is_or);
-      Give(gate.inputs[std::min(i, gate.inputs.size() - 1)], graph_.GateInput(cell, gate.is_or),
-           wire);
-      inputs |= wire;
-    }
-    Give(network_.NetOf(g), graph_.GateOutput(cell, gate.is_or), Wire(gate.is_or ? k_ - 1 : 0));
     NanoProgram& program = Nanoblock(cell);
-    program = state != kGood ? ProvenProgram(k_, state)
-                             : Gates(k_, gate.is_or ? program.horizontal.input : inputs,
-                                     gate.is_or ? inputs : program.vertical.input);
+    if (const uint8_t state = graph_.StateAt(cell); state != kGood) {
+      program = ProvenProgram(k_, state);
+      return;
+    }
+    Wires inputs = 0;
+    for (const Net net : gate.inputs)
+      inputs |= Wire(FirstWire(net, graph_.GateInput(cell, gate.is_or)));
+    const Wires output = Wire(FirstWire(network_.NetOf(g), graph_.GateOutput(cell, gate.is_or)));
+    (gate.is_or ? program.vertical : program.horizontal).input |= inputs;
+    (gate.is_or ? program.horizontal.down : program.vertical.up) |= output;
+    program.Connect(gate.is_or ? output : inputs, gate.is_or ? inputs : output);
   }
 
   // Lets a signal that a switchblock delivers into its nanoblock.
@@ -149,8 +129,8 @@ class Programmer {
   const WireGraph& graph_;
   const Layout& layout_;
   const int k_;
-  std::vector<Wires> taken_;  // By channel.
-  absl::flat_hash_map<std::pair<Net, Node>, Wires> wires_;
+
+  absl::flat_hash_map<std::pair<Net, Node>, int> wires_;
   std::map<std::pair<int, int>, std::variant<NanoProgram, SwitchProgram>> programs_;
   v1::MeshConfiguration configuration_;
 };

@@ -3,6 +3,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "model/base/random.h"
 #include "server/mapping/mesh/path_search.h"
+#include "server/mapping/mesh/wire_assignment.h"
 
 namespace nanoate {
 namespace {
@@ -25,6 +26,8 @@ class Router {
         prices_(used_.size(), 1),
         search_(graph, prices_),
         gate_at_(graph.node_count()) {
+    for (uint32_t channel = 0; channel < used_.size(); ++channel)
+      room_.push_back(graph.Capacity(channel));
     for (uint32_t g = 0; g < network.gates.size(); ++g) {
       for (const Net net : network.gates[g].inputs) readers_[net].push_back(g);
       Occupy(g, 1);
@@ -51,7 +54,11 @@ class Router {
       }
       if (options_.move_gates && round >= kRoundsBeforeMoving) MoveCongestedGates();
       const size_t excess = RaisePrices();
-      if (excess == 0) return std::move(layout_);
+      if (excess == 0) {
+        if (Assign()) return std::move(layout_);
+        std::tie(best, best_round) = std::pair(SIZE_MAX, round);
+        continue;
+      }
       if (excess < 0.9 * best) std::tie(best, best_round) = std::pair(excess, round);
       // With this much left, a larger window is the quicker way.
       if (round >= 6 && excess > 4 * (network_.gates.size() + 20) / (round - 5)) break;
@@ -60,7 +67,19 @@ class Router {
   }
 
  private:
-  bool Overfull(Node node) const { return used_[WireGraph::ChannelOf(node)] > graph_.k(); }
+  // Where the wires cannot be chosen, one net fewer has to do.
+  bool Assign() {
+    const std::vector<uint32_t> failed = AssignWires(network_, graph_, layout_);
+    for (const uint32_t channel : failed) {
+      room_[channel] = std::min(room_[channel], used_[channel] - 1);
+      Reprice(channel);
+    }
+    return failed.empty();
+  }
+
+  bool Overfull(Node node) const {
+    return used_[WireGraph::ChannelOf(node)] > room_[WireGraph::ChannelOf(node)];
+  }
   Node InputOf(uint32_t g) const {
     return graph_.GateInput(layout_.cells[g], network_.gates[g].is_or);
   }
@@ -69,7 +88,7 @@ class Router {
   }
 
   void Reprice(uint32_t channel) {
-    const int excess = std::max(0, used_[channel] + 1 - graph_.k());
+    const int excess = std::max(0, used_[channel] + 1 - room_[channel]);
     // A channel gets a little dearer as it fills, which leaves room for nets that have no choice.
     const float share = static_cast<float>(used_[channel]) / graph_.k();
     prices_[channel] = (1 + history_[channel] + 2 * share * share) * (1 + pressure_ * excess);
@@ -92,9 +111,9 @@ class Router {
     pressure_ = std::min(pressure_ * 1.4F, 30.0F);
     size_t excess = 0;
     for (uint32_t channel = 0; channel < used_.size(); ++channel) {
-      if (used_[channel] < graph_.k()) continue;
-      excess += used_[channel] - graph_.k();
-      history_[channel] += 0.5F * (used_[channel] - graph_.k());
+      if (used_[channel] < room_[channel]) continue;
+      excess += used_[channel] - room_[channel];
+      history_[channel] += 0.5F * (used_[channel] - room_[channel]);
       Reprice(channel);
     }
     return excess;
@@ -241,6 +260,7 @@ class Router {
   std::vector<std::vector<uint32_t>> readers_;  // By net.
   std::vector<bool> leaves_;
   std::vector<int> used_;  // By channel.
+  std::vector<int> room_;
   std::vector<float> history_;
   std::vector<float> prices_;
   float pressure_ = 1;  // What a wire beyond a channel's k adds to its price.

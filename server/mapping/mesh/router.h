@@ -17,10 +17,19 @@ struct Route {
   int exit = -1;             // The index of the node at which a sink leaves.
 };
 
+// One wire of a channel that a net has. A node has one, or at a damaged gate several.
+struct WireUse {
+  GateNetwork::Net net;
+  WireGraph::Node node;
+  int parent;  // The index of the use that drives it, or -1.
+  int wire = -1;
+};
+
 // Gates on their blocks, and the wires between them.
 struct Layout {
-  std::vector<Cell> cells;    // By gate.
-  std::vector<Route> routes;  // By net.
+  std::vector<Cell> cells;     // By gate.
+  std::vector<Route> routes;   // By net.
+  std::vector<WireUse> wires;  // Of all routes.
 };
 
 struct RouterOptions {

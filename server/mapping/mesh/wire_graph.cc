@@ -1,6 +1,37 @@
 #include "server/mapping/mesh/wire_graph.h"
+#include <bit>
 
 namespace nanoate {
+
+namespace {
+
+constexpr double kLossOfPartlyProven = 0.05;
+
+}  // namespace
+
+void WireGraph::AddSwitchblock(Cell cell) {
+  const SwitchProof proof = ProofAt(cell);
+  const uint32_t incoming = AllWires(k_);
+  // The wires that each kind of crosspoint can be had on.
+  uint32_t west = 0;
+  uint32_t north = 0;
+  bool joins = false;
+  for (int i = 0; i < k_; ++i) {
+    west |= proof.row(i) != 0 ? Wire(i) : 0;
+    north |= proof.row(k_ + i) & incoming;
+    joins |= proof.row(k_ + i) >> k_ != 0;
+  }
+  const auto add = [&](Cell at, bool possible, Flag flag, Node kind, uint32_t wires) {
+    const Node node = NodeAt(at, kind);
+    if (possible) flags_[node / 4] |= flag;
+    uint8_t& capacity = capacities_[ChannelOf(node)];
+    if (wires != 0) capacity = std::min<int>(capacity, std::popcount(wires));
+  };
+  add({cell.row, cell.col - 1}, west != 0, kEastSwitch, 0, west);
+  add({cell.row - 1, cell.col}, north != 0, kSouthSwitch, kVertical, north);
+  add({cell.row, cell.col + 1}, joins, kWestSwitch, 0, proof.horizontals() >> k_);
+  add({cell.row + 1, cell.col}, joins, kNorthSwitch, kVertical, proof.verticals() >> k_);
+}
 
 WireGraph::WireGraph(const v1::Mesh& mesh, MeshWindow window)
     : window_(std::move(window)),
@@ -8,23 +39,25 @@ WireGraph::WireGraph(const v1::Mesh& mesh, MeshWindow window)
       rows_(static_cast<int>(area().rows)),
       cols_(static_cast<int>(area().cols)),
       width_((cols_ + 2) | 1),
-      flags_((rows_ + 2) * width_ / 2 + 1) {
+      flags_((rows_ + 2) * width_ / 2 + 1),
+      capacities_(2 * flags_.size(), k_) {
   edges_ = (area().left == 0) << v1::EDGE_WEST | (area().top == 0) << v1::EDGE_NORTH |
            (area().left + area().cols == mesh.cols()) << v1::EDGE_EAST |
            (area().top + area().rows == mesh.rows()) << v1::EDGE_SOUTH;
-  defect_rate_ =
-      1 - static_cast<double>(std::ranges::count(window_.states, kGood)) / window_.states.size();
-  const auto flag = [&](int row, int col, Flag bit) {
-    return StateAt({row, col}) == kGood ? bit : 0;
-  };
-  for (int row = -1; row <= rows_; ++row) {
-    for (int col = -(row & 1); col <= cols_; col += 2) {
-      flags_[NodeAt({row, col}, 0) / 4] = flag(row, col, kWhole) | flag(row, col - 1, kWestSwitch) |
-                                          flag(row - 1, col, kNorthSwitch) |
-                                          flag(row, col + 1, kEastSwitch) |
-                                          flag(row + 1, col, kSouthSwitch);
+  double lost = 0;
+  for (int row = 0; row < rows_; ++row) {
+    for (int col = 0; col < cols_; ++col) {
+      const uint8_t state = StateAt({row, col});
+      lost += state == kPartlyProven ? kLossOfPartlyProven : state != kGood;
+      if ((row + col) % 2 == 1) {
+        AddSwitchblock({row, col});
+      } else if (state == kGood) {
+        flags_[NodeAt({row, col}, 0) / 4] |= kWhole;
+      }
     }
   }
+  defect_rate_ = lost / window_.states.size();
+
   // The tester stands in for a switchblock before a nanoblock, and for a nanoblock before a
   // switchblock.
   for (int row = 0; Reaches(v1::EDGE_WEST) && row < rows_; ++row) {

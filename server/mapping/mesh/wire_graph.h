@@ -1,6 +1,7 @@
 // The part of a mesh that is being mapped onto, as placers and routers see it.
 //
-// A switchblock can join any wires, so only their number matters: a nanoblock's k horizontal wires
+// A switchblock can join nearly any wires, so for the routes only their number matters, and
+// AssignWires chooses them afterwards: a nanoblock's k horizontal wires
 // are one *channel*, together with the wires of the switchblock that feed them, and its vertical
 // wires are another. A *node* is a signal in a channel, and says whether the switchblock drives it
 // or a crosspoint of the nanoblock does. There are three moves:
@@ -57,6 +58,13 @@ class WireGraph {
     return window_.State(area().top + cell.row, area().left + cell.col);
   }
 
+  SwitchProof ProofAt(Cell cell) const {
+    return SwitchProof::Of(k_, StateAt(cell),
+                           window_.Unproven(area().top + cell.row, area().left + cell.col));
+  }
+  // The wires of a channel that both its switchblocks can use.
+  int Capacity(uint32_t channel) const { return capacities_[channel]; }
+
   Node GateInput(Cell cell, bool is_or) const { return NodeAt(cell, is_or ? kVertical : 0); }
   Node GateOutput(Cell cell, bool is_or) const {
     return NodeAt(cell, is_or ? kLocal : kVertical | kLocal);
@@ -85,7 +93,7 @@ class WireGraph {
   }
 
  private:
-  // Of a nanoblock: it is good, and so is the switchblock on each side.
+  // Of a nanoblock: it is good; and the switchblock on each side can make its move.
   enum Flag : uint8_t {
     kWhole = 1,
     kWestSwitch = 2,
@@ -94,6 +102,7 @@ class WireGraph {
     kSouthSwitch = 16
   };
 
+  void AddSwitchblock(Cell cell);
   void FindLiveNodes();
 
   MeshWindow window_;
@@ -104,6 +113,7 @@ class WireGraph {
   uint32_t edges_ = 0;
   double defect_rate_ = 0;
   std::vector<uint8_t> flags_;
+  std::vector<uint8_t> capacities_;
   std::vector<Node> entries_;
   std::vector<bool> entered_;  // By node: some entry leads to it.
   std::vector<bool> leaves_;   // It leads to some exit.

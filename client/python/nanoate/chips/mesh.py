@@ -42,7 +42,9 @@ def settle(block: Nanoblock, west: int, north: int, faults: Sequence[Fault]) -> 
     for fault in faults:
         wires = [offset + wire for offset, wire in ((0, fault.h), (k, fault.v)) if wire is not None]
         a, b = wires if len(wires) == 2 else (wires[0], wires[0] + 1)
-        if fault.fault in ("stuck0", "stuck1"):
+        if fault.fault in ("bridge_and_skip", "bridge_or_skip"):
+            shorts.append((a, b + 1, fault.fault.removesuffix("_skip")))
+        elif fault.fault in ("stuck0", "stuck1"):
             values[a] = (_STUCK, int(fault.fault[-1]))
         elif fault.fault == "open":
             cut.add(a)
@@ -69,14 +71,34 @@ def settle(block: Nanoblock, west: int, north: int, faults: Sequence[Fault]) -> 
 def _switch(block: Switchblock, west: int, north: int, faults: Sequence[Fault]) -> tuple[int, int]:
     k = len(block.crosspoints) // 2
     ones = (1 << k) - 1
-    if faults:
-        return (ones, ones) if faults[-1].fault == "stuck1" else (0, 0)
-    levels = west | north << 2 * k
-    for group in _groups((h, 2 * k + v) for h, row in enumerate(block.crosspoints) if row
-                         for v in range(2 * k) if row >> v & 1):
+    joins = {(h, 2 * k + v) for h, row in enumerate(block.crosspoints) if row
+             for v in range(2 * k) if row >> v & 1}
+    dead, bridges = set(), set()
+    having = {"stuck0": 0, "stuck1": 0, "open": 0}  # A word of all wires for each.
+    for fault in reversed(faults):
+        wires = [offset + wire for offset, wire in ((0, fault.h), (2 * k, fault.v))
+                 if wire is not None]
+        if not wires:
+            return (ones, ones) if fault.fault == "stuck1" else (0, 0)
+        a, b = wires if len(wires) == 2 else (wires[0], wires[0] + 1)
+        if fault.fault in having:
+            having[fault.fault] |= 1 << a
+        elif fault.fault == "crosspoint_open":
+            dead.add((a, b))
+        elif fault.fault in ("crosspoint_on", "bridge_and"):
+            (joins if len(wires) == 2 else bridges).add((a, b))
+        else:
+            raise ValueError(f"a switchblock cannot have the fault {fault.fault!r}")
+    joins = {(a, b) for a, b in joins - dead if not having["open"] & (1 << a | 1 << b)}
+
+    given, incoming = west | north << 2 * k, ones | ones << 2 * k
+    levels = having["stuck1"] & ~having["stuck0"]
+    for group in _groups(joins | bridges):
         joined = sum(1 << wire for wire in group)
-        if levels & joined:
-            levels |= joined
+        driven_high = joined & incoming and not joined & incoming & ~given
+        is_high = (driven_high or joined & having["stuck1"]) and not joined & having["stuck0"]
+        levels = levels | joined if is_high else levels & ~joined
+    levels &= ~having["open"]
     return levels >> k & ones, levels >> 3 * k
 
 

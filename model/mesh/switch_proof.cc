@@ -1,0 +1,110 @@
+#include "model/mesh/switch_proof.h"
+
+#include <algorithm>
+
+namespace nanoate {
+
+int NumberOf(int k, SwitchPart part) {
+  if (part.v < 0 || part.h < 0) return part.v < 0 ? part.h : 2 * k + part.v;
+  return 4 * k + (part.h < k ? part.h * k + part.v - k : k * k + (part.h - k) * 2 * k + part.v);
+}
+
+SwitchPart PartNumbered(int k, int number) {
+  if (number < 4 * k)
+    return number < 2 * k ? SwitchPart{number, -1} : SwitchPart{-1, number - 2 * k};
+  number -= 4 * k;
+  if (number < k * k) return {number / k, k + number % k};
+  number -= k * k;
+  return {k + number / (2 * k), number % (2 * k)};
+}
+
+absl::Span<const uint64_t> EntriesOf(absl::Span<const uint64_t> unproven, uint64_t first,
+                                     uint64_t end) {
+  const auto* from = std::ranges::lower_bound(unproven, UnprovenEntry(first, 0));
+  return {from, static_cast<size_t>(std::lower_bound(from, unproven.end(), UnprovenEntry(end, 0)) -
+                                    from)};
+}
+
+void DropStaleEntries(DefectMap& map) {
+  std::erase_if(map.unproven,
+                [&](uint64_t entry) { return map.states[SiteOfEntry(entry)] != kPartlyProven; });
+}
+
+SwitchProof SwitchProof::Needed(int k, Wires west, Wires north) {
+  SwitchProof proof(k);
+  const uint32_t south = uint32_t{AllWires(k)} << k;
+  for (int i = 0; i < k; ++i) {
+    if (west & Wire(i)) proof.rows_[i] = south;
+    if (west | north) proof.rows_[k + i] = south | north;
+  }
+  return proof;
+}
+
+SwitchProof SwitchProof::Of(int k, uint8_t state, absl::Span<const uint64_t> entries) {
+  if (state != kGood && state != kPartlyProven) return SwitchProof(k);
+  SwitchProof proof = Needed(k, AllWires(k), AllWires(k));
+  for (const uint64_t entry : entries) proof.Drop(PartNumbered(k, NumberOfEntry(entry)));
+  return proof;
+}
+
+uint32_t SwitchProof::horizontals() const {
+  uint32_t wires = 0;
+  for (int h = 0; h < 2 * k_; ++h) wires |= rows_[h] != 0 ? 1U << h : 0;
+  return wires;
+}
+
+uint32_t SwitchProof::verticals() const {
+  uint32_t wires = 0;
+  for (int h = 0; h < 2 * k_; ++h) wires |= rows_[h];
+  return wires;
+}
+
+bool SwitchProof::Covers(const SwitchProgram& program) const {
+  for (int h = 0; h < 2 * k_; ++h) {
+    if ((program.row(h) & ~rows_[h]) != 0) return false;
+  }
+  return true;
+}
+
+void SwitchProof::Drop(SwitchPart part) {
+  for (int h = 0; h < 2 * k_; ++h) {
+    if (part.h < 0 || part.h == h) rows_[h] &= part.v < 0 ? 0 : ~(1U << part.v);
+  }
+}
+
+uint8_t SwitchProof::Conclude(const SwitchProof& needed, uint64_t site,
+                              std::vector<uint64_t>& entries) const {
+  if (horizontals() == 0) return kUnusableBlock;
+  SwitchProof missing = needed;
+  const size_t before = entries.size();
+  const auto list = [&](SwitchPart part) {
+    entries.push_back(UnprovenEntry(site, NumberOf(k_, part)));
+  };
+  ForEachBit(needed.horizontals() & ~horizontals(), [&](int h) {
+    list({h, -1});
+    missing.Drop({h, -1});
+  });
+  ForEachBit(needed.verticals() & ~verticals(), [&](int v) {
+    list({-1, v});
+    missing.Drop({-1, v});
+  });
+  for (int h = 0; h < 2 * k_; ++h)
+    ForEachBit(missing.rows_[h] & ~rows_[h], [&](int v) { list({h, v}); });
+  return entries.size() == before ? kGood : kPartlyProven;
+}
+
+Outputs DrivenWires(int k, uint8_t state) {
+  if (state == kGood) return {AllWires(k), AllWires(k)};
+  return {state == kGatesOnly || state == kOrOnly ? Wire(k - 1) : Wires{0},
+          state == kGatesOnly || state == kAndOnly ? Wire(0) : Wires{0}};
+}
+
+SwitchProof NeededOf(const DefectMap& map, size_t row, size_t col) {
+  const int k = static_cast<int>(map.fabric.mesh().wires());
+  const size_t cols = map.fabric.mesh().cols();
+  const size_t site = row * cols + col;
+  return SwitchProof::Needed(k, DrivenWires(k, col == 0 ? kGood : map.states[site - 1]).east,
+                             DrivenWires(k, row == 0 ? kGood : map.states[site - cols]).south);
+}
+
+}  // namespace nanoate
