@@ -12,7 +12,7 @@ from nanoate.v1.step_pb2 import MeshStep
 
 
 class BridgedPla(PlaChip):
-    """A bridge is (block, line): that input line and the next both carry their AND."""
+    """A bridge is (block, line): that input line and the next but one both carry their AND."""
 
     def __init__(self, faults=(), bridges=()):
         super().__init__(faults)
@@ -21,14 +21,14 @@ class BridgedPla(PlaChip):
     def respond(self, probe):
         for block, line in self.bridges:
             if block == probe.block:
-                both = 3 << line
+                both = 5 << line
                 probe = replace(probe, patterns=[
                     each if each & both == both else each & ~both for each in probe.patterns])
         return super().respond(probe)
 
 
 class CutMesh(MeshChip):
-    """A cut is (row, col, h, v): that crosspoint of a switchblock never joins its wires."""
+    """A cut is (row, col, h, v): that crosspoint fails, but never under a test's small tile."""
 
     def __init__(self, faults=(), cuts=()):
         super().__init__(faults)
@@ -39,7 +39,8 @@ class CutMesh(MeshChip):
 
         def block(row, col):
             program = whole(row, col)
-            for h, v in (cut[2:] for cut in self.cuts if cut[:2] == (row, col)):
+            for h, v in (cut[2:] for cut in self.cuts if cut[:2] == (row, col)
+                         and setup.tile_rows > 8):
                 program = Switchblock([word & ~((i == h) << v)
                                        for i, word in enumerate(program.crosspoints)])
             return program

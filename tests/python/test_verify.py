@@ -62,7 +62,7 @@ def small_mesh(desk, side=14):
 def plant_in_pla(configuration, draw):
     pla, block = configuration.fabric.pla, draw.choice(configuration.pla.blocks).block
     if draw.random() < 0.3:
-        return BridgedPla(bridges=[(block, draw.randrange(pla.inputs - 1))])
+        return BridgedPla(bridges=[(block, draw.randrange(pla.inputs - 2))])
     line = draw.choice([{"input": draw.randrange(pla.inputs)},
                         {"output": draw.randrange(pla.outputs)}])
     kind = draw.choice(["open", "closed", "closed", "broken"])

@@ -169,7 +169,7 @@ TEST_F(Protocol, ADeadlineStopsAMappingAndStoresNothing) {
   EXPECT_EQ(Must(RPC(service_, ListMappings, "")).mappings_size(), 0);
 }
 
-TEST(Protocol, ARunThatCannotBeReplayedBeginsAgain) {
+TEST(Replay, ARunThatCannotBeReplayedBeginsAgain) {
   Service service;
   const v1::Fabric fabric = MeshFabric(8, 8, 3);
   const auto chip = Sim(fabric, "block=0.2");
@@ -180,7 +180,7 @@ TEST(Protocol, ARunThatCannotBeReplayedBeginsAgain) {
   stale.mutable_observation()->set_data(
       Must(chip->Apply(Must(RPC(service, GetStep, absl::StrCat("run_id: ", id))).step())));
   // As if another version had planned that step for the default strategy.
-  Must(Must(Database::Open(service.database()))->Write([&](Sql& sql) {
+  Must(Must(Database::Open(service.database(), {}))->Write([&](Sql& sql) {
     v1::Run run = Must(store::GetRun(sql, id));
     run.mutable_spec()->mutable_test()->set_strategy("adaptive");
     store::UpdateRun(sql, run);
