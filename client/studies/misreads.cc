@@ -10,13 +10,13 @@
 namespace nanoate {
 namespace {
 
-struct Bench {
+struct FaultyBench {
   const char* name;
   const char* key;
   double rate;
 };
 
-constexpr Bench kBenches[] = {
+constexpr FaultyBench kBenches[] = {
     {"truthful", nullptr, 0},
     {"1e-3 both ways", "misread", 1e-3},
     {"1e-3 up", "misread_up", 1e-3},
@@ -70,7 +70,8 @@ struct Subject {
   const Circuit* circuit = nullptr;  // To configure.
 };
 
-absl::StatusOr<BenchTotals> OnEveryChip(Lab& lab, const Subject& subject, const Bench& bench) {
+absl::StatusOr<BenchTotals> OnEveryChip(Lab& lab, const Subject& subject,
+                                        const FaultyBench& bench) {
   BenchTotals totals;
   for (int chip = 1; chip <= std::max(3, subject.chips * lab.samples()); ++chip) {
     SimSpec sim{.seed = static_cast<uint64_t>(chip), .rates = subject.rates};
@@ -116,7 +117,7 @@ absl::StatusOr<Figures> StudyMisreads(Lab& lab) {
                "For the truthful tester: over the same runs without their checks."};
   for (const Subject& subject : subjects) {
     BenchTotals truthful;
-    for (const Bench& bench : kBenches) {
+    for (const FaultyBench& bench : kBenches) {
       ASSIGN_OR_RETURN(const BenchTotals totals, OnEveryChip(lab, subject, bench));
       if (bench.key == nullptr) truthful = totals;
       const double before = truthful.steps - (bench.key == nullptr ? truthful.check_steps : 0);

@@ -4,6 +4,17 @@
 
 namespace nanoate {
 
+namespace {
+
+// Where faults come and go and misreads are rare, one read that differs is such a fault. To read on
+// until it is outvoted would give the fault more chances to hide.
+bool Wavers(const Ballot::Votes& votes, const Noise& noise) {
+  constexpr double kRareMisreads = 2e-3;
+  return noise.intermittent && votes.dissent() > (noise.misread_rate < kRareMisreads ? 0 : 1);
+}
+
+}  // namespace
+
 void Ballot::Add(const v1::Observation& observation) {
   if (reads_ == 0) first_ = other_ = observation.data();
   const std::vector<uint32_t> unsure = readings_.Marked(observation.unsure());
@@ -41,8 +52,7 @@ bool Ballot::Settled(const Noise& noise, double doubtful_share) const {
   if (reads_ < noise.margin) return false;
   if (reads_ >= 2 * noise.margin + 4) return true;
   const auto open = std::ranges::count_if(disputed_, [&](const auto& entry) {
-    return entry.second.lead() < noise.margin &&
-           !(noise.intermittent && entry.second.dissent() > 1);
+    return entry.second.lead() < noise.margin && !Wavers(entry.second, noise);
   });
   if (open == 0) return true;
   // Two reads more decide a reading with one misread, and expose one that wavers.
@@ -57,9 +67,9 @@ Doubts Ballot::DoubtsAt(const Noise& noise) const {
     readings_.Mark(mask, slot);
   };
   for (const auto& [slot, votes] : disputed_) {
-    if (votes.lead() >= noise.margin) continue;
+    if (votes.lead() >= noise.margin && !Wavers(votes, noise)) continue;
     mark(doubts.undecided, slot);
-    if (noise.intermittent && votes.dissent() > 1) mark(doubts.wavering, slot);
+    if (Wavers(votes, noise)) mark(doubts.wavering, slot);
   }
   return doubts;
 }

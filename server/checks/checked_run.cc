@@ -97,7 +97,11 @@ class CheckedRun : public Strategy {
     end_checked_ = false;
   }
 
-  Noise ReadsNeeded() const { return policy_.weighs ? Noise{1} : noise_; }
+  Noise ReadsNeeded() const {
+    if (policy_.weighs) return {1};
+    return {noise_.margin + (noise_.intermittent ? policy_.more_if_intermittent : 0),
+            noise_.misread_rate, noise_.intermittent};
+  }
   bool Settled(const Poll& poll) const {
     return poll.ballot && poll.ballot->Settled(ReadsNeeded(), policy_.doubtful_share);
   }
@@ -182,6 +186,7 @@ class CheckedRun : public Strategy {
       return false;
     }
     // The first estimate of the rate is a cautious one.
+    noise_.misread_rate = model_.Advise().misread_rate;
     if (noise_.margin > 2 && !policy_.weighs)
       noise_.margin = std::clamp(model_.Advise().margin, 2, noise_.margin);
     return true;

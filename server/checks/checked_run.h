@@ -16,6 +16,8 @@ struct CheckPolicy {
   bool confirms = false;
   // One check for so many of its steps.
   int steps_for_check = 4;
+  // Reads beyond the margin, where one part has many places for an intermittent fault.
+  int more_if_intermittent = 0;
   // The share of a step's readings that it can do without.
   double doubtful_share = 0.002;
   // Every contact of the probe is expected to show both levels, not only some.

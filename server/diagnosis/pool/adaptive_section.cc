@@ -79,7 +79,7 @@ class AdaptiveSection : public SectionPlanner {
       good_at_progress_ = proof.good();
       idle_harvests_ = 0;
     }
-    return idle_harvests_ > (proof.good() == 0 ? 12 : 3) * noise_.margin;
+    return idle_harvests_ > (proof.good() == 0 ? 12 : 2) * noise_.margin;
   }
 
   // With a little noise, so that the same beliefs do not give the same circuits twice.

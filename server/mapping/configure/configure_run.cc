@@ -239,9 +239,9 @@ absl::Status CheckRoom(const ConfigurePlan& plan) {
 
 std::unique_ptr<Strategy> MakeConfigureRun(ConfigurePlan plan, const v1::Checks* checks) {
   if (checks == nullptr) return std::make_unique<ConfigureRun>(std::move(plan), Noise());
-  // An undecided reading looks like a fault to the search, and costs it tries.
+
   return MakeCheckedRun(
-      plan.configuration.fabric(), *checks, {.confirms = true, .doubtful_share = 0.0005},
+      plan.configuration.fabric(), *checks, {.confirms = true, .more_if_intermittent = 2},
       [plan](const Noise& noise) { return std::make_unique<ConfigureRun>(plan, noise); });
 }
 

@@ -73,7 +73,8 @@ def _switch(block: Switchblock, west: int, north: int, faults: Sequence[Fault]) 
     ones = (1 << k) - 1
     joins = {(h, 2 * k + v) for h, row in enumerate(block.crosspoints) if row
              for v in range(2 * k) if row >> v & 1}
-    dead, bridges = set(), set()
+    dead: set[tuple[int, int]] = set()
+    bridges: set[tuple[int, int]] = set()
     having = {"stuck0": 0, "stuck1": 0, "open": 0}  # A word of all wires for each.
     for fault in reversed(faults):
         wires = [offset + wire for offset, wire in ((0, fault.h), (2 * k, fault.v))

@@ -14,8 +14,8 @@ _OF_LINES = ("bridge_and", "bridge_or", "stuck0", "stuck1", "undelivered", "unde
 
 def _settle(levels: int, lines: str, faults: Sequence[Fault]) -> int:
     """The word of the input, product or output lines, once they are stuck and bridged."""
-    at = [(fault.fault, getattr(fault, lines)) for fault in faults
-          if getattr(fault, lines) is not None]
+    at: list[tuple[str, int]] = [(fault.fault, getattr(fault, lines)) for fault in faults
+                                 if getattr(fault, lines) is not None]
     low = sum({1 << line for kind, line in at if kind == "stuck0"})
     high = sum({1 << line for kind, line in at if kind == "stuck1"})
     levels = (levels | high) & ~low
