@@ -16,6 +16,11 @@ function(nanoate_own_code target)
     target_link_options(${target} PRIVATE -fsanitize=address,undefined)
   endif()
 
+  if(NANOATE_RACES)
+    target_compile_options(${target} PRIVATE -fsanitize=thread)
+    target_link_options(${target} PRIVATE -fsanitize=thread)
+  endif()
+
   # Nearly all of clang-tidy's time goes on the libraries' headers, so it gets the files of a folder
   # as one unit. File-local names must therefore differ within a folder.
   get_target_property(sources ${target} SOURCES)

@@ -21,6 +21,11 @@ endforeach()
 # Only in the package, since these have fixed places.
 install(FILES server.conf DESTINATION /etc/nanoate COMPONENT system EXCLUDE_FROM_ALL)
 install(FILES nanoate.service DESTINATION /lib/systemd/system COMPONENT system EXCLUDE_FROM_ALL)
+set(python /usr/lib/python3/dist-packages)
+install(DIRECTORY ${root}/client/python/nanoate DESTINATION ${python} COMPONENT system EXCLUDE_FROM_ALL
+  PATTERN __pycache__ EXCLUDE PATTERN *_pb2* EXCLUDE)
+install(CODE "execute_process(COMMAND_ERROR_IS_FATAL ANY COMMAND /usr/bin/python3
+  ${root}/client/python/generate.py \$ENV{DESTDIR}${python})" COMPONENT system EXCLUDE_FROM_ALL)
 
 # The C++ client library.
 set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME library)
@@ -53,7 +58,8 @@ set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION electronics)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "adduser, berkeley-abc, fonts-dejavu-core")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS
+  "adduser, berkeley-abc, fonts-dejavu-core, python3, python3-grpcio, python3-protobuf")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS yosys)
 file(GLOB CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA debian/*)
 include(CPack)

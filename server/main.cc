@@ -4,9 +4,10 @@
 #include <csignal>
 #include <iostream>
 
+#include <sys/resource.h>
 #include "model/base/log.h"
 #include "model/base/text.h"
-#include "server/rpc/server.h"
+#include "server/server.h"
 
 namespace {
 
@@ -31,7 +32,8 @@ void AddOptions(CLI::App& app, nanoate::ServerOptions& options) {
       ->type_name("FILE");
   app.config_formatter(std::make_shared<AnyTextConfig>());
   app.allow_config_extras(CLI::config_extras_mode::error);
-  add("--db", "FILE", options.database, "The SQLite database; created if missing");
+  add("--db", "FILE|URL", options.database,
+      "A SQLite file, created if missing, or postgresql://HOST/DATABASE");
   add("--listen", "HOST:PORT", options.listen, "Where to serve gRPC; port 0 picks a free one");
   add("--http", "HOST:PORT", options.http, "Where to serve the dashboard and /metrics");
   add("--tls-cert", "FILE", options.tls_certificate, "The server's certificate chain, as PEM");
@@ -44,8 +46,26 @@ void AddOptions(CLI::App& app, nanoate::ServerOptions& options) {
       ->check(CLI::Range(1, 1024).description(""));
   add("--job-queue", "N", options.job_queue, "Heavy jobs that may wait")
       ->check(CLI::Range(0, 1024).description(""));
+  app.add_flag("--worker", options.worker, "Take no calls; only map and grade the dies of lots");
+  add("--memory", "MB", options.memory_megabytes,
+      "For all runs under way; 0 means half of the machine's")
+      ->check(CLI::Range(0, 100'000'000).description(""));
   add("--drain-seconds", "N", options.drain_seconds, "How long calls may go on after SIGTERM")
       ->check(CLI::Range(0.0, 86400.0).description(""));
+}
+
+std::string Unexpected(const CLI::App& app) {
+  const std::vector<std::string> words = app.remaining();
+  return words.empty() ? "unexpected argument"
+                       : "unexpected " + nanoate::QuoteWithoutPassword(words[0]);
+}
+
+// Each connection takes one.
+void AllowAllDescriptors() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 int Serve(int argc, char** argv) {
@@ -57,6 +77,11 @@ int Serve(int argc, char** argv) {
   try {
     app.parse(argc, argv);
     if (options.listen.empty()) throw CLI::ValidationError("--listen needs HOST:PORT");
+    if (options.worker) options.listen.clear();
+  } catch (const CLI::ExtrasError&) {
+    // Without the words, which may be a URL with its password.
+    std::cerr << "nanoate-server: " << Unexpected(app) << "; see --help\n";
+    return 2;
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }
@@ -70,6 +95,7 @@ int Serve(int argc, char** argv) {
   // A file past its quota, or a browser that has left, is an error of one call.
   std::signal(SIGXFSZ, SIG_IGN);
   std::signal(SIGPIPE, SIG_IGN);
+  AllowAllDescriptors();
   nanoate::StartLog();
   if (std::getenv("GRPC_VERBOSITY") == nullptr) {
     gpr_set_log_function([](gpr_log_func_args* line) { nanoate::LogWarning(line->message); });
@@ -80,7 +106,8 @@ int Serve(int argc, char** argv) {
     std::cerr << "nanoate-server: " << nanoate::Printable(server.status().message()) << '\n';
     return absl::IsInvalidArgument(server.status()) ? 2 : 1;
   }
-  std::cout << "listening on " << (*server)->address() << '\n';
+  for (const std::string& warning : (*server)->warnings()) nanoate::LogWarning(warning);
+  std::cout << (options.worker ? "working" : "listening on " + (*server)->address()) << '\n';
   if (!options.http.empty()) std::cout << "dashboard at " << (*server)->url() << '\n';
   std::cout.flush();
   int received = 0;

@@ -15,6 +15,8 @@
 
 namespace nanoate {
 
+class Notebook;
+
 // Neither a step nor its observation should be larger; a reconfiguration that is, is cut into
 // windows.
 inline constexpr size_t kWindowBytes = size_t{1} << 20;
@@ -63,6 +65,9 @@ class Strategy {
   virtual absl::Status Take(const v1::Step& step, const v1::Observation& observation) {
     return Observe(step, observation.data());
   }
+
+  // Offered before the first Next, to a strategy whose planning is slow. It outlives the strategy.
+  virtual void UseNotebook(Notebook& /*notebook*/) {}
 
   // Asked after each Next: what is new since the last time.
   virtual Journal TakeJournal() { return {}; }

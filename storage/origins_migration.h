@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/sql.h"
+#include "storage/engines/sql.h"
 
 namespace nanoate {
 

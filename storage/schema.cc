@@ -1,6 +1,7 @@
 #include "storage/schema.h"
 
 #include <array>
+#include "storage/engines/dialect.h"
 #include "storage/origins_migration.h"
 
 namespace nanoate {
@@ -209,31 +210,56 @@ constexpr const char* kVersion2 = R"sql(
   ) STRICT;
 
   -- Dies whose newest result is simulated.
-ALTER TABLE wafers ADD COLUMN simulated INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE wafers ADD COLUMN simulated INTEGER NOT NULL DEFAULT 0;
 
--- What each site has shown of its misreads. The body is a Checks with the two fields of the site.
-CREATE TABLE site_records (
-  tester TEXT NOT NULL,
-  site INTEGER NOT NULL,
-  body BLOB NOT NULL,
-  PRIMARY KEY (tester, site)
-) STRICT;
+  -- What each site has shown of its misreads. The body is a Checks with the two fields of the site.
+  CREATE TABLE site_records (
+    tester TEXT NOT NULL,
+    site INTEGER NOT NULL,
+    body BLOB NOT NULL,
+    PRIMARY KEY (tester, site)
+  ) STRICT;
 
--- The verify run that must end before the test can be graded, or 0.
-ALTER TABLE ungraded ADD COLUMN waits_for INTEGER NOT NULL DEFAULT 0;
+  -- The verify run that must end before the test can be graded, or 0.
+  ALTER TABLE ungraded ADD COLUMN waits_for INTEGER NOT NULL DEFAULT 0;
 
--- Results that showed any defect, and the sum of their unusable parts.
-ALTER TABLE lots ADD COLUMN flawed_results INTEGER NOT NULL DEFAULT 0;
-ALTER TABLE lots ADD COLUMN unusable_parts INTEGER NOT NULL DEFAULT 0;
+  -- Results that showed any defect, and the sum of their unusable parts.
+  ALTER TABLE lots ADD COLUMN flawed_results INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE lots ADD COLUMN unusable_parts INTEGER NOT NULL DEFAULT 0;
 
--- Dies that have passed on a test that a dead probe would have given too.
-CREATE TABLE flawless (
-  die INTEGER PRIMARY KEY REFERENCES dies,
-  lot TEXT NOT NULL
-) STRICT;
-CREATE INDEX flawless_by_lot ON flawless (lot);
+  -- Dies that have passed on a test that a dead probe would have given too.
+  CREATE TABLE flawless (
+    die INTEGER PRIMARY KEY REFERENCES dies,
+    lot TEXT NOT NULL
+  ) STRICT;
+  CREATE INDEX flawless_by_lot ON flawless (lot);
 
--- The mapping of a matrix has no circuit.
+  -- The token that a tester or a lease belongs to; empty for none.
+  ALTER TABLE testers ADD COLUMN owner TEXT NOT NULL DEFAULT '';
+  ALTER TABLE leases ADD COLUMN owner TEXT NOT NULL DEFAULT '';
+
+  -- The registrations of a tester's name so far, and the newest of them that has claimed for a site.
+  ALTER TABLE testers ADD COLUMN sessions INTEGER NOT NULL DEFAULT 0;
+  CREATE TABLE site_sessions (
+    tester TEXT NOT NULL,
+    site INTEGER NOT NULL,
+    session INTEGER NOT NULL,
+    PRIMARY KEY (tester, site)
+  ) STRICT;
+
+  -- The connection that claimed a lease, and the one whose lease on the site that ended.
+  ALTER TABLE leases ADD COLUMN peer TEXT NOT NULL DEFAULT '';
+  ALTER TABLE leases ADD COLUMN displaced_peer TEXT NOT NULL DEFAULT '';
+
+  -- The grader that works on a test, and when its claim lapses.
+  ALTER TABLE ungraded ADD COLUMN grader TEXT NOT NULL DEFAULT '';
+  ALTER TABLE ungraded ADD COLUMN claim_expires INTEGER NOT NULL DEFAULT 0;
+  CREATE INDEX ungraded_by_lot ON ungraded (lot);
+
+  -- What the strategy worked out in order to plan the step; see Notebook.
+  ALTER TABLE steps ADD COLUMN notes BLOB;
+
+  -- The mapping of a matrix has no circuit.
   CREATE TABLE mappings_2 (
     id INTEGER PRIMARY KEY,
     chip TEXT NOT NULL REFERENCES chips (name),
@@ -247,6 +273,12 @@ CREATE INDEX flawless_by_lot ON flawless (lot);
   CREATE INDEX mappings_by_chip ON mappings (chip);
 )sql";
 
+absl::Status CheckNotNewer(size_t version, Migrations migrations) {
+  if (version <= migrations.size()) return absl::OkStatus();
+  return Invalid("the database has schema version ", version,
+                 ", which is newer than this nanoate's ", migrations.size(), "; upgrade nanoate");
+}
+
 absl::StatusOr<size_t> VersionOf(Sql& sql, Migrations migrations) {
   // One statement, so that all three come from the same moment.
   Rows row = sql.Query(
@@ -256,9 +288,8 @@ absl::StatusOr<size_t> VersionOf(Sql& sql, Migrations migrations) {
   const auto version = static_cast<size_t>(row.Integer(1));
   const bool blank = row.Integer(0) == 0 && version == 0 && row.Integer(2) == 0;
   if (row.Integer(0) != kApplicationId && !blank) return Invalid("not a nanoate database");
-  if (version <= migrations.size()) return version;
-  return Invalid("the database has schema version ", version,
-                 ", which is newer than this nanoate's ", migrations.size(), "; upgrade nanoate");
+  RETURN_IF_ERROR(CheckNotNewer(version, migrations));
+  return version;
 }
 
 }  // namespace
@@ -268,7 +299,7 @@ Migrations Schema() {
   return kAll;
 }
 
-absl::Status Migrate(Sql& sql, Migrations migrations) {
+absl::Status MigrateSqlite(Sql& sql, Migrations migrations) {
   ASSIGN_OR_RETURN(size_t version, VersionOf(sql, migrations));
   if (version == migrations.size()) return absl::OkStatus();
   sql.Execute("BEGIN IMMEDIATE");
@@ -281,5 +312,28 @@ absl::Status Migrate(Sql& sql, Migrations migrations) {
                           "; PRAGMA user_version = ", version, "; COMMIT"));
   return absl::OkStatus();
 }
+
+absl::Status MigratePostgres(Sql& sql, Migrations migrations) {
+  sql.Lock("schema", "");
+  const char* const kTables =
+      "SELECT count(*) FROM pg_tables WHERE schemaname = current_schema() AND tablename LIKE ?";
+  if (sql.Integer(kTables, "nanoate_schema") == 0) {
+    if (sql.Integer(kTables, "%") > 0) return Invalid("not a nanoate database, and not empty");
+    sql.Script("CREATE TABLE nanoate_schema AS SELECT 0 AS version");
+  }
+  const auto first = static_cast<size_t>(sql.Integer("SELECT version FROM nanoate_schema"));
+  RETURN_IF_ERROR(CheckNotNewer(first, migrations));
+  if (first == migrations.size()) return absl::OkStatus();
+  for (size_t version = first; version < migrations.size(); ++version) {
+    sql.Script(SchemaForPostgres(migrations[version].script));
+    // A new database has nothing to convert.
+    if (first > 0 && migrations[version].convert != nullptr) migrations[version].convert(sql);
+  }
+  if (migrations.data() == Schema().data()) sql.Script(kPostgresExtras);
+  sql.Execute("UPDATE nanoate_schema SET version = ?", migrations.size());
+  return absl::OkStatus();
+}
+
+bool IsOurs(Sql& sql) { return sql.Integer("PRAGMA application_id") == kApplicationId; }
 
 }  // namespace nanoate

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "absl/types/span.h"
-#include "storage/sql.h"
+#include "storage/engines/sql.h"
 
 namespace nanoate {
 
@@ -18,6 +18,11 @@ Migrations Schema();
 
 // Brings a database to the last version, wholly or not at all. One that is newer, or belongs to
 // another program, is refused before anything is written.
-absl::Status Migrate(Sql& sql, Migrations migrations);
+absl::Status MigrateSqlite(Sql& sql, Migrations migrations);
+// The same, within a transaction. Of servers that start together, one does it.
+absl::Status MigratePostgres(Sql& sql, Migrations migrations);
+
+// Whether a SQLite file is one of ours, of any version.
+bool IsOurs(Sql& sql);
 
 }  // namespace nanoate

@@ -13,12 +13,26 @@ nanoate_own_code(nanoate_test_support)
 nanoate_sources(test_sources model storage server end_to_end)
 add_executable(nanoate_tests ${test_sources})
 target_link_libraries(nanoate_tests PRIVATE nanoate_test_support GTest::gmock GTest::gtest_main
-  rapidcheck hwy::hwy)
+  nanoate_grpc rapidcheck hwy::hwy)
 nanoate_own_code(nanoate_tests)
 # The work is done in the libraries; the tests themselves had better compile quickly.
 target_compile_options(nanoate_tests PRIVATE -O0)
 gtest_discover_tests(nanoate_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
   PROPERTIES TIMEOUT 600 ENVIRONMENT RC_PARAMS=seed=1)
+
+add_test(NAME postgresql.nanoate_tests
+  COMMAND nanoate_tests --gtest_filter=Database*:Floor*:Protocol*:Threads*:Replay*)
+set_tests_properties(postgresql.nanoate_tests PROPERTIES TIMEOUT 900
+  ENVIRONMENT "RC_PARAMS=seed=1;NANOATE_ENGINE=postgresql")
+
+if(NANOATE_RACES)
+  add_executable(nanoate_race_tests server/threads_test.cc storage/database_test.cc
+    support/basics.cc support/databases.cc support/programs.cc)
+  target_link_libraries(nanoate_race_tests PRIVATE nanoate_server GTest::gmock GTest::gtest_main)
+  target_compile_definitions(nanoate_race_tests PRIVATE
+    NANOATE_BIN="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}" NANOATE_SOURCE="${PROJECT_SOURCE_DIR}")
+  nanoate_own_code(nanoate_race_tests)
+endif()
 
 nanoate_sources(benchmark_sources benchmarks)
 add_executable(nanoate_benchmarks ${benchmark_sources})
@@ -48,9 +62,16 @@ nanoate_own_code(nanoate_consumer)
 # These import the package from its wheel, which `./dev wheel` makes.
 set(wheel ${PROJECT_BINARY_DIR}/nanoate-${PROJECT_VERSION}-py3-none-any.whl)
 file(GLOB python_tests CONFIGURE_DEPENDS python/test_*.py)
+set(on_both_engines test_access test_failures test_lots test_origins test_overload test_testers)
+set(environment
+  PYTHONPATH=${wheel} NANOATE_BUILD=${PROJECT_BINARY_DIR} NANOATE_SANITIZE=${NANOATE_SANITIZE})
 foreach(file IN LISTS python_tests)
   get_filename_component(name ${file} NAME_WE)
   add_test(NAME python.${name} COMMAND /usr/bin/python3 -m pytest ${file})
-  set_tests_properties(python.${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
-    "PYTHONPATH=${wheel};NANOATE_BUILD=${PROJECT_BINARY_DIR};NANOATE_SANITIZE=${NANOATE_SANITIZE}")
+  set_tests_properties(python.${name} PROPERTIES TIMEOUT 900 ENVIRONMENT "${environment}")
+  if(name IN_LIST on_both_engines)
+    add_test(NAME postgresql.${name} COMMAND /usr/bin/python3 -m pytest ${file})
+    set_tests_properties(postgresql.${name} PROPERTIES TIMEOUT 900
+      ENVIRONMENT "${environment};NANOATE_ENGINE=postgresql")
+  endif()
 endforeach()

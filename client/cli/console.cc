@@ -4,9 +4,11 @@
 
 #include <iostream>
 
+#include <cstring>
 #include "absl/strings/ascii.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
-#include "server/rpc/server.h"
+#include "server/server.h"
 
 namespace nanoate::cli {
 namespace {
@@ -30,6 +32,11 @@ int ExitStatus(absl::StatusCode code) {
 
 }  // namespace
 
+static absl::Status OutputFailure() {
+  const absl::Status failure = Exhausted("cannot write to standard output: ", std::strerror(errno));
+  return errno == ENOSPC ? Because(v1::ERROR_REASON_DISK_FULL, failure) : failure;
+}
+
 Console::Console(const Arguments& arguments)
     : arguments_(arguments), quiet_until_(Clock::now() + std::chrono::seconds(1)) {}
 
@@ -38,6 +45,7 @@ Console::~Console() = default;
 absl::StatusOr<Client> Console::Host(const std::string& database, bool durable) {
   if (server_ == nullptr) {
     ASSIGN_OR_RETURN(server_, Server::Start({.database = database, .durable = durable}));
+    Warn(server_->warnings());
   }
   return Client(server_->InProcessChannel());
 }
@@ -72,7 +80,7 @@ void Console::Print(const Record& record, absl::string_view story) {
   } else {
     std::cout << (story.empty() ? record.ToText() : std::string(story));
   }
-  std::cout.flush();
+  if (!std::cout.flush()) output_ = OutputFailure();
 }
 
 void Console::Note(absl::string_view text) const {
@@ -92,14 +100,17 @@ void Console::Report(absl::string_view stage, uint64_t done, uint64_t total) con
   progress_shown_ = terminal;
 }
 
-int Console::Finish(const absl::Status& status) {
+int Console::Finish(absl::Status status) {
+  if (output_.ok() && !std::cout.flush()) output_ = OutputFailure();
+  status.Update(output_);
   if (status.ok()) return 0;
   std::string message(status.message());
-  if (absl::IsUnavailable(status)) {
+  if (absl::IsUnavailable(status) && ReasonOf(status) != v1::ERROR_REASON_DATABASE_UNAVAILABLE) {
     message = absl::StrCat("cannot reach the server at ", arguments_.server, ": ", message);
   }
   Note(message);
-  if (arguments_.json && !printed_) Print(Record().Add("error", message));
+  if (arguments_.json && !printed_)
+    Print(Record().Add("error", message).Add("reason", ReasonName(status)));
   return ExitStatus(status.code());
 }
 

@@ -39,7 +39,10 @@ class Console : public Job {
   void Report(absl::string_view stage, uint64_t done, uint64_t total) const override;
 
   // Tells the user of a failure, and returns the exit status.
-  int Finish(const absl::Status& status);
+  int Finish(absl::Status status);
+
+  // Whether all that was printed has been written.
+  const absl::Status& output() const { return output_; }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -51,6 +54,7 @@ class Console : public Job {
   std::optional<ScratchFolder> scratch_;
   std::unique_ptr<Server> server_;
   bool printed_ = false;
+  absl::Status output_;
   mutable std::mutex mutex_;
   mutable Clock::time_point quiet_until_;
   mutable bool progress_shown_ = false;

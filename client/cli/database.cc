@@ -3,7 +3,9 @@
 #include "client/cli/commands.h"
 #include "client/cli/inputs.h"
 #include "nanoate/v1/admin.pb.h"
-#include "storage/database_file.h"
+#include "storage/backups.h"
+#include "storage/database.h"
+#include "storage/engines/sqlite_file.h"
 
 namespace nanoate::cli {
 
@@ -12,7 +14,9 @@ absl::Status Backup(const Arguments& arguments, Console& console) {
   RETURN_IF_ERROR(CheckOutput(arguments.out, {}));
   std::error_code ignored;
   // A mistyped name would else give the backup of a new, empty database.
-  if (arguments.server.empty() && !std::filesystem::exists(arguments.database, ignored)) {
+  if (arguments.server.empty() && !IsPostgresUrl(arguments.database) &&
+      !std::filesystem::exists(arguments.database, ignored)) {
+    RETURN_IF_ERROR(CheckIsFileName(arguments.database));
     return Invalid(arguments.database, ": there is no such database");
   }
   ASSIGN_OR_RETURN(const Client client, console.Connect());
@@ -20,24 +24,31 @@ absl::Status Backup(const Arguments& arguments, Console& console) {
       std::filesystem::equivalent(arguments.out, arguments.database, ignored)) {
     return Invalid(arguments.out, ": that database is in use; give the backup another name");
   }
-  FileWriter file(arguments.out);
   uint64_t bytes = 0;
-  const std::unique_ptr<Stream> stream = client.Open(v1::BackupRequest());
-  for (v1::BackupResponse piece; stream->Read(piece);) {
-    file.Write(piece.data());
-    console.Report("bytes", bytes += piece.data().size(), 0);
-  }
-  RETURN_IF_ERROR(stream->Finish());
-  RETURN_IF_ERROR(file.Commit());
+  RETURN_IF_ERROR(client.WithFailover([&](const Client& server) {
+    FileWriter file(arguments.out, FileWriter::kOwnerOnly);
+    bytes = 0;
+    const std::unique_ptr<Stream> stream = server.Open(v1::BackupRequest());
+    for (v1::BackupResponse piece; stream->Read(piece);) {
+      file.Write(piece.data());
+      console.Report("bytes", bytes += piece.data().size(), 0);
+    }
+    if (absl::Status sent = stream->Finish(); !sent.ok()) return sent;
+    return file.Commit([](const std::string& path) {
+      return CheckBackup(path).ok()
+                 ? absl::OkStatus()
+                 : absl::DataLossError("the backup arrived damaged, and was not kept");
+    });
+  }));
   console.Print(Record().Add("out", arguments.out).Add("bytes", bytes));
   return absl::OkStatus();
 }
 
 absl::Status Restore(const Arguments& arguments, Console& console) {
   if (!arguments.server.empty()) return Invalid("stop the server, and restore with --db FILE");
-  ASSIGN_OR_RETURN(const std::string kept, RestoreDatabase(arguments.file, arguments.database));
-  Record record = Record().Add("database", arguments.database);
-  if (!kept.empty()) record.Add("old_database", kept);
+  ASSIGN_OR_RETURN(const Restored restored, RestoreDatabase(arguments.file, arguments.database));
+  Record record = Record().Add("database", restored.database);
+  if (!restored.old_database.empty()) record.Add("old_database", restored.old_database);
   console.Print(record);
   return absl::OkStatus();
 }

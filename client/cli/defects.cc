@@ -9,7 +9,7 @@
 #include "model/defects/defect_csv.h"
 #include "model/defects/defect_png.h"
 #include "model/fabric.h"
-#include "storage/packed_map.h"
+#include "storage/map_codes/packed_map.h"
 
 namespace nanoate::cli {
 namespace {

@@ -8,7 +8,7 @@
 #include "model/base/text.h"
 #include "model/circuit/blif.h"
 #include "model/circuit/circuit_file.h"
-#include "storage/packed_map.h"
+#include "storage/map_codes/packed_map.h"
 
 namespace nanoate::cli {
 

@@ -2,11 +2,11 @@
 
 #include <filesystem>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "client/cli/inputs.h"
 #include "client/connection/calls.h"
 #include "model/base/message_file.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/lot/die_list.h"
 
@@ -90,8 +90,7 @@ absl::Status SetUpLot(const Client& client, const Arguments& arguments, Console&
   if (!known.ok() || lot.SerializeAsString() != known->lot().SerializeAsString()) {
     *request.mutable_dies() = listed.dies();
     const auto created = client.Call<v1::CreateLotResponse>(request);
-    const bool of_a_die =
-        !listed.dies().empty() && absl::StartsWith(created.status().message(), "die (");
+    const bool of_a_die = ReasonOf(created.status()) == v1::ERROR_REASON_BAD_DIE;
     RETURN_IF_ERROR(of_a_die ? At(arguments.die_list, created.status()) : created.status());
     console.Warn(created->warnings());
   } else if (!listed.dies().empty()) {

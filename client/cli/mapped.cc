@@ -15,7 +15,7 @@
 #include "model/crossbar/targets.h"
 #include "model/fabric_kind.h"
 #include "model/origin.h"
-#include "storage/packed_map.h"
+#include "storage/map_codes/packed_map.h"
 
 namespace nanoate::cli {
 namespace {

@@ -56,7 +56,8 @@ absl::Status Vectors(const Arguments& arguments, Console& console) {
   request.set_file_name(FileLabel(arguments.file));
   request.set_vectors(arguments.online.vectors());
   ASSIGN_OR_RETURN(*request.mutable_data(), ReadFile(arguments.file, limits::kRequestBytes));
-  ASSIGN_OR_RETURN(const Client client, console.HostTemporary());
+  ASSIGN_OR_RETURN(const Client client,
+                   arguments.server.empty() ? console.HostTemporary() : console.Connect());
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::GenerateVectorsResponse>(request));
   Record record;
   record.Add("input_lines", response.input_lines_size()).Add("products", response.products());

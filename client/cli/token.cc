@@ -25,11 +25,17 @@ absl::Status TokenCreate(const Arguments& arguments, Console& console) {
   request.set_name(arguments.name);
   request.set_role(role);
   ASSIGN_OR_RETURN(const Client client, console.Connect());
+  // It comes into force only once its secret has been written.
+  request.set_validate_only(true);
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::CreateTokenResponse>(request));
   console.Note("keep this token; it is not shown again");
   console.Print(TokenRecord(response.token()).Add("token", response.secret()),
                 response.secret() + "\n");
-  return absl::OkStatus();
+  if (!response.pending()) return absl::OkStatus();
+  RETURN_IF_ERROR(At("no token was made", console.output()));
+  request.set_validate_only(false);
+  request.set_secret(response.secret());
+  return At("the token is not in force", client.Call<v1::CreateTokenResponse>(request).status());
 }
 
 absl::Status TokenList(const Arguments& /*arguments*/, Console& console) {

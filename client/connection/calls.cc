@@ -52,10 +52,15 @@ absl::StatusOr<v1::Run> WatchRun(const Client& client, uint64_t id,
                                  const std::function<void(const v1::WatchRunResponse&)>& watch) {
   v1::WatchRunRequest request;
   request.set_run_id(id);
-  const std::unique_ptr<Stream> stream = client.Open(request);
   v1::Run run;
-  for (v1::WatchRunResponse change; stream->Read(change); run = change.run()) watch(change);
-  RETURN_IF_ERROR(stream->Finish());
+  RETURN_IF_ERROR(client.WithFailover([&](const Client& server) {
+    const std::unique_ptr<Stream> stream = server.Open(request);
+    for (v1::WatchRunResponse change; stream->Read(change); run = change.run()) {
+      if (!change.events().empty()) request.set_after_event(change.events().rbegin()->number());
+      watch(change);
+    }
+    return stream->Finish();
+  }));
   return run;
 }
 
@@ -101,15 +106,18 @@ absl::StatusOr<v1::Circuit> CreateCircuit(const Client& client, const std::strin
 absl::StatusOr<v1::Mapping> Map(const Client& client, const v1::MappingSpec& spec, const Job& job) {
   v1::StreamMappingRequest request;
   *request.mutable_spec() = spec;
-  const std::unique_ptr<Stream> stream = client.Open(request);
   v1::Mapping mapping;
-  for (v1::StreamMappingResponse event; stream->Read(event);) {
-    RETURN_IF_ERROR(job.Check());
-    const v1::Progress& progress = event.progress();
-    if (event.has_progress()) job.Report(progress.stage(), progress.done(), progress.total());
-    mapping = event.mapping();
-  }
-  RETURN_IF_ERROR(stream->Finish());
+  const auto attempt = [&](const Client& server) {
+    const std::unique_ptr<Stream> stream = server.Open(request);
+    for (v1::StreamMappingResponse event; stream->Read(event);) {
+      RETURN_IF_ERROR(job.Check());
+      const v1::Progress& progress = event.progress();
+      if (event.has_progress()) job.Report(progress.stage(), progress.done(), progress.total());
+      mapping = event.mapping();
+    }
+    return stream->Finish();
+  };
+  RETURN_IF_ERROR(client.WithFailover(attempt, job));
   return mapping;
 }
 

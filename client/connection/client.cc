@@ -4,9 +4,13 @@
 #include <grpcpp/grpcpp.h>
 #include <grpcpp/impl/codegen/proto_utils.h>
 
+#include <atomic>
+#include <thread>
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_split.h"
 #include "model/base/address.h"
 #include "model/base/file.h"
+#include "model/base/reason.h"
 
 namespace nanoate {
 namespace {
@@ -54,12 +58,27 @@ absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> Secure(const Address& 
   return grpc::SslCredentials(tls);
 }
 
+// The call may have taken effect or not, and another try may succeed. gRPC has several names for a
+// connection that breaks.
+bool IsWorthRepeating(const absl::Status& status) {
+  return absl::IsUnavailable(status) || absl::IsCancelled(status) || absl::IsUnknown(status) ||
+         ReasonOf(status) == v1::ERROR_REASON_DATABASE_LOCKED ||
+         ReasonOf(status) == v1::ERROR_REASON_RUN_CHANGED;
+}
+
 }  // namespace
+
+struct Client::Servers {
+  std::vector<std::shared_ptr<grpc::Channel>> channels;
+  std::atomic<size_t> current = 0;
+  std::atomic<bool> answered = false;  // One of them has, at some time.
+};
 
 // One call, which waits for each of its operations in turn.
 class Client::Exchange : public Stream {
  public:
-  explicit Exchange(const Client& client) : stub_(client.channel_) {
+  explicit Exchange(const Client& client)
+      : servers_(client.servers_), stub_(servers_->channels[servers_->current]) {
     if (!client.token_.empty()) context_.AddMetadata("authorization", "Bearer " + client.token_);
     if (client.timeout_.count() > 0) {
       context_.set_deadline(std::chrono::system_clock::now() + client.timeout_);
@@ -99,7 +118,9 @@ class Client::Exchange : public Stream {
 
   bool Read(Message& response) override {
     stream_->Read(&response, this);
-    return Wait();
+    const bool read = Wait();
+    if (read) servers_->answered = true;
+    return read;
   }
 
   absl::Status Finish() override {
@@ -125,9 +146,13 @@ class Client::Exchange : public Stream {
   }
 
   absl::Status Result() const {
-    return {static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()};
+    if (status_.ok()) servers_->answered = true;
+    return WithErrorDetails(
+        {static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()},
+        status_.error_details());
   }
 
+  const std::shared_ptr<Servers> servers_;
   Stub stub_;
   grpc::CompletionQueue queue_;
   grpc::ClientContext context_;
@@ -137,16 +162,30 @@ class Client::Exchange : public Stream {
   bool finished_ = false;
 };
 
+Client::Client(std::shared_ptr<grpc::Channel> channel) : servers_(std::make_shared<Servers>()) {
+  servers_->channels.push_back(std::move(channel));
+}
+
 absl::StatusOr<Client> Client::Connect(const std::string& address, const Credentials& credentials) {
-  ASSIGN_OR_RETURN(const Address parsed, ParseAddress(address));
-  ASSIGN_OR_RETURN(const auto secured, Secure(parsed, credentials));
   grpc::ChannelArguments arguments;
   // A tester's server is never behind a web proxy.
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);  // Each client has its own connection.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);
-  Client client(grpc::CreateCustomChannel(address, secured, arguments));
+  // A host that has gone sends nothing, so it is noticed by time: 5 s to connect, 25 s in a call.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 5000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 10'000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 15'000);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  Client client(nullptr);
+  client.servers_->channels.clear();
+  for (const absl::string_view word : absl::StrSplit(address, ',')) {
+    const std::string one(absl::StripAsciiWhitespace(word));
+    ASSIGN_OR_RETURN(const Address parsed, ParseAddress(one));
+    ASSIGN_OR_RETURN(const auto secured, Secure(parsed, credentials));
+    client.servers_->channels.push_back(grpc::CreateCustomChannel(one, secured, arguments));
+  }
   client.token_ = credentials.token;
   return client;
 }
@@ -162,7 +201,39 @@ absl::Status Client::Call(const Message& request, Message& response) const {
   if (method == nullptr || method->output_type() != response.GetDescriptor()) {
     return Internal("no RPC answers ", request.GetTypeName(), " with ", response.GetTypeName());
   }
-  return Exchange(*this).Unary(method, request, response);
+  return WithFailover(
+      [&](const Client& client) { return Exchange(client).Unary(method, request, response); });
+}
+
+absl::Status Client::WithFailover(const std::function<absl::Status(const Client&)>& attempt,
+                                  const Job& job) const {
+  using Clock = std::chrono::steady_clock;
+  const size_t count = servers_->channels.size();
+  if (count == 1) return attempt(*this);
+  const std::chrono::milliseconds patience =
+      timeout_.count() > 0 ? timeout_ : std::chrono::minutes(1);
+  Clock::time_point last_answer = Clock::now();
+  for (size_t failures = 1;; ++failures) {
+    size_t chosen = servers_->current;
+    Client single = *this;
+    single.servers_ = Client(servers_->channels[chosen]).servers_;
+    absl::Status status = attempt(single);
+    if (single.servers_->answered) last_answer = Clock::now();
+    if (single.servers_->answered || ReasonOf(status) != v1::ERROR_REASON_UNSPECIFIED ||
+        !IsWorthRepeating(status))
+      servers_->answered = true;
+    if (!IsWorthRepeating(status) || !job.Check().ok() || Clock::now() - last_answer > patience)
+      return status;
+    servers_->current.compare_exchange_strong(chosen, (chosen + 1) % count);
+    if (failures % count != 0) continue;
+    // Addresses at which nobody has ever answered are more likely wrong than down.
+    if (!servers_->answered) return status;
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+    // gRPC notices that a server is back only while a thread waits for that.
+    for (const auto& channel : servers_->channels)
+      channel->WaitForStateChange(channel->GetState(true),
+                                  std::chrono::system_clock::now() + std::chrono::milliseconds(10));
+  }
 }
 
 std::unique_ptr<Stream> Client::Open(const Message& request) const {

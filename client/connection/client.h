@@ -6,6 +6,8 @@
 #include <memory>
 #include <string>
 
+#include <functional>
+#include "model/base/job.h"
 #include "model/base/status.h"
 
 namespace grpc {
@@ -41,9 +43,10 @@ struct Credentials {
 // callers need none of gRPC's headers. Thread-safe, and cheap to copy.
 class Client {
  public:
-  explicit Client(std::shared_ptr<grpc::Channel> channel) : channel_(std::move(channel)) {}
+  explicit Client(std::shared_ptr<grpc::Channel> channel);
 
-  // Connects when the first call is made.
+  // Connects when the first call is made. `address` is HOST:PORT, or several of them with commas,
+  // for servers that share a database.
   static absl::StatusOr<Client> Connect(const std::string& address,
                                         const Credentials& credentials = {});
 
@@ -73,23 +76,34 @@ class Client {
     return all;
   }
 
+  // With several servers: runs `attempt`, and runs it again on the next one whenever its server or
+  // their database is lost, until none has answered for a minute. Call does this by itself; it is
+  // for streams. With one server it runs `attempt` once.
+  absl::Status WithFailover(const std::function<absl::Status(const Client&)>& attempt,
+                            const Job& job = Job()) const;
+
   // Begins a streaming call with its first, or only, request.
   std::unique_ptr<Stream> Open(const google::protobuf::Message& request) const;
 
   // The pieces of an export, joined.
   template <typename Piece>
   absl::StatusOr<std::string> Download(const google::protobuf::Message& request) const {
-    const std::unique_ptr<Stream> stream = Open(request);
     std::string data;
-    for (Piece piece; stream->Read(piece);) data += piece.data();
-    RETURN_IF_ERROR(stream->Finish());
+    RETURN_IF_ERROR(WithFailover([&](const Client& client) {
+      data.clear();
+      const std::unique_ptr<Stream> stream = client.Open(request);
+      for (Piece piece; stream->Read(piece);) data += piece.data();
+      return stream->Finish();
+    }));
     return data;
   }
 
  private:
   class Exchange;
 
-  std::shared_ptr<grpc::Channel> channel_;
+  struct Servers;
+
+  std::shared_ptr<Servers> servers_;
   std::string token_;
   std::chrono::milliseconds timeout_{0};  // 0: none.
 };

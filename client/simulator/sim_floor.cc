@@ -17,8 +17,9 @@ absl::Status WorkAsTester(const Client& client, const SimFloor& floor, uint32_t 
   entry.mutable_tester()->add_fabrics(floor.fabric);
   entry.mutable_tester()->set_simulated(true);
   *entry.mutable_tester()->mutable_capabilities() = AllCapabilities();
-  RETURN_IF_ERROR(client.Call<v1::RegisterTesterResponse>(entry).status());
+  ASSIGN_OR_RETURN(const auto registered, client.Call<v1::RegisterTesterResponse>(entry));
   v1::ClaimRunRequest request;
+  request.set_session(registered.session());
   request.set_tester(entry.tester().name());
   request.set_resume_key(floor.resume_key);
   while (!stop) {

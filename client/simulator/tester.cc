@@ -49,7 +49,10 @@ absl::StatusOr<v1::Run> DriveRun(const Client& client, uint64_t run_id, SimChip&
   v1::Run run;
   run.set_id(run_id);
   std::optional<v1::Observation> answered;
-  absl::Status status = DriveStream(client, lease, chip, job, run, answered);
+  const auto drive = [&](const Client& server) {
+    return DriveStream(server, lease, chip, job, run, answered);
+  };
+  absl::Status status = client.WithFailover(drive, job);
   // A running circuit lives only in this process, so it is worth waiting for the server to come
   // back.
   const auto lost = [&] { return absl::IsUnavailable(status) || absl::IsCancelled(status); };
@@ -57,7 +60,7 @@ absl::StatusOr<v1::Run> DriveRun(const Client& client, uint64_t run_id, SimChip&
        ++attempt) {
     std::this_thread::sleep_for(std::chrono::milliseconds(200));
     const uint64_t before = run.steps_done();
-    status = DriveStream(client, lease, chip, job, run, answered);
+    status = drive(client);
     if (run.steps_done() != before) attempt = 0;
   }
   if (absl::IsFailedPrecondition(status)) {

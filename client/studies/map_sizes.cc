@@ -1,6 +1,6 @@
 #include "client/studies/studies.h"
 #include "model/base/random.h"
-#include "storage/packed_map.h"
+#include "storage/map_codes/packed_map.h"
 
 namespace nanoate {
 

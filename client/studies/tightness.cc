@@ -7,7 +7,7 @@
 #include "model/circuit/interface.h"
 #include "model/crossbar/logic.h"
 #include "server/mapping/pla/local_search.h"
-#include "storage/packed_map.h"
+#include "storage/map_codes/packed_map.h"
 
 namespace nanoate {
 namespace {

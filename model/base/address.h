@@ -31,7 +31,7 @@ inline absl::StatusOr<Address> ParseAddress(absl::string_view text) {
       address.host.find('/') != std::string::npos ||
       !absl::SimpleAtoi(text.substr(colon + 1), &address.port) || address.port < 0 ||
       address.port > 65535) {
-    return Invalid(Quote(text), " is not of the form HOST:PORT");
+    return Invalid(QuoteWithoutPassword(text), " is not of the form HOST:PORT");
   }
   return address;
 }

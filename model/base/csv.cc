@@ -8,6 +8,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "model/base/abandon.h"
 #include "model/base/csv_records.h"
 #include "model/base/status.h"
 #include "model/base/text.h"
@@ -195,6 +196,7 @@ class ListReader {
   absl::Status ForEachRow(CsvCursor rows,
                           const std::function<absl::Status(RowKind, size_t line)>& take) {
     while (!rows.rest.empty()) {
+      StopIfAbandoned();
       const size_t line = rows.line;
       const absl::StatusOr<RowKind> kind = TakeRow(rows);
       const absl::Status status =

@@ -6,8 +6,12 @@
 #include <cstring>
 #include <filesystem>
 
+#include <fcntl.h>
+#include <sys/stat.h>
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/ascii.h"
+#include "model/base/leftovers.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 
 namespace nanoate {
@@ -52,19 +56,27 @@ absl::Status ReadPieces(const std::string& path,
   return absl::OkStatus();
 }
 
-FileWriter::FileWriter(std::string path) : path_(std::move(path)) {
-  std::error_code ignored;
-  const fs::file_status status = fs::symlink_status(path_, ignored);
-  if (!fs::exists(status) || fs::is_regular_file(status)) {
+FileWriter::FileWriter(std::string path, Readers readers) : path_(std::move(path)), file_(nullptr) {
+  struct stat old {};
+  const bool exists = lstat(path_.c_str(), &old) == 0;
+  if (!exists || S_ISREG(old.st_mode)) {
     partial_ = absl::StrCat(path_, ".", getpid(), ".partial");
+    AddLeftover(partial_);
   }
-  file_ = std::fopen((partial_.empty() ? path_ : partial_).c_str(), "wbe");
+  const bool replaces = exists && !partial_.empty();
+  const mode_t mode = readers == kOwnerOnly ? 0600 : replaces ? old.st_mode & 0777 : 0666;
+  const int file = open((partial_.empty() ? path_ : partial_).c_str(),
+                        O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, mode);
+  if (file >= 0 && replaces) fchmod(file, mode);  // The umask is for new files.
+  if (file >= 0) file_ = fdopen(file, "wb");
   if (file_ == nullptr) error_ = errno;
 }
 
 FileWriter::~FileWriter() {
   if (file_ != nullptr) std::fclose(file_);
-  if (!partial_.empty()) std::remove(partial_.c_str());
+  if (partial_.empty()) return;
+  std::remove(partial_.c_str());
+  ForgetLeftover(partial_);
 }
 
 void FileWriter::Write(absl::string_view data) {
@@ -72,18 +84,21 @@ void FileWriter::Write(absl::string_view data) {
   if (std::fwrite(data.data(), 1, data.size(), file_) != data.size()) error_ = errno;
 }
 
-absl::Status FileWriter::Commit() {
+absl::Status FileWriter::Commit(const std::function<absl::Status(const std::string&)>& check) {
   // Else a power cut could leave an empty file under the name of a whole one.
   if (error_ == 0 && !partial_.empty() && (std::fflush(file_) != 0 || fsync(fileno(file_)) != 0)) {
     error_ = errno;
   }
   if (error_ == 0 && std::fclose(std::exchange(file_, nullptr)) != 0) error_ = errno;
+  if (error_ == 0 && !partial_.empty() && check) RETURN_IF_ERROR(check(partial_));
   if (error_ == 0 && !partial_.empty() && std::rename(partial_.c_str(), path_.c_str()) != 0) {
     error_ = errno;
   }
   if (error_ == 0) return absl::OkStatus();
   const std::string message = absl::StrCat(path_, ": cannot write: ", std::strerror(error_));
-  return error_ == ENOSPC || error_ == EFBIG ? Exhausted(message) : Invalid(message);
+  return error_ == ENOSPC || error_ == EFBIG
+             ? Because(v1::ERROR_REASON_DISK_FULL, Exhausted(message))
+             : Invalid(message);
 }
 
 absl::Status WriteFile(const std::string& path, absl::string_view data) {
@@ -114,12 +129,15 @@ absl::StatusOr<ScratchFolder> ScratchFolder::CreateBeside(const std::string& fil
   if (mkdtemp(path.data()) == nullptr) {
     return Exhausted("cannot create ", path, ": ", std::strerror(errno));
   }
+  AddLeftover(path);
   return ScratchFolder(std::move(path));
 }
 
 ScratchFolder::~ScratchFolder() {
   std::error_code ignored;
-  if (!path_.empty()) fs::remove_all(path_, ignored);
+  if (path_.empty()) return;
+  fs::remove_all(path_, ignored);
+  ForgetLeftover(path_);
 }
 
 }  // namespace nanoate

@@ -23,14 +23,18 @@ absl::Status ReadPieces(const std::string& path,
 // whatever was there before.
 class FileWriter {
  public:
-  explicit FileWriter(std::string path);
+  enum Readers { kAnyone, kOwnerOnly };
+
+  // A file that is there already keeps its permissions, as far as `readers` allows.
+  explicit FileWriter(std::string path, Readers readers = kAnyone);
   FileWriter(const FileWriter&) = delete;
   FileWriter& operator=(const FileWriter&) = delete;
   ~FileWriter();
 
   // An error is kept for Commit.
   void Write(absl::string_view data);
-  absl::Status Commit();
+  // `check` gets the path of the whole file before that takes its name. A pipe is not checked.
+  absl::Status Commit(const std::function<absl::Status(const std::string&)>& check = nullptr);
 
  private:
   std::string path_;

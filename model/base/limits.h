@@ -7,10 +7,17 @@
 namespace nanoate::limits {
 
 inline constexpr size_t kNameBytes = 200;
-inline constexpr size_t kRequestBytes = size_t{128} << 20;
+inline constexpr size_t kRequestBytes = size_t{128} << 20;  // Of a request that carries a file.
+inline constexpr size_t kObservationBytes = size_t{16} << 20;
+inline constexpr size_t kPlainRequestBytes = size_t{4} << 20;
+inline constexpr size_t kEntriesOfList = 100'000;  // Messages or strings of one repeated field.
+inline constexpr size_t kEntriesOfRequest = 1'000'000;
 inline constexpr size_t kFileBytes = size_t{1} << 30;
 inline constexpr size_t kFabricFileBytes = size_t{1} << 20;
 inline constexpr int kCallsAtOnce = 4096;
+inline constexpr int kCallsOfCaller = 2048;
+inline constexpr size_t kTransportBytes = size_t{1} << 30;  // Of requests on their way in.
+inline constexpr size_t kReflectionStreams = 16;
 
 // Sites of one chip; the server holds a byte or two for each.
 inline constexpr uint64_t kSites = uint64_t{1} << 29;
@@ -51,5 +58,8 @@ inline constexpr int kCircuitsOfBin = 100;
 // One call of ABC or Yosys.
 inline constexpr int kToolSeconds = 900;
 inline constexpr uint64_t kToolBytes = uint64_t{8} << 30;
+inline constexpr uint64_t kToolStackBytes = uint64_t{1} << 30;
+
+inline constexpr int kMappingSeconds = 900;
 
 }  // namespace nanoate::limits

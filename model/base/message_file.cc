@@ -144,7 +144,7 @@ std::string Summary(const google::protobuf::Message& message) {
   reflection.ListFields(message, &fields);
   std::vector<std::string> parts;
   for (const Field* field : fields) {
-    if (field->type() == Field::TYPE_BYTES) continue;
+    if (field->type() == Field::TYPE_BYTES || field->name() == "secret") continue;
     const bool list = field->is_repeated();
     const int count = list ? reflection.FieldSize(message, field) : 1;
     for (int i = 0; i < std::min(count, kMostEntries); ++i) {

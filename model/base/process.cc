@@ -11,18 +11,29 @@
 #include <cstring>
 #include <thread>
 
+#include <filesystem>
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/numbers.h"
+#include "model/base/leftovers.h"
+#include "model/base/reason.h"
 
 namespace nanoate {
 namespace {
 
 constexpr char kLog[] = "tool.log";
 
-int SecondsAllowed() {
-  const char* text = std::getenv("NANOATE_TOOL_SECONDS");
-  int seconds = 0;
-  const bool given = text != nullptr && absl::SimpleAtoi(text, &seconds) && seconds > 0;
-  return given ? seconds : limits::kToolSeconds;
+absl::Status ToolFailed(absl::Status status) {
+  return Because(v1::ERROR_REASON_TOOL_FAILED, std::move(status));
+}
+
+// ABC recurses once for each level of logic. Linux lays a program out for the limit that it has
+// when it starts, so ours is raised, for the child to inherit; our own threads keep the size that
+// they had.
+void AllowDeepStacks() {
+  rlimit stack{};
+  if (getrlimit(RLIMIT_STACK, &stack) != 0 || stack.rlim_cur >= limits::kToolStackBytes) return;
+  stack.rlim_cur = std::min<rlim_t>(stack.rlim_max, limits::kToolStackBytes);
+  setrlimit(RLIMIT_STACK, &stack);
 }
 
 // Returns 0 or an errno.
@@ -63,18 +74,31 @@ void Limit(pid_t child, decltype(RLIMIT_AS) resource, rlim_t value) {
 
 }  // namespace
 
+int SecondsFromEnvironment(const char* name, int fallback) {
+  const char* text = std::getenv(name);
+  int seconds = 0;
+  return text != nullptr && absl::SimpleAtoi(text, &seconds) && seconds > 0 ? seconds : fallback;
+}
+
 absl::StatusOr<ToolResult> RunTool(const Tool& tool, std::vector<std::string> arguments,
                                    const ScratchFolder& folder, const Job& job,
                                    absl::string_view subfolder) {
   const char* chosen = std::getenv(tool.override);
   const std::string program = chosen != nullptr && *chosen != 0 ? chosen : tool.program;
-  arguments.insert(arguments.begin(), program);
+  // The tool starts in another folder.
+  const bool is_path = program.find('/') != std::string::npos;
+  arguments.insert(arguments.begin(),
+                   is_path ? std::filesystem::absolute(program).string() : program);
+  AllowDeepStacks();
   pid_t child = 0;
   if (const int error = Spawn(arguments, folder, std::string(subfolder), child); error != 0) {
-    return Internal("cannot run ", program, ": ", std::strerror(error), "; install the package ",
-                    tool.program, ", or name the program in ", tool.override);
+    return ToolFailed(Internal("cannot run ", program, ": ", std::strerror(error),
+                               "; install the package ", tool.program, ", or name the program in ",
+                               tool.override));
   }
-  const int seconds = SecondsAllowed();
+  AddLeftover(child);
+  const absl::Cleanup forget = [child] { ForgetLeftover(child); };
+  const int seconds = SecondsFromEnvironment("NANOATE_TOOL_SECONDS", limits::kToolSeconds);
   Limit(child, RLIMIT_AS, limits::kToolBytes);
   Limit(child, RLIMIT_CORE, 0);
   Limit(child, RLIMIT_CPU, seconds + 1);  // Ends the tool even if we are killed first.
@@ -84,8 +108,8 @@ absl::StatusOr<ToolResult> RunTool(const Tool& tool, std::vector<std::string> ar
   while (waitpid(child, &status, WNOHANG) == 0) {
     absl::Status stop = job.Check();
     if (stop.ok() && std::chrono::steady_clock::now() > deadline) {
-      stop = Exhausted(program, " did not finish in ", seconds,
-                       " s; NANOATE_TOOL_SECONDS sets this limit");
+      stop = ToolFailed(Exhausted(program, " did not finish in ", seconds,
+                                  " s; NANOATE_TOOL_SECONDS sets this limit"));
     }
     if (!stop.ok()) {
       kill(child, SIGKILL);
@@ -94,7 +118,8 @@ absl::StatusOr<ToolResult> RunTool(const Tool& tool, std::vector<std::string> ar
     }
     std::this_thread::sleep_for(std::chrono::milliseconds(2));
   }
-  if (WIFSIGNALED(status)) return Internal(program, " crashed: ", strsignal(WTERMSIG(status)));
+  if (WIFSIGNALED(status))
+    return ToolFailed(Internal(program, " crashed: ", strsignal(WTERMSIG(status))));
   ASSIGN_OR_RETURN(std::string output, ReadFile(folder / kLog));
   return ToolResult{WEXITSTATUS(status), std::move(output)};
 }

@@ -19,6 +19,9 @@ struct ToolResult {
   std::string output;  // Standard output and standard error.
 };
 
+// The value of an environment variable if that is a positive number, and else `fallback`.
+int SecondsFromEnvironment(const char* name, int fallback);
+
 // Runs a tool in `folder` or a subfolder of it, without a shell, under a limit on time and memory.
 // The limit on time is limits::kToolSeconds unless NANOATE_TOOL_SECONDS is set. Fails if the tool
 // is missing, crashes or overruns, or if the job is cancelled; the tool is then ended.

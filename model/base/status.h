@@ -60,7 +60,10 @@ absl::Status Internal(const Parts&... parts) {
 // The same status, with the place that it concerns in front.
 inline absl::Status At(absl::string_view place, const absl::Status& status) {
   if (status.ok()) return status;
-  return {status.code(), absl::StrCat(place, ": ", status.message())};
+  absl::Status placed(status.code(), absl::StrCat(place, ": ", status.message()));
+  status.ForEachPayload(
+      [&](absl::string_view type, const absl::Cord& payload) { placed.SetPayload(type, payload); });
+  return placed;
 }
 
 }  // namespace nanoate

@@ -105,10 +105,21 @@ std::string FileLabel(absl::string_view file_name) {
   return file_name.empty() ? "input" : Printable(file_name.substr(0, kShown));
 }
 
+std::string QuoteWithoutPassword(absl::string_view word) {
+  const size_t scheme = word.find("://");
+  return Quote(scheme == absl::string_view::npos ? std::string(word)
+                                                 : absl::StrCat(word.substr(0, scheme), "://..."));
+}
+
 std::string EscapeXml(absl::string_view text) {
-  return absl::StrReplaceAll(
-      Printable(text),
-      {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}, {"'", "&#39;"}});
+  return absl::StrReplaceAll(Printable(text), {{"&", "&amp;"},
+                                               {"<", "&lt;"},
+                                               {">", "&gt;"},
+                                               {"\"", "&quot;"},
+                                               {"'", "&#39;"},
+                                               // U+FFFE and U+FFFF, which XML has no way to write.
+                                               {"\xEF\xBF\xBE", "\xEF\xBF\xBD"},
+                                               {"\xEF\xBF\xBF", "\xEF\xBF\xBD"}});
 }
 
 absl::Status CheckName(absl::string_view kind, absl::string_view name) {

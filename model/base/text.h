@@ -59,4 +59,7 @@ bool ParseNumber(absl::string_view word, Number& number) {
   }
 }
 
+// As Quote, for a word that may be a URL with a password: that is cut off after its scheme.
+std::string QuoteWithoutPassword(absl::string_view word);
+
 }  // namespace nanoate

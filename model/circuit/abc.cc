@@ -6,6 +6,7 @@
 #include "model/base/bits.h"
 #include "model/base/process.h"
 #include "model/base/random.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/circuit/blif.h"
 #include "model/circuit/interface.h"
@@ -14,7 +15,6 @@ namespace nanoate {
 namespace {
 
 constexpr Tool kAbc{"berkeley-abc", "NANOATE_ABC"};
-constexpr char kNoResult[] = "ABC wrote no result: ";
 
 // Rewrites a gate as plain ANDs under an OR if its cover could be a tautology or names a signal
 // twice. ABC's factoring asserts that neither happens, and users' files do both.
@@ -56,7 +56,9 @@ absl::StatusOr<std::string> RunAbc(const std::string& script, const ScratchFolde
                                    const Job& job) {
   ASSIGN_OR_RETURN(ToolResult result, RunTool(kAbc, {"-s", "-q", script}, folder, job));
   if (result.exit_status == 0) return std::move(result.output);
-  return Internal("ABC failed with exit status ", result.exit_status, ": ", Quote(result.output));
+  return Because(
+      v1::ERROR_REASON_TOOL_FAILED,
+      Internal("ABC failed with exit status ", result.exit_status, ": ", Quote(result.output)));
 }
 
 bool DifferOnRandomPatterns(const Circuit& a, const Circuit& b) {
@@ -83,7 +85,8 @@ absl::StatusOr<Circuit> Synthesise(const Circuit& logic, absl::string_view scrip
                                                               "; write_blif out.blif"),
                                                  folder, job));
   const absl::StatusOr<std::string> text = ReadFile(folder / "out.blif");
-  if (!text.ok()) return Internal(kNoResult, Quote(log));
+  if (!text.ok())
+    return Because(v1::ERROR_REASON_TOOL_GAVE_UP, Internal("ABC wrote no result: ", Quote(log)));
   absl::StatusOr<Circuit> result = ReadBlif(*text, "ABC's result");
   if (!result.ok()) return Internal(result.status().message());
   if (logic.inputs.empty()) {
@@ -102,9 +105,9 @@ absl::StatusOr<Circuit> Collapse(const Circuit& logic, size_t max_terms, const J
   absl::StatusOr<Circuit> result =
       Synthesise(logic, absl::StrCat("collapse -B 200000; sop -d -C ", max_terms), job);
   // ABC writes nothing once a command has given up.
-  if (!absl::StartsWith(result.status().message(), kNoResult)) return result;
-  return Exhausted("the circuit does not fit: in two levels, an output has more than ",
-                   Counted(max_terms, "term"));
+  if (ReasonOf(result.status()) != v1::ERROR_REASON_TOOL_GAVE_UP) return result;
+  return Misfit("the circuit does not fit: in two levels, an output has more than ",
+                Counted(max_terms, "term"));
 }
 
 absl::StatusOr<bool> Equivalent(const Circuit& a, const Circuit& b, const Job& job) {

@@ -6,6 +6,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "model/base/abandon.h"
 #include "model/base/bits.h"
 #include "model/base/file.h"
 #include "model/base/limits.h"
@@ -147,6 +148,7 @@ absl::StatusOr<Circuit> ReadBench(absl::string_view text, absl::string_view file
   BenchReader reader(file);
   size_t line = 0;
   for (absl::string_view row : absl::StrSplit(text, '\n')) {
+    StopIfAbandoned();
     ++line;
     row = absl::StripAsciiWhitespace(row.substr(0, row.find('#')));
     if (!row.empty()) RETURN_IF_ERROR(reader.TakeLine(row, line));

@@ -6,6 +6,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/strip.h"
+#include "model/base/abandon.h"
 #include "model/base/limits.h"
 #include "model/base/text.h"
 
@@ -51,6 +52,7 @@ class Parser {
 
   absl::StatusOr<std::vector<Model>> Run() {
     while (!rest_.empty()) {
+      StopIfAbandoned();
       RETURN_IF_ERROR(TakeLine());
       if (!words_.empty()) RETURN_IF_ERROR(words_[0][0] == '.' ? Directive() : Row());
     }

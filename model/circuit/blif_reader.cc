@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "model/base/abandon.h"
 #include "model/base/file.h"
 #include "model/base/text.h"
 #include "model/circuit/blif.h"
@@ -95,12 +96,14 @@ class Flattener {
     const bool only_copy = &model == models_.data();
     for (const Signal clock : model.clocks) builder_.AllowClock(signals[clock]);
     for (auto& written : model.gates) {
+      StopIfAbandoned();
       Gate gate = only_copy ? std::move(written.value) : written.value;
       gate.output = signals[gate.output];
       for (Signal& input : gate.inputs) input = signals[input];
       RETURN_IF_ERROR(builder_.AddGate(std::move(gate), written.line));
     }
     for (const auto& written : model.latches) {
+      StopIfAbandoned();
       Latch latch = written.value;
       for (Signal* signal : {&latch.input, &latch.output, &latch.control}) {
         if (*signal != kNoSignal) *signal = signals[*signal];

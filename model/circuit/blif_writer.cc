@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "model/base/abandon.h"
 #include "model/circuit/blif.h"
 
 namespace nanoate {
@@ -11,6 +12,7 @@ void AppendSignals(const Circuit& circuit, absl::string_view keyword,
   size_t line_start = out.size();
   absl::StrAppend(&out, keyword);
   for (const Signal signal : signals) {
+    StopIfAbandoned();
     if (out.size() - line_start > kWidth) {
       out += " \\\n";
       line_start = out.size();

@@ -1,10 +1,12 @@
 #include "model/circuit/circuit.h"
 
 #include "absl/strings/str_cat.h"
+#include "model/base/abandon.h"
 
 namespace nanoate {
 
 Signal Circuit::AddSignal() {
+  StopIfAbandoned();
   names.push_back(absl::StrCat("n", names.size()));
   return names.size() - 1;
 }

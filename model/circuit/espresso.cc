@@ -9,6 +9,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "model/base/abandon.h"
 #include "model/base/file.h"
 #include "model/base/text.h"
 #include "model/circuit/circuit_builder.h"
@@ -43,6 +44,7 @@ class Reader {
 
   absl::StatusOr<Circuit> Run(absl::string_view text) && {
     for (absl::string_view row : absl::StrSplit(text, '\n')) {
+      StopIfAbandoned();
       ++next_line_;
       row = absl::StripAsciiWhitespace(row.substr(0, row.find('#')));
       if (row.empty()) continue;

@@ -6,6 +6,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "model/base/abandon.h"
 #include "model/base/file.h"
 #include "model/base/parallel.h"
 #include "model/base/text.h"
@@ -120,7 +121,10 @@ class TextTable {
     pending.erase(0, whole);
     absl::string_view rest = *text;
     if (!std::exchange(begun_, true)) RETURN_IF_ERROR(Begin(rest));
-    while (!rest.empty()) RETURN_IF_ERROR(TakeBatch(rest));
+    while (!rest.empty()) {
+      StopIfAbandoned();
+      RETURN_IF_ERROR(TakeBatch(rest));
+    }
     return absl::OkStatus();
   }
 

@@ -2,9 +2,9 @@
 
 #include "model/base/limits.h"
 #include "model/base/text.h"
-#include "storage/bloom_code.h"
-#include "storage/chip_store.h"
-#include "storage/defect_store.h"
+#include "storage/map_codes/bloom_code.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/defect_store.h"
 
 namespace nanoate {
 

@@ -6,9 +6,9 @@
 #include "model/crossbar/cell_file.h"
 #include "model/crossbar/survey.h"
 #include "model/fabric.h"
-#include "storage/chip_store.h"
-#include "storage/defect_store.h"
-#include "storage/readings_store.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/defect_store.h"
+#include "storage/stores/readings_store.h"
 
 namespace nanoate {
 namespace {

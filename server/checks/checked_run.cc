@@ -73,6 +73,11 @@ class CheckedRun : public Strategy {
     return absl::OkStatus();
   }
 
+  void UseNotebook(Notebook& notebook) override {
+    notebook_ = &notebook;
+    attempt_->UseNotebook(notebook);
+  }
+
  private:
   static constexpr char kDeadControl[] =
       "the control circuit, which must fail, read 0; check the probe and its contact";
@@ -88,6 +93,7 @@ class CheckedRun : public Strategy {
   void Begin() {
     noise_ = model_.Advise();
     attempt_ = make_(noise_);
+    if (notebook_ != nullptr) attempt_->UseNotebook(*notebook_);
     planned_.reset();
     poll_.reset();
     ahead_.reset();
@@ -334,6 +340,7 @@ class CheckedRun : public Strategy {
   const v1::Fabric fabric_;
   const CheckPolicy policy_;
   const MakeCheckable make_;
+  Notebook* notebook_ = nullptr;
   TesterModel model_;
   ProbeWatch probe_;
   Anchors anchors_;

@@ -10,7 +10,7 @@
 #include "server/diagnosis/mesh/comparator_plan.h"
 #include "server/diagnosis/mesh/mesh_strategies.h"
 #include "server/diagnosis/pla/scan.h"
-#include "server/diagnosis/pool/pool_test.h"
+#include "server/diagnosis/pool/sectioned_strategy.h"
 
 namespace nanoate {
 namespace {

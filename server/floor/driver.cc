@@ -1,13 +1,15 @@
 #include "server/floor/driver.h"
 
-#include "storage/sql.h"
+#include "storage/engines/sql.h"
 
 namespace nanoate {
 
-Move NextMove(Strategy& strategy, uint64_t sequence) {
+Move NextMove(Strategy& strategy, Notebook& notebook, uint64_t sequence, const std::string& notes) {
+  notebook.Begin(notes);
   Move move;
   if (sequence > 0) move.snapshot = strategy.Snapshot();
   move.next = strategy.Next();
+  move.notes = notebook.Take();
   move.journal = strategy.TakeJournal();
   if (auto* step = std::get_if<v1::Step>(&move.next)) step->set_sequence(sequence);
   return move;

@@ -5,6 +5,7 @@
 #include <string>
 #include <variant>
 
+#include "server/notebook.h"
 #include "server/strategy.h"
 
 namespace nanoate {
@@ -14,9 +15,13 @@ struct Move {
   std::optional<std::string> snapshot;  // Its state before it did.
   std::variant<v1::Step, Outcome> next;
   Journal journal;
+  std::string notes;
 };
 
-Move NextMove(Strategy& strategy, uint64_t sequence);
+// `notebook` is the one that the strategy was offered. `notes` are those of the same move, in a
+// replay.
+Move NextMove(Strategy& strategy, Notebook& notebook, uint64_t sequence,
+              const std::string& notes = "");
 
 // Gives the strategy the answer to its last step. A refusal changes nothing.
 absl::Status Answer(Strategy& strategy, const v1::Step& step, const v1::Observation& observation);

@@ -1,82 +1,197 @@
 #include "server/floor/grader.h"
 
+#include <random>
+#include "absl/cleanup/cleanup.h"
 #include "model/base/log.h"
 #include "model/base/text.h"
 #include "server/floor/grading.h"
+#include "storage/stores/locks.h"
+#include "storage/stores/lot_store.h"
+#include "storage/stores/result_store.h"
 
 namespace nanoate {
+namespace {
 
-Grader::Grader(Database& database, HeavyJobs& jobs)
-    : database_(database), jobs_(jobs), thread_([this] { Work(); }) {}
+constexpr std::chrono::milliseconds kGraderTick(store::kGradingClaimMillis / 4);
+constexpr std::chrono::seconds kPauseAfterFailure(2);
+constexpr size_t kMostLanes = 48;
+// One die that cannot be graded must not stop its lot, but a broken tool need not be tried on all.
+constexpr int kFailuresOfLane = 3;
+
+bool NeedsMapping(const v1::Lot& lot) {
+  return std::ranges::any_of(lot.recipe().bins(),
+                             [](const v1::BinRule& rule) { return !rule.circuits().empty(); });
+}
+
+// It will pass by itself, and users need not hear of it.
+bool IsPassing(const absl::Status& status) {
+  return absl::IsUnavailable(status) || absl::IsAborted(status) || absl::IsCancelled(status) ||
+         ReasonOf(status) == v1::ERROR_REASON_QUEUE_FULL;
+}
+
+std::string UniqueName() {
+  std::random_device device;
+  return absl::StrCat(device(), "-", device());
+}
+
+}  // namespace
+
+Grader::Grader(Database& database, HeavyJobs& jobs, size_t lanes_of_lot, bool looks_around)
+    : database_(database),
+      jobs_(jobs),
+      lanes_of_lot_(lanes_of_lot),
+      looks_around_(looks_around),
+      name_(UniqueName()),
+      watch_(database.signals(), store::kGradingTopic),
+      supervisor_([this] { Supervise(); }) {}
 
 Grader::~Grader() {
   stopping_ = true;
   Wake();
-  thread_.join();
+  supervisor_.join();
 }
 
-void Grader::Wake() {
-  const std::scoped_lock lock(mutex_);
-  due_ = true;
-  woken_.notify_one();
-}
+void Grader::Wake() { database_.signals().Raise(store::kGradingTopic); }
 
 std::string Grader::Trouble(const std::string& lot) {
   const std::scoped_lock lock(mutex_);
-  return troubles_.contains(lot) ? troubles_[lot] : "";
+  return lots_.contains(lot) ? lots_[lot].trouble : "";
 }
 
 absl::Status Grader::Check() const {
   return stopping_ ? absl::CancelledError("the server is stopping") : absl::OkStatus();
 }
 
-void Grader::Work() {
-  std::unique_lock lock(mutex_);
-  for (bool retry = false; !stopping_;) {
-    if (retry) {
-      woken_.wait_for(lock, std::chrono::seconds(2), [&] { return stopping_.load(); });
-    } else {
-      woken_.wait(lock, [&] { return due_; });
+void Grader::Supervise() {
+  Clock::time_point renewed = Clock::now();
+  for (bool involved = looks_around_; true;) {
+    involved |= watch_.Wait(kGraderTick);
+    if (stopping_) break;
+    lanes_.remove_if([](const std::future<void>& lane) {
+      return lane.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
+    });
+    if (Clock::now() - renewed >= kGraderTick) {
+      renewed = Clock::now();
+      RenewClaims();
     }
-    due_ = false;
-    lock.unlock();
-    std::map<std::string, std::string> troubles;
-    retry = !Guarded([&] { return GradeAll(troubles); }).ok() || !troubles.empty();
-    lock.lock();
-    for (const auto& [lot, cause] : troubles) {
-      if (troubles_[lot] != cause)
-        LogWarning(absl::StrCat("cannot grade lot ", Quote(lot), ": ", cause));
-    }
-    troubles_ = std::move(troubles);
+    // After a failure the next tick tries again.
+    if (involved) Guarded([&] { return StartLanes(); }).IgnoreError();
   }
+  lanes_.clear();
 }
 
-absl::Status Grader::GradeAll(std::map<std::string, std::string>& troubles) {
-  for (int64_t after = 0; !stopping_;) {
-    std::vector<store::Ungraded> tests;
-    RETURN_IF_ERROR(database_.Read([&](Sql& sql) { tests = store::ListUngraded(sql, after); }));
-    if (tests.empty()) break;
-    std::vector<v1::DieResult> results;
-    for (const store::Ungraded& test : tests) {
-      after = test.place;
-      // The rest of a lot waits too, so that a retest never overtakes the test before it.
-      if (troubles.contains(test.lot)) continue;
-      absl::StatusOr<std::optional<v1::DieResult>> result =
-          GradeTest(database_, jobs_, *this, test);
-      if (HeavyJobs::IsQueueFull(result.status()) || stopping_) return result.status();
-      if (!result.ok()) {
-        troubles[test.lot] = std::string(result.status().message());
-        continue;
-      }
-      // Quick results share a commit; one that took a mapping is stored at once.
-      std::optional<v1::DieResult>& graded = *result;
-      if (graded && !results.emplace_back(*std::move(graded)).circuits().empty()) break;
+void Grader::RenewClaims() {
+  std::unique_lock lock(mutex_);
+  const std::set<uint64_t> claimed = claimed_;
+  lock.unlock();
+  for (const uint64_t test : claimed)
+    database_.Write([&](Sql& sql) { store::RenewGradeClaim(sql, test, name_); }).IgnoreError();
+}
+
+absl::Status Grader::StartLanes() {
+  std::vector<std::string> waiting;
+  std::vector<std::pair<v1::Lot, size_t>> ready;  // With the lanes that it has work for.
+  RETURN_IF_ERROR(database_.Read([&](Sql& sql) {
+    waiting = store::LotsToGrade(sql);
+    for (const std::string& name : waiting) {
+      ASSIGN_OR_RETURN(v1::Lot lot, store::FindLot(sql, name));
+      const size_t tests =
+          store::ListUngraded(sql, name, 0, NeedsMapping(lot) ? static_cast<int>(lanes_of_lot_) : 1)
+              .size();
+      ready.emplace_back(std::move(lot), tests);
     }
-    RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
-      for (const v1::DieResult& result : results) store::AddResult(sql, result);
-    }));
+    return absl::OkStatus();
+  }));
+  const std::scoped_lock lock(mutex_);
+  std::erase_if(lots_, [&](const auto& entry) {
+    return entry.second.lanes == 0 && std::ranges::count(waiting, entry.first) == 0;
+  });
+  for (const auto& [lot, wanted] : ready) {
+    LotState& state = lots_[lot.name()];
+    for (; state.lanes < wanted && lanes_.size() < kMostLanes && Clock::now() >= state.paused_until;
+         ++state.lanes) {
+      lanes_.push_back(std::async(std::launch::async, &Grader::RunLane, this, lot,
+                                  std::exchange(state.resume_after, 0)));
+    }
   }
   return absl::OkStatus();
+}
+
+void Grader::RunLane(const v1::Lot& lot, int64_t after) {
+  const bool from_start = after == 0;
+  int failures = 0;
+  for (bool more = true; more && !stopping_ && failures < kFailuresOfLane;) {
+    const absl::Status status = Guarded([&] {
+      ASSIGN_OR_RETURN(more, NeedsMapping(lot) ? GradeOneByMapping(lot.name(), after)
+                                               : GradeMany(lot.name(), after));
+      return absl::OkStatus();
+    });
+    failures += !status.ok();
+    if (!status.ok() && !IsPassing(status)) NoteTrouble(lot.name(), status);
+  }
+  std::unique_lock lock(mutex_);
+  LotState& state = lots_[lot.name()];
+  --state.lanes;
+  if (failures == kFailuresOfLane) state.resume_after = after;
+  if (failures > 0) state.paused_until = Clock::now() + kPauseAfterFailure;
+  if (failures == 0 && from_start && state.lanes == 0) state.trouble.clear();
+  lock.unlock();
+  Wake();  // More may have come while this lane was ending.
+}
+
+void Grader::NoteTrouble(const std::string& lot, const absl::Status& status) {
+  const std::string cause(status.message());
+  const std::scoped_lock lock(mutex_);
+  if (std::exchange(lots_[lot].trouble, cause) != cause)
+    LogWarning(absl::StrCat("cannot grade lot ", Quote(lot), ": ", cause));
+}
+
+// These are quicker to grade twice than to claim.
+absl::StatusOr<bool> Grader::GradeMany(const std::string& lot, int64_t& after) {
+  constexpr int kTestsOfCommit = 200;
+  std::vector<store::Ungraded> tests;
+  RETURN_IF_ERROR(database_.Read(
+      [&](Sql& sql) { tests = store::ListUngraded(sql, lot, after, kTestsOfCommit); }));
+  if (tests.empty()) return false;
+  after = tests.back().place;
+  RETURN_IF_ERROR(GradeAndStore(tests));
+  return true;
+}
+
+absl::StatusOr<bool> Grader::GradeOneByMapping(const std::string& lot, int64_t& after) {
+  constexpr int kCandidates = 32;
+  std::vector<store::Ungraded> ours;
+  RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
+    for (const store::Ungraded& test : store::ListUngraded(sql, lot, after, kCandidates)) {
+      if (!store::ClaimGrade(sql, test.run, name_)) continue;
+      ours.push_back(test);
+      break;
+    }
+  }));
+  if (ours.empty()) return false;
+  const uint64_t test = ours[0].run;
+  after = ours[0].place;
+  const absl::Cleanup release = [&] {
+    database_.Write([&](Sql& sql) { store::ReleaseGrade(sql, test, name_); }).IgnoreError();
+    const std::scoped_lock lock(mutex_);
+    claimed_.erase(test);
+  };
+  std::unique_lock lock(mutex_);
+  claimed_.insert(test);
+  lock.unlock();
+  RETURN_IF_ERROR(GradeAndStore(ours));
+  return true;
+}
+
+absl::Status Grader::GradeAndStore(const std::vector<store::Ungraded>& tests) {
+  std::vector<v1::DieResult> results;
+  for (const store::Ungraded& test : tests) {
+    ASSIGN_OR_RETURN(std::optional<v1::DieResult> result, GradeTest(database_, jobs_, *this, test));
+    if (result) results.push_back(*std::move(result));
+  }
+  return database_.Write([&](Sql& sql) {
+    for (const v1::DieResult& result : results) store::AddResult(sql, tests[0].lot, result);
+  });
 }
 
 }  // namespace nanoate

@@ -6,9 +6,11 @@
 #include "server/floor/kinds/shared.h"
 #include "server/floor/runs.h"
 #include "server/mapping/mapper.h"
-#include "storage/circuit_store.h"
-#include "storage/lot_store.h"
-#include "storage/run_store.h"
+#include "storage/stores/circuit_store.h"
+#include "storage/stores/grading_store.h"
+#include "storage/stores/locks.h"
+#include "storage/stores/lot_store.h"
+#include "storage/stores/run_store.h"
 
 namespace nanoate {
 namespace {
@@ -93,15 +95,15 @@ class Grading {
       fit.set_mapping_id(mapping.id());
       return absl::OkStatus();
     });
-    // A broken tool or a full disk must not scrap a good die.
-    if (!IsMisfit(status) && !IsOutOfTime(status) && !absl::IsNotFound(status))
-      RETURN_IF_ERROR(status);
+    // A broken or hung tool, a slow machine or a full disk must not scrap a good die.
+    if (!IsMisfit(status) && !absl::IsNotFound(status)) RETURN_IF_ERROR(status);
     fit.set_reason(std::string(status.message()));
     return &fit;
   }
 
   // Sets `verified`, if a run has found that out.
   absl::Status Verify(Sql& sql, v1::CircuitFit& fit) const {
+    store::LockChip(sql, test_.chip());
     std::optional<v1::Run> last;
     for (v1::Run& run : store::RunsAfter(sql, test_)) {
       if (run.spec().verify().mapping_id() == fit.mapping_id() && !run.spec().verify().repair() &&

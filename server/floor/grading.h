@@ -4,7 +4,8 @@
 
 #include "server/floor/heavy_jobs.h"
 #include "storage/database.h"
-#include "storage/result_store.h"
+#include "storage/stores/grading_store.h"
+#include "storage/stores/result_store.h"
 
 namespace nanoate {
 

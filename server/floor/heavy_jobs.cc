@@ -6,13 +6,16 @@
 #include <future>
 
 #include "absl/cleanup/cleanup.h"
+#include "model/base/abandon.h"
+#include "model/base/guarded.h"
 #include "model/base/status.h"
 
 namespace nanoate {
 namespace {
 
 absl::Status QueueFull() {
-  return Exhausted("the server's queue of heavy jobs is full; try again later");
+  return Because(v1::ERROR_REASON_QUEUE_FULL,
+                 Exhausted("the server's queue of heavy jobs is full; try again later"));
 }
 
 }  // namespace
@@ -40,12 +43,12 @@ absl::Status HeavyJobs::Run(const Job& job, const std::function<absl::Status()>&
                       constexpr int kNiceness = 10;
                       setpriority(PRIO_PROCESS, gettid(),
                                   getpriority(PRIO_PROCESS, gettid()) + kNiceness);
-                      return work();
+                      const JobScope scope(&job);
+                      absl::Status status = Guarded(work);
+                      return absl::IsCancelled(status) && !job.Check().ok() ? job.Check() : status;
                     })
       .get();
 }
-
-bool HeavyJobs::IsQueueFull(const absl::Status& status) { return status == QueueFull(); }
 
 size_t HeavyJobs::size() {
   const std::scoped_lock lock(mutex_);

@@ -16,9 +16,8 @@ class HeavyJobs {
   HeavyJobs(size_t at_once, size_t may_wait) : at_once_(at_once), may_wait_(may_wait) {}
 
   // Runs `work` when its turn has come. UNAVAILABLE would make clients think the server gone, so a
-  // full queue is RESOURCE_EXHAUSTED; see IsQueueFull.
+  // full queue is RESOURCE_EXHAUSTED. The work is stopped once the job is abandoned.
   absl::Status Run(const Job& job, const std::function<absl::Status()>& work);
-  static bool IsQueueFull(const absl::Status& status);
 
   // Running and waiting.
   size_t size();
@@ -26,7 +25,7 @@ class HeavyJobs {
  private:
   const size_t at_once_;
   const size_t may_wait_;
-  std::mutex mutex_;
+  std::mutex mutex_;  // Guards line_.
   std::condition_variable left_;
   std::list<char> line_;  // The first `at_once_` are running.
 };

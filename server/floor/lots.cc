@@ -6,27 +6,41 @@
 #include "server/floor/kinds/run_kind.h"
 #include "server/floor/recipe.h"
 #include "server/floor/runs.h"
-#include "storage/chip_store.h"
-#include "storage/defect_store.h"
-#include "storage/lot_store.h"
-#include "storage/result_store.h"
-#include "storage/run_store.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/defect_store.h"
+#include "storage/stores/die_store.h"
+#include "storage/stores/grading_store.h"
+#include "storage/stores/locks.h"
+#include "storage/stores/lot_store.h"
+#include "storage/stores/result_store.h"
+#include "storage/stores/run_store.h"
 
 namespace nanoate {
 namespace {
 
-template <typename Dies>
-absl::StatusOr<uint64_t> StoreDies(Sql& sql, const v1::Lot& lot, const Dies& dies) {
-  if (std::cmp_greater(dies.size(), limits::kDiesOfCall))
+// So that testers get their turns at the database.
+constexpr size_t kDiesOfCommit = 200;
+
+// All are checked first, so that a bad list adds nothing; only a call that is cut short, or that
+// meets another on the same dies, leaves some. `begin` runs in the first transaction.
+absl::StatusOr<uint64_t> StoreDies(Database& database, const v1::Lot& lot,
+                                   const std::vector<v1::Die>& given,
+                                   const std::function<absl::Status(Sql&)>& begin) {
+  if (std::cmp_greater(given.size(), limits::kDiesOfCall))
     return Invalid("one call adds at most ", Grouped(limits::kDiesOfCall), " dies");
+  ASSIGN_OR_RETURN(const std::vector<v1::Die> dies,
+                   database.Read([&](Sql& sql) { return store::NewDies(sql, lot, given); }));
   uint64_t added = 0;
-  for (const v1::Die& die : dies) {
-    const absl::StatusOr<bool> fresh = store::AddDie(sql, lot, die);
-    if (!fresh.ok()) {
-      return At(absl::StrCat("die (", die.x(), ", ", die.y(), ") of wafer ", Quote(die.wafer())),
-                fresh.status());
-    }
-    added += *fresh;
+  for (size_t first = 0; first == 0 || first < dies.size(); first += kDiesOfCommit) {
+    RETURN_IF_ERROR(database.Write([&](Sql& sql) {
+      if (absl::Status begun = first == 0 ? begin(sql) : absl::OkStatus(); !begun.ok())
+        return begun;
+      ASSIGN_OR_RETURN(
+          const uint64_t count,
+          store::AddDies(sql, lot, absl::MakeSpan(dies).subspan(first, kDiesOfCommit)));
+      added += count;
+      return absl::OkStatus();
+    }));
   }
   return added;
 }
@@ -85,12 +99,14 @@ absl::Status QueueWafer(Database& database, const v1::Lot& lot, const std::strin
   v1::ListDiesRequest list;
   list.set_lot(lot.name());
   list.set_wafer(wafer);
-  list.set_page_size(500);
+  list.set_page_size(kDiesOfCommit);
   do {
     RETURN_IF_ERROR(job.Check());
     RETURN_IF_ERROR(database.Write([&](Sql& sql) {
+      store::LockLot(sql, lot.name());
       ASSIGN_OR_RETURN(const v1::ListDiesResponse page, store::ListDies(sql, list));
       for (const v1::Die& die : page.dies()) {
+        store::LockChip(sql, die.chip());
         if (!IsDue(sql, die, request.retest())) {
           queued.only_simulated += !simulated && die.result().origin() == v1::ORIGIN_SIMULATED;
         } else if (simulated && store::IsMeasured(sql, die.chip())) {
@@ -121,12 +137,13 @@ absl::StatusOr<v1::CreateLotResponse> CreateLot(Database& database,
     return CompleteRecipe(sql, fabric, *lot.mutable_recipe());
   }));
   v1::CreateLotResponse response;
-  ASSIGN_OR_RETURN(*response.mutable_lot(),
-                   database.Write([&](Sql& sql) -> absl::StatusOr<v1::Lot> {
-                     RETURN_IF_ERROR(store::AddLot(sql, lot));
-                     RETURN_IF_ERROR(StoreDies(sql, lot, request.dies()).status());
-                     return store::FindLot(sql, lot.name());
-                   }));
+  const auto add_lot = [&](Sql& sql) {
+    RETURN_IF_ERROR(store::AddLot(sql, lot));
+    ASSIGN_OR_RETURN(*response.mutable_lot(), store::FindLot(sql, lot.name()));
+    return absl::OkStatus();
+  };
+  RETURN_IF_ERROR(
+      StoreDies(database, lot, {request.dies().begin(), request.dies().end()}, add_lot).status());
   for (const std::string& warning : UnreachableBins(lot.recipe())) response.add_warnings(warning);
   return response;
 }
@@ -139,14 +156,14 @@ absl::StatusOr<v1::AddDiesResponse> AddDies(Database& database, const v1::AddDie
                                          request.lot(), &warnings}));
   }
   dies.insert(dies.end(), request.dies().begin(), request.dies().end());
-  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::AddDiesResponse> {
-    ASSIGN_OR_RETURN(const v1::Lot lot, store::FindLot(sql, request.lot()));
-    ASSIGN_OR_RETURN(const uint64_t added, StoreDies(sql, lot, dies));
-    v1::AddDiesResponse response;
-    response.set_added(added);
-    response.mutable_warnings()->Add(warnings.begin(), warnings.end());
-    return response;
-  });
+  ASSIGN_OR_RETURN(const v1::Lot lot,
+                   database.Read([&](Sql& sql) { return store::FindLot(sql, request.lot()); }));
+  ASSIGN_OR_RETURN(const uint64_t added,
+                   StoreDies(database, lot, dies, [](Sql&) { return absl::OkStatus(); }));
+  v1::AddDiesResponse response;
+  response.set_added(added);
+  response.mutable_warnings()->Add(warnings.begin(), warnings.end());
+  return response;
 }
 
 absl::StatusOr<v1::TestLotResponse> TestLot(Database& database, const v1::TestLotRequest& request,

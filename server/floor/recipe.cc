@@ -8,7 +8,7 @@
 #include "model/lot/bins.h"
 #include "server/diagnosis/strategies.h"
 #include "server/floor/kinds/run_kind.h"
-#include "storage/circuit_store.h"
+#include "storage/stores/circuit_store.h"
 
 namespace nanoate {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "nanoate/v1/fabric.pb.h"
 #include "nanoate/v1/lot.pb.h"
-#include "storage/sql.h"
+#include "storage/engines/sql.h"
 
 namespace nanoate {
 

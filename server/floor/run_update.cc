@@ -1,8 +1,8 @@
 #include "server/floor/run_update.h"
 
 #include "model/base/text.h"
-#include "storage/records.h"
-#include "storage/site_store.h"
+#include "storage/stores/records.h"
+#include "storage/stores/site_store.h"
 
 namespace nanoate {
 
@@ -30,6 +30,7 @@ RunUpdate::RunUpdate(const v1::Run& before, const v1::Step& answered, const v1::
   }
   step_ = std::get<v1::Step>(std::move(move.next));
   packed_step_ = Compress(step_->SerializeAsString());
+  if (!move.notes.empty()) packed_notes_ = Compress(move.notes);
   run_.set_state(v1::RUN_STATE_RUNNING);
   run_.set_reconfigurations(step_->reconfiguration());
 }
@@ -63,8 +64,9 @@ bool RunUpdate::Store(Sql& sql) {
   } else {
     const absl::StatusOr<v1::Run> stored = store::GetRun(sql, id);
     if (!stored.ok() || stored->SerializeAsString() != before_.SerializeAsString()) return false;
+    if (store::GetStep(sql, id, run_.steps_done())) return false;
   }
-  if (step_ && !store::AddStep(sql, id, *step_, packed_step_)) return false;
+  if (step_) store::AddStep(sql, id, *step_, packed_step_, packed_notes_);
   store::AddEvents(sql, id, events_);
   if (snapshot_ && step_) store::SetSnapshot(sql, id, {step_->sequence(), *snapshot_});
   RunKindOf(run_.spec()).Store(sql, products_, run_);

@@ -4,7 +4,7 @@
 
 #include "server/floor/driver.h"
 #include "server/floor/kinds/run_kind.h"
-#include "storage/run_store.h"
+#include "storage/stores/run_store.h"
 
 namespace nanoate {
 
@@ -32,6 +32,7 @@ class RunUpdate {
   std::optional<std::string> snapshot_;
   std::optional<v1::Step> step_;
   std::string packed_step_;
+  std::string packed_notes_;
   std::vector<v1::RunEvent> events_;
   RunProducts products_;
   bool reported_ = false;

@@ -1,16 +1,21 @@
 #include "server/floor/runs.h"
 
+#include <malloc.h>
+#include "model/base/abandon.h"
 #include "model/base/limits.h"
 #include "server/floor/kinds/run_kind.h"
 #include "server/floor/live_run.h"
-#include "storage/chip_store.h"
-#include "storage/defect_store.h"
-#include "storage/records.h"
-#include "storage/run_store.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/defect_store.h"
+#include "storage/stores/lease_store.h"
+#include "storage/stores/locks.h"
+#include "storage/stores/records.h"
+#include "storage/stores/run_store.h"
 
 namespace nanoate {
 
 v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared) {
+  store::LockChip(sql, prepared.chip());
   v1::Run run;
   for (v1::Run& known : store::UnfinishedRuns(sql, prepared.chip())) {
     if (!SameRequest(known.spec(), prepared.spec())) continue;
@@ -71,9 +76,10 @@ absl::StatusOr<v1::CreateRunRequest> Runs::Repetition(uint64_t id) {
 
 absl::StatusOr<v1::Run> Runs::Cancel(uint64_t id) {
   absl::StatusOr<v1::Run> result = database_.Write([&](Sql& sql) -> absl::StatusOr<v1::Run> {
-    ASSIGN_OR_RETURN(v1::Run run, store::GetRun(sql, id));
+    ASSIGN_OR_RETURN(v1::Run run, store::LockRun(sql, id));
     if (run.state() == v1::RUN_STATE_CANCELLED) return run;
-    if (!store::Unfinished(run)) return Refused("run ", id, " has ended already");
+    if (!store::Unfinished(run))
+      return Because(v1::ERROR_REASON_RUN_ENDED, Refused("run ", id, " has ended already"));
     run.set_state(v1::RUN_STATE_CANCELLED);
     *run.mutable_end_time() = Now();
     store::UpdateRun(sql, run);
@@ -83,20 +89,26 @@ absl::StatusOr<v1::Run> Runs::Cancel(uint64_t id) {
   return result;
 }
 
-absl::StatusOr<Turn> Runs::Advance(const Hold& hold, const v1::Observation* observation,
-                                   const Job& job) {
+absl::StatusOr<RunPosition> Runs::Advance(const Requester& hold, const v1::Observation* observation,
+                                          const Job& job) {
+  const JobScope scope(&server_);
   const std::shared_ptr<LiveRun> run = Find(hold.run);
-  absl::StatusOr<Turn> turn = run->Advance(hold, observation, job);
-  if (turn.ok() ? !turn->step : absl::IsNotFound(turn.status())) Forget(hold.run);
-  return turn;
+  absl::StatusOr<RunPosition> position = run->Advance(hold, observation, job);
+  const bool over = position.ok() ? !position->step : absl::IsNotFound(position.status());
+  if (over) {
+    Forget(hold.run);
+  } else {
+    Find(hold.run);  // Its idle time starts now.
+  }
+  return position;
 }
 
 std::shared_ptr<LiveRun> Runs::Find(uint64_t id) {
-  constexpr size_t kMostCached = 1024;  // Abandoned runs must not pile up in memory.
+  constexpr size_t kMostCached = 2 * limits::kCallsAtOnce;
   const std::scoped_lock lock(mutex_);
   Cached& cached = live_[id];
-  cached.last_use = ++uses_;
-  if (cached.run == nullptr) cached.run = std::make_shared<LiveRun>(database_, id);
+  cached.last_use = Clock::now();
+  if (cached.run == nullptr) cached.run = std::make_shared<LiveRun>(database_, *this, id);
   if (live_.size() > kMostCached) {
     live_.erase(
         std::ranges::min_element(live_, {}, [](auto& entry) { return entry.second.last_use; }));
@@ -105,8 +117,32 @@ std::shared_ptr<LiveRun> Runs::Find(uint64_t id) {
 }
 
 void Runs::Forget(uint64_t id) {
+  std::shared_ptr<LiveRun> run;  // Freed outside the lock.
   const std::scoped_lock lock(mutex_);
-  live_.erase(id);
+  if (auto entry = live_.extract(id)) run = std::move(entry.mapped().run);
+}
+
+bool Runs::DropIdle(std::chrono::seconds idle) {
+  // Its site may well be at work, but through another server.
+  constexpr std::chrono::minutes kIdleThoughHeld(15);
+  std::vector<std::pair<uint64_t, bool>> candidates;  // And whether a lease would save it.
+  {
+    const std::scoped_lock lock(mutex_);
+    for (const auto& [id, cached] : live_) {
+      const auto since = Clock::now() - cached.last_use;
+      if (cached.run.use_count() == 1 && since >= idle)
+        candidates.emplace_back(id, since < kIdleThoughHeld);
+    }
+  }
+  if (candidates.empty()) return false;
+  const absl::Status status = database_.Read([&](Sql& sql) {
+    std::erase_if(candidates,
+                  [&](const auto& run) { return run.second && store::IsLeased(sql, run.first); });
+  });
+  if (!status.ok() || candidates.empty()) return false;
+  for (const auto& run : candidates) Forget(run.first);
+  malloc_trim(0);
+  return true;
 }
 
 }  // namespace nanoate

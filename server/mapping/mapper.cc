@@ -2,6 +2,8 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "model/base/process.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/interface.h"
@@ -11,9 +13,9 @@
 #include "model/pla/netlist.h"
 #include "server/mapping/mesh/mesh_mapper.h"
 #include "server/mapping/pla/pla_mapper.h"
-#include "storage/chip_store.h"
-#include "storage/circuit_store.h"
-#include "storage/defect_store.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/circuit_store.h"
+#include "storage/stores/defect_store.h"
 
 namespace nanoate {
 namespace {
@@ -26,8 +28,9 @@ class TimedJob : public Job {
   absl::Status Check() const override {
     if (std::chrono::steady_clock::now() - start_ < std::chrono::duration<double>(seconds_))
       return job_.Check();
-    return Exhausted("the mapping ran out of time after ", seconds_,
-                     " s; the circuit may still fit, so try a higher time limit");
+    return Because(v1::ERROR_REASON_OUT_OF_TIME,
+                   Exhausted("the mapping ran out of time after ", seconds_,
+                             " s; the circuit may still fit, so try a higher time limit"));
   }
   void Report(absl::string_view stage, uint64_t done, uint64_t total) const override {
     job_.Report(stage, done, total);
@@ -122,7 +125,10 @@ absl::StatusOr<BegunMapping> BeginMapping(Database& database, const v1::MappingS
 absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& caller,
                      v1::Configuration& configuration, v1::Mapping& mapping) {
   const v1::MappingSpec spec = mapping.spec();
-  const TimedJob job(caller, spec.time_limit() == 0 ? 900 : spec.time_limit());
+  const TimedJob job(
+      caller, spec.time_limit() == 0
+                  ? SecondsFromEnvironment("NANOATE_MAPPING_SECONDS", limits::kMappingSeconds)
+                  : spec.time_limit());
   RETURN_IF_ERROR(KindOf(defects.fabric()).CheckTakesCircuits(configuration.fabric()));
   ASSIGN_OR_RETURN(const Circuit circuit, store::LoadCircuit(database, spec.circuit_id()));
   *configuration.mutable_interface() = InterfaceOf(circuit);
@@ -145,24 +151,14 @@ absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec
   const absl::Status status =
       MapOnto(database, begun.defects.packed, job, begun.configuration, begun.mapping);
   if (const v1::DefectMap& map = begun.defects.description; IsMisfit(status) && map.usable() == 0) {
-    return Exhausted("the circuit does not fit: nothing on the chip is usable, by version ",
-                     map.version(), " of its defect map", map.warnings().empty() ? "" : "; ",
-                     absl::StrJoin(map.warnings(), "; "));
+    return Misfit("the circuit does not fit: nothing on the chip is usable, by version ",
+                  map.version(), " of its defect map", map.warnings().empty() ? "" : "; ",
+                  absl::StrJoin(map.warnings(), "; "));
   }
   RETURN_IF_ERROR(status);
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::Mapping> {
     return store::AddMapping(sql, begun.mapping, begun.configuration);
   });
-}
-
-bool IsMisfit(const absl::Status& status) {
-  return absl::IsResourceExhausted(status) &&
-         absl::StartsWith(status.message(), "the circuit does not fit");
-}
-
-bool IsOutOfTime(const absl::Status& status) {
-  return absl::IsResourceExhausted(status) &&
-         absl::StrContains(status.message(), "ran out of time");
 }
 
 }  // namespace nanoate

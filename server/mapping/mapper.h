@@ -1,10 +1,11 @@
 #pragma once
 
 #include "model/base/job.h"
+#include "model/base/reason.h"
 #include "nanoate/v1/configuration.pb.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "storage/database.h"
-#include "storage/defect_store.h"
+#include "storage/stores/defect_store.h"
 
 namespace nanoate {
 
@@ -26,10 +27,5 @@ absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec
 // mapping with its spec.
 absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& caller,
                      v1::Configuration& configuration, v1::Mapping& mapping);
-
-// Whether MapCircuit failed because of the chip, and not for want of time or of a tool.
-bool IsMisfit(const absl::Status& status);
-// Whether it failed because the spec's time limit was reached.
-bool IsOutOfTime(const absl::Status& status);
 
 }  // namespace nanoate

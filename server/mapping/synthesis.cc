@@ -2,7 +2,7 @@
 
 #include "model/circuit/abc.h"
 #include "model/circuit/blif.h"
-#include "storage/circuit_store.h"
+#include "storage/stores/circuit_store.h"
 
 namespace nanoate {
 

@@ -1,5 +1,6 @@
 #include <map>
 
+#include "model/base/abandon.h"
 #include "model/base/text.h"
 #include "server/online/vectors.h"
 
@@ -41,6 +42,7 @@ absl::StatusOr<LinePla> ToLinePla(const Circuit& circuit, v1::GenerateVectorsRes
   for (const Gate& gate : circuit.gates) {
     for (size_t c = 0; c < gate.cube_count; ++c) {
       LineSet inputs;
+      StopIfAbandoned();
       for_each_literal(gate, c, [&](auto literal) { inputs.Add(lines[literal]); });
       const auto [entry, is_new] = rows.try_emplace(inputs, rows.size());
       if (is_new) pla.rows.push_back({static_cast<int>(entry->second), inputs, inputs});

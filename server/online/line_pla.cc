@@ -1,8 +1,10 @@
 #include "server/online/line_pla.h"
+#include "model/base/abandon.h"
 
 namespace nanoate {
 
 LinePla::Response LinePla::Respond(const LineSet& vector) const {
+  StopIfAbandoned();
   Response response{{}, used_outputs};
   for (const Row& row : rows) {
     if (!row.inputs.Within(vector)) continue;
@@ -57,6 +59,7 @@ FaultSet& FaultSet::operator-=(const FaultSet& other) {
 
 FaultSimulator::FaultSimulator(const LinePla& pla) : pla_(pla) {
   for (const LinePla::Row& row : pla.rows) {
+    StopIfAbandoned();
     LineSet& masking = masking_.emplace_back(row.maybe_outputs);
     for (const LinePla::Row& other : pla.rows) {
       if (other.maybe_inputs.Within(row.inputs) && other.maybe_inputs != row.inputs)
@@ -68,6 +71,7 @@ FaultSimulator::FaultSimulator(const LinePla& pla) : pla_(pla) {
 // Calls `visit(row, kind, lines)` with faults that the vector detects.
 template <typename Visit>
 void FaultSimulator::Simulate(const LineSet& vector, const Visit& visit) const {
+  StopIfAbandoned();
   LineSet once;
   LineSet twice;
   for (size_t r = 0; r < pla_.rows.size(); ++r) {

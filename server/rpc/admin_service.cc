@@ -1,28 +1,33 @@
 #include "model/base/file.h"
-#include "nanoate/v1/admin.grpc.pb.h"
-#include "server/rpc/call.h"
-#include "storage/admin_store.h"
-#include "storage/database_file.h"
-#include "storage/records.h"
-#include "storage/run_store.h"
+#include "model/base/message_file.h"
+#include "nanoate/v1/admin.pb.h"
+#include "server/rpc/handlers.h"
+#include "storage/backups.h"
+#include "storage/stores/admin_store.h"
+#include "storage/stores/records.h"
+#include "storage/stores/run_store.h"
 
 namespace nanoate::rpc {
 namespace {
 
-class AdminService final : public Handlers<v1::AdminService> {
+class AdminService final : public Handlers {
  public:
   using Handlers::Handlers;
 
-  UNARY(CreateToken, kManage) { return Put(out, backend_.access.Create(in)); }
+  UNARY(CreateToken, kInspect) {
+    RETURN_IF_ERROR(Assign(out, backend_.access.Create(in)));
+    if (!out.pending()) call.LogChange(Summary(in));
+    return absl::OkStatus();
+  }
   FROM_STORE(ListTokens, kInspect);
   UNARY(RevokeToken, kManage) {
-    return Put(*out.mutable_token(), backend_.access.Revoke(in.name()));
+    return Assign(*out.mutable_token(), backend_.access.Revoke(in.name()));
   }
   FROM_STORE(ListChanges, kInspect);
 
   SERVER_STREAM(Backup, Heavy(kManage)) {
-    ASSIGN_OR_RETURN(const ScratchFolder folder, ScratchFolder::CreateBeside(database_.path()));
-    RETURN_IF_ERROR(CopyDatabase(database_.path(), folder / "backup.db"));
+    ASSIGN_OR_RETURN(const ScratchFolder folder, database_.Snapshot("backup.db"));
+    RETURN_IF_ERROR(CheckBackup(folder / "backup.db"));
     return ReadPieces(folder / "backup.db",
                       [&](absl::string_view piece) { return Send(out, piece); });
   }
@@ -43,8 +48,8 @@ class AdminService final : public Handlers<v1::AdminService> {
 
 }  // namespace
 
-void AddAdminService(Backend& backend, Services& services) {
-  services.push_back(std::make_unique<AdminService>(backend));
+void AddAdminService(Backend& backend, Routes& routes, Services& services) {
+  services.push_back(std::make_unique<AdminService>(backend, routes));
 }
 
 }  // namespace nanoate::rpc

@@ -2,23 +2,23 @@
 #include "model/base/text.h"
 #include "model/circuit/circuit_file.h"
 #include "model/fabric.h"
-#include "nanoate/v1/chip.grpc.pb.h"
-#include "nanoate/v1/circuit.grpc.pb.h"
-#include "nanoate/v1/defect_map.grpc.pb.h"
-#include "nanoate/v1/fabric.grpc.pb.h"
-#include "nanoate/v1/readings.grpc.pb.h"
+#include "nanoate/v1/chip.pb.h"
+#include "nanoate/v1/circuit.pb.h"
+#include "nanoate/v1/defect_map.pb.h"
+#include "nanoate/v1/fabric.pb.h"
+#include "nanoate/v1/readings.pb.h"
 #include "server/catalog/defect_maps.h"
 #include "server/catalog/readings.h"
-#include "server/rpc/call.h"
-#include "storage/chip_store.h"
-#include "storage/circuit_store.h"
-#include "storage/defect_store.h"
-#include "storage/readings_store.h"
+#include "server/rpc/handlers.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/circuit_store.h"
+#include "storage/stores/defect_store.h"
+#include "storage/stores/readings_store.h"
 
 namespace nanoate::rpc {
 namespace {
 
-class FabricService final : public Handlers<v1::FabricService> {
+class FabricService final : public Handlers {
  public:
   using Handlers::Handlers;
 
@@ -34,7 +34,7 @@ class FabricService final : public Handlers<v1::FabricService> {
   FROM_STORE(ListFabrics, kView);
 };
 
-class ChipService final : public Handlers<v1::ChipService> {
+class ChipService final : public Handlers {
  public:
   using Handlers::Handlers;
 
@@ -47,7 +47,7 @@ class ChipService final : public Handlers<v1::ChipService> {
   FROM_STORE(ListChips, kView);
 };
 
-class DefectMapService final : public Handlers<v1::DefectMapService> {
+class DefectMapService final : public Handlers {
  public:
   using Handlers::Handlers;
 
@@ -56,26 +56,28 @@ class DefectMapService final : public Handlers<v1::DefectMapService> {
                 [&](Sql& sql) { return store::GetDefectMap(sql, in.chip(), in.version()); });
   }
   FROM_STORE(ListDefectMaps, kView);
-  UNARY(ReadDefectMap, kView) { return Put(out, nanoate::ReadDefectMap(database_, in)); }
+  UNARY(ReadDefectMap, kView) { return Assign(out, nanoate::ReadDefectMap(database_, in)); }
   SERVER_STREAM(ExportDefectMap, kView) {
     ASSIGN_OR_RETURN(const store::StoredMap stored, database_.Read([&](Sql& sql) {
       return store::LoadDefectMap(sql, in.chip(), in.version(), in.partial_map());
     }));
     return Send(out, stored.packed.bytes());
   }
-  UNARY(ImportDefectMap, Heavy(kManage)) {
-    return Put(out, nanoate::ImportDefectMap(database_, in));
+  UNARY(ImportDefectMap, WithFile(Heavy(kManage))) {
+    return Assign(out, nanoate::ImportDefectMap(database_, in));
   }
   UNARY(CompressDefectMap, Heavy(kManage)) {
-    return Put(out, nanoate::CompressDefectMap(database_, in, call));
+    return Assign(out, nanoate::CompressDefectMap(database_, in, call));
   }
 };
 
-class ReadingsService final : public Handlers<v1::ReadingsService> {
+class ReadingsService final : public Handlers {
  public:
   using Handlers::Handlers;
 
-  UNARY(ImportReadings, Heavy(kManage)) { return Put(out, nanoate::ImportReadings(database_, in)); }
+  UNARY(ImportReadings, WithFile(Heavy(kManage))) {
+    return Assign(out, nanoate::ImportReadings(database_, in));
+  }
   SERVER_STREAM(ExportReadings, kView) {
     ASSIGN_OR_RETURN(Readings readings, database_.Read([&](Sql& sql) {
       return store::NewestReadings(sql, in.chip(), in.state());
@@ -84,13 +86,13 @@ class ReadingsService final : public Handlers<v1::ReadingsService> {
   }
 };
 
-class CircuitService final : public Handlers<v1::CircuitService> {
+class CircuitService final : public Handlers {
  public:
   using Handlers::Handlers;
 
-  UNARY(CreateCircuit, Heavy(kWork)) {
+  UNARY(CreateCircuit, WithFile(Heavy(kWork))) {
     ASSIGN_OR_RETURN(const Circuit circuit, ParseCircuit(in.data(), FileLabel(in.file_name())));
-    return Put(*out.mutable_circuit(), store::AddCircuit(database_, circuit));
+    return Assign(*out.mutable_circuit(), store::AddCircuit(database_, circuit));
   }
   UNARY(GetCircuit, kView) {
     return Read(*out.mutable_circuit(),
@@ -107,12 +109,12 @@ class CircuitService final : public Handlers<v1::CircuitService> {
 
 }  // namespace
 
-void AddCatalogServices(Backend& backend, Services& services) {
-  services.push_back(std::make_unique<FabricService>(backend));
-  services.push_back(std::make_unique<ChipService>(backend));
-  services.push_back(std::make_unique<DefectMapService>(backend));
-  services.push_back(std::make_unique<ReadingsService>(backend));
-  services.push_back(std::make_unique<CircuitService>(backend));
+void AddCatalogServices(Backend& backend, Routes& routes, Services& services) {
+  services.push_back(std::make_unique<FabricService>(backend, routes));
+  services.push_back(std::make_unique<ChipService>(backend, routes));
+  services.push_back(std::make_unique<DefectMapService>(backend, routes));
+  services.push_back(std::make_unique<ReadingsService>(backend, routes));
+  services.push_back(std::make_unique<CircuitService>(backend, routes));
 }
 
 }  // namespace nanoate::rpc

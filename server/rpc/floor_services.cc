@@ -1,47 +1,49 @@
 // The services of the test floor: testers and lots.
 #include "model/base/message_file.h"
-#include "nanoate/v1/lot.grpc.pb.h"
-#include "nanoate/v1/tester.grpc.pb.h"
+#include "nanoate/v1/lot.pb.h"
+#include "nanoate/v1/tester.pb.h"
 #include "server/floor/lots.h"
-#include "server/rpc/call.h"
-#include "storage/lot_store.h"
-#include "storage/result_store.h"
-#include "storage/tester_store.h"
+#include "server/rpc/handlers.h"
+#include "storage/stores/claim_store.h"
+#include "storage/stores/lease_store.h"
+#include "storage/stores/lot_store.h"
+#include "storage/stores/result_store.h"
+#include "storage/stores/tester_store.h"
 
 namespace nanoate::rpc {
 namespace {
 
-class TesterService final : public Handlers<v1::TesterService> {
+class TesterService final : public Handlers {
  public:
   using Handlers::Handlers;
 
   UNARY(RegisterTester, kWork) {
-    return Write(*out.mutable_tester(),
-                 [&](Sql& sql) { return store::RegisterTester(sql, in.tester()); });
+    return Write(out, [&](Sql& sql) { return store::RegisterTester(sql, in, call.caller()); });
   }
   UNARY(GetTester, kView) {
     return Read(*out.mutable_tester(), [&](Sql& sql) { return store::GetTester(sql, in.name()); });
   }
   FROM_STORE(ListTesters, kView);
   UNARY(ClaimRun, kDrive) {
-    RETURN_IF_ERROR(Write(out, [&](Sql& sql) { return store::ClaimRun(sql, in); }));
+    RETURN_IF_ERROR(Write(out, [&](Sql& sql) { return store::ClaimRun(sql, in, call.caller()); }));
     if (out.has_lease()) call.LogChange(absl::StrCat(Summary(in), " run_id=", out.run().id()));
     return absl::OkStatus();
   }
   UNARY(RenewLease, kDrive) {
     return Write(*out.mutable_lease(),
-                 [&](Sql& sql) { return store::RenewLease(sql, in.lease_id()); });
+                 [&](Sql& sql) { return store::RenewLease(sql, in.lease_id(), call.caller()); });
   }
   UNARY(ReleaseLease, kWork) {
-    return database_.Write([&](Sql& sql) { store::ReleaseLease(sql, in.lease_id()); });
+    return database_.Write(
+        [&](Sql& sql) { return store::ReleaseLease(sql, in.lease_id(), call.caller()); });
   }
 };
 
-class LotService final : public Handlers<v1::LotService> {
+class LotService final : public Handlers {
  public:
   using Handlers::Handlers;
 
-  UNARY(CreateLot, kManage) { return Put(out, nanoate::CreateLot(database_, in)); }
+  UNARY(CreateLot, WithFile(kManage)) { return Assign(out, nanoate::CreateLot(database_, in)); }
   UNARY(GetLot, kView) {
     RETURN_IF_ERROR(Read(out, [&](Sql& sql) { return store::GetLot(sql, in); }));
     if (out.grading() == 0) return absl::OkStatus();
@@ -50,8 +52,8 @@ class LotService final : public Handlers<v1::LotService> {
     return absl::OkStatus();
   }
   FROM_STORE(ListLots, kView);
-  UNARY(AddDies, kWork) { return Put(out, nanoate::AddDies(database_, in)); }
-  UNARY(TestLot, kWork) { return Put(out, nanoate::TestLot(database_, in, call)); }
+  UNARY(AddDies, WithFile(kWork)) { return Assign(out, nanoate::AddDies(database_, in)); }
+  UNARY(TestLot, kWork) { return Assign(out, nanoate::TestLot(database_, in, call)); }
 
   FROM_STORE(ListWafers, kView);
   FROM_STORE(ListDies, kView);
@@ -61,9 +63,9 @@ class LotService final : public Handlers<v1::LotService> {
 
 }  // namespace
 
-void AddFloorServices(Backend& backend, Services& services) {
-  services.push_back(std::make_unique<TesterService>(backend));
-  services.push_back(std::make_unique<LotService>(backend));
+void AddFloorServices(Backend& backend, Routes& routes, Services& services) {
+  services.push_back(std::make_unique<TesterService>(backend, routes));
+  services.push_back(std::make_unique<LotService>(backend, routes));
 }
 
 }  // namespace nanoate::rpc

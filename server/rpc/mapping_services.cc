@@ -1,20 +1,20 @@
 // The services that compute: mapping and analysis.
 #include "model/base/text.h"
 #include "model/circuit/circuit_file.h"
-#include "nanoate/v1/analysis.grpc.pb.h"
-#include "nanoate/v1/mapping.grpc.pb.h"
+#include "nanoate/v1/analysis.pb.h"
+#include "nanoate/v1/mapping.pb.h"
 #include "server/mapping/configure/yield_analysis.h"
 #include "server/mapping/mapper.h"
 #include "server/mapping/matrix/place.h"
 #include "server/mapping/mesh/row_by_row.h"
 #include "server/online/vectors.h"
-#include "server/rpc/call.h"
-#include "storage/circuit_store.h"
+#include "server/rpc/handlers.h"
+#include "storage/stores/circuit_store.h"
 
 namespace nanoate::rpc {
 namespace {
 
-using MappingWriter = grpc::ServerWriter<v1::StreamMappingResponse>;
+using MappingWriter = Responses<v1::StreamMappingResponse>;
 
 // Sends each new stage, and progress within a stage a few times a second.
 class StreamedJob : public Job {
@@ -44,24 +44,25 @@ class StreamedJob : public Job {
   mutable std::chrono::steady_clock::time_point sent_;
 };
 
-class MappingService final : public Handlers<v1::MappingService> {
+class MappingService final : public Handlers {
  public:
   using Handlers::Handlers;
 
   UNARY(CreateMapping, Heavy(kWork)) {
-    return Put(*out.mutable_mapping(), MapCircuit(database_, in.spec(), call));
+    return Assign(*out.mutable_mapping(), MapCircuit(database_, in.spec(), call));
   }
   // It joins the queue itself, so that the caller hears of the wait.
   SERVER_STREAM(StreamMapping, kWork) {
     const StreamedJob job(call, out);
     v1::StreamMappingResponse last;
-    RETURN_IF_ERROR(backend_.jobs.Run(
-        job, [&] { return Put(*last.mutable_mapping(), MapCircuit(database_, in.spec(), job)); }));
+    RETURN_IF_ERROR(backend_.jobs.Run(job, [&] {
+      return Assign(*last.mutable_mapping(), MapCircuit(database_, in.spec(), job));
+    }));
     out.Write(last);
     return absl::OkStatus();
   }
-  UNARY(PlaceMatrix, Heavy(kWork)) {
-    return Put(*out.mutable_mapping(), nanoate::PlaceMatrix(database_, in, call));
+  UNARY(PlaceMatrix, WithFile(Heavy(kWork))) {
+    return Assign(*out.mutable_mapping(), nanoate::PlaceMatrix(database_, in, call));
   }
   UNARY(GetMapping, kView) {
     return Read(*out.mutable_mapping(),
@@ -76,23 +77,23 @@ class MappingService final : public Handlers<v1::MappingService> {
   }
 };
 
-class AnalysisService final : public Handlers<v1::AnalysisService> {
+class AnalysisService final : public Handlers {
  public:
   using Handlers::Handlers;
 
-  UNARY(EstimateOutputRow, Heavy(kView)) { return Put(out, OutputRowChances(in)); }
-  UNARY(EstimateBlockSize, Heavy(kView)) { return Put(out, AnalyseYield(in)); }
-  UNARY(GenerateVectors, Heavy(kDrive)) {
+  UNARY(EstimateOutputRow, Heavy(kView)) { return Assign(out, OutputRowChances(in)); }
+  UNARY(EstimateBlockSize, Heavy(kView)) { return Assign(out, AnalyseYield(in)); }
+  UNARY(GenerateVectors, WithFile(Heavy(kDrive))) {
     ASSIGN_OR_RETURN(const Circuit circuit, ParseCircuit(in.data(), FileLabel(in.file_name())));
-    return Put(out, VectorsForCircuit(circuit, in.vectors()));
+    return Assign(out, VectorsForCircuit(circuit, in.vectors()));
   }
 };
 
 }  // namespace
 
-void AddMappingServices(Backend& backend, Services& services) {
-  services.push_back(std::make_unique<MappingService>(backend));
-  services.push_back(std::make_unique<AnalysisService>(backend));
+void AddMappingServices(Backend& backend, Routes& routes, Services& services) {
+  services.push_back(std::make_unique<MappingService>(backend, routes));
+  services.push_back(std::make_unique<AnalysisService>(backend, routes));
 }
 
 }  // namespace nanoate::rpc

@@ -1,19 +1,19 @@
-#include <thread>
 
-#include "nanoate/v1/run.grpc.pb.h"
+#include <thread>
+#include "nanoate/v1/run.pb.h"
 #include "server/diagnosis/strategies.h"
 #include "server/floor/kinds/run_kind.h"
-#include "server/rpc/call.h"
-#include "storage/chip_store.h"
-#include "storage/run_store.h"
+#include "server/rpc/handlers.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/locks.h"
+#include "storage/stores/run_store.h"
 
 namespace nanoate::rpc {
 namespace {
 
-class RunService final : public Handlers<v1::RunService> {
+class RunService final : public Handlers {
  public:
   using Handlers::Handlers;
-  using RunStream = grpc::ServerReaderWriter<v1::DriveRunResponse, v1::DriveRunRequest>;
 
   UNARY(CreateRun, kWork) { return Queue(call, in, *out.mutable_run()); }
   UNARY(RepeatRun, kWork) {
@@ -24,28 +24,24 @@ class RunService final : public Handlers<v1::RunService> {
     return Read(*out.mutable_run(), [&](Sql& sql) { return store::GetRun(sql, in.run_id()); });
   }
   FROM_STORE(ListRuns, kView);
-  UNARY(CancelRun, kWork) {
-    ASSIGN_OR_RETURN(*out.mutable_run(), backend_.runs.Cancel(in.run_id()));
-    backend_.grader.Wake();  // A die may have waited for it.
-    return absl::OkStatus();
-  }
+  UNARY(CancelRun, kWork) { return Assign(*out.mutable_run(), backend_.runs.Cancel(in.run_id())); }
 
   UNARY(GetStep, kDrive) {
-    return Advance(call, {in.run_id(), in.lease_id(), in.capabilities()}, nullptr, out);
+    return Advance(call, {in.run_id(), in.lease_id(), in.capabilities(), call.caller()}, nullptr,
+                   out);
   }
-  UNARY(SubmitObservation, kDrive) {
+  UNARY(SubmitObservation, WithObservation(kDrive)) {
     if (!in.has_observation()) return Invalid("the request has no observation");
-    return Advance(call, {in.run_id(), in.lease_id(), in.capabilities()}, &in.observation(), out);
+    return Advance(call, {in.run_id(), in.lease_id(), in.capabilities(), call.caller()},
+                   &in.observation(), out);
   }
-  grpc::Status DriveRun(grpc::ServerContext* context, RunStream* stream) override {
-    return Call::Serve(backend_, *context, "DriveRun", kDrive, nullptr,
-                       [&](Call& call) { return Drive(call, *stream); });
-  }
+  const bool drive_is_routed = AddStream<v1::DriveRunRequest>(
+      WithObservation(kDrive), [this](Call& call) { return Drive(call); });
 
-  // By polling, so that it also sees what another process does to the database.
   SERVER_STREAM(WatchRun, kView) {
     constexpr int kEventsAtOnce = 1000;
     uint64_t after = in.after_event();
+    Signals::Watch watch(database_.signals(), store::RunTopic(in.run_id()));
     for (std::string last;;) {
       v1::WatchRunResponse change;
       RETURN_IF_ERROR(Read(*change.mutable_run(), [&](Sql& sql) {
@@ -60,45 +56,60 @@ class RunService final : public Handlers<v1::RunService> {
       RETURN_IF_ERROR(call.Check());
       if (change.events_size() == kEventsAtOnce) continue;
       if (!store::Unfinished(change.run())) return absl::OkStatus();
-      RETURN_IF_ERROR(call.CheckStream());
-      std::this_thread::sleep_for(std::chrono::milliseconds(50));
+      RETURN_IF_ERROR(AwaitChange(call, watch));
     }
   }
 
   UNARY(EstimateTest, kView) {
     ASSIGN_OR_RETURN(const v1::Fabric fabric,
                      database_.Read([&](Sql& sql) { return store::GetFabric(sql, in.fabric()); }));
-    return Put(out, nanoate::EstimateTest(fabric, in.spec()));
+    return Assign(out, nanoate::EstimateTest(fabric, in.spec()));
   }
 
  private:
   absl::Status Queue(const Call& call, const v1::CreateRunRequest& request, v1::Run& run) {
-    const auto create = [&] { return Put(run, backend_.runs.Create(request, call)); };
+    const auto create = [&] { return Assign(run, backend_.runs.Create(request, call)); };
     return RunKindOf(request.spec()).heavy() ? backend_.jobs.Run(call, create) : create();
   }
 
-  absl::Status Drive(const Call& call, RunStream& stream) {
-    Hold hold;
-    for (v1::DriveRunRequest in; stream.Read(&in);) {
-      if (hold.run == 0) hold = {in.run_id(), in.lease_id(), in.capabilities()};
+  // Also returns now and then without one, since a signal can be lost, and other processes on a
+  // SQLite file send none.
+  absl::Status AwaitChange(const Call& call, Signals::Watch& watch) {
+    constexpr std::chrono::milliseconds kBetweenReports(50);
+    constexpr std::chrono::milliseconds kBetweenChecks(250);
+    std::this_thread::sleep_for(kBetweenReports);
+    for (int left = database_.signals_cross_processes() ? 20 : 1; left > 0; --left) {
+      RETURN_IF_ERROR(call.CheckStream());
+      if (watch.Wait(kBetweenChecks)) break;
+      RETURN_IF_ERROR(call.Check());
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status Drive(Call& call) {
+    Requester hold;
+    for (v1::DriveRunRequest in;;) {
+      ASSIGN_OR_RETURN(const bool sent, call.Read(in));
+      if (!sent) break;
+      if (hold.run == 0) hold = {in.run_id(), in.lease_id(), in.capabilities(), call.caller()};
       if (in.run_id() != 0 && in.run_id() != hold.run)
         return Invalid("a stream drives one run only");
       // While the server drains, the answer that a tester has worked for is still taken in.
       const absl::Status going = call.CheckStream();
-      if (!absl::IsUnavailable(going)) RETURN_IF_ERROR(going);
+      if (ReasonOf(going) != v1::ERROR_REASON_SERVER_STOPPING) RETURN_IF_ERROR(going);
       v1::DriveRunResponse out;
       RETURN_IF_ERROR(Advance(call, hold, in.has_observation() ? &in.observation() : nullptr, out));
       if (out.has_step()) RETURN_IF_ERROR(going);
-      if (!stream.Write(out) || !out.has_step()) break;
+      if (!call.Write(out) || !out.has_step()) break;
     }
     return absl::OkStatus();
   }
 
   template <typename Response>
-  absl::Status Advance(const Call& call, const Hold& hold, const v1::Observation* observation,
+  absl::Status Advance(const Call& call, const Requester& hold, const v1::Observation* observation,
                        Response& out) {
     const auto start = std::chrono::steady_clock::now();
-    ASSIGN_OR_RETURN(Turn turn, backend_.runs.Advance(hold, observation, call));
+    ASSIGN_OR_RETURN(RunPosition turn, backend_.runs.Advance(hold, observation, call));
     if (observation != nullptr) {
       backend_.metrics.CountStep(
           std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
@@ -106,7 +117,6 @@ class RunService final : public Handlers<v1::RunService> {
     if (turn.step) {
       *out.mutable_step() = std::move(*turn.step);
     } else if (observation != nullptr) {
-      backend_.grader.Wake();
       call.LogChange(
           absl::StrCat("run_id=", hold.run, " state=", v1::RunState_Name(turn.run.state())));
     }
@@ -117,8 +127,8 @@ class RunService final : public Handlers<v1::RunService> {
 
 }  // namespace
 
-void AddRunService(Backend& backend, Services& services) {
-  services.push_back(std::make_unique<RunService>(backend));
+void AddRunService(Backend& backend, Routes& routes, Services& services) {
+  services.push_back(std::make_unique<RunService>(backend, routes));
 }
 
 }  // namespace nanoate::rpc

@@ -6,6 +6,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "model/base/address.h"
+#include "server/service/options.h"
 #include "server/web/site.h"
 
 namespace nanoate {
@@ -34,7 +35,30 @@ int HttpStatus(const absl::Status& status) {
   if (absl::IsUnauthenticated(status)) return 401;
   if (absl::IsPermissionDenied(status)) return 403;
   if (absl::IsNotFound(status)) return 404;
+  if (absl::IsUnavailable(status)) return 503;
   return absl::IsUnimplemented(status) ? 405 : 500;
+}
+
+std::unique_ptr<httplib::Server> MakeTlsServer(const ServerOptions& options) {
+  const std::string& authority = options.tls_client_authority;
+  auto server =
+      std::make_unique<httplib::SSLServer>(options.tls_certificate.c_str(), options.tls_key.c_str(),
+                                           authority.empty() ? nullptr : authority.c_str());
+  // Without one, OpenSSL refuses to resume a session in which it has verified the client.
+  constexpr std::array<unsigned char, 3> kSessionContext = {'a', 't', 'e'};
+  if (server->is_valid())
+    SSL_CTX_set_session_id_context(server->ssl_context(), kSessionContext.data(),
+                                   kSessionContext.size());
+  return server;
+}
+
+// The library looks at the request again when it writes the response. It would cut the body to a
+// range, which HTTP lets us ignore, and would use Brotli at its slowest setting.
+void AskForWholeBodyInGzip(httplib::Request& request) {
+  request.ranges.clear();
+  const bool takes_gzip = absl::StrContains(request.get_header_value("Accept-Encoding"), "gzip");
+  request.headers.erase("Accept-Encoding");
+  if (takes_gzip) request.set_header("Accept-Encoding", "gzip");
 }
 
 class HttpDashboard : public Dashboard {
@@ -54,11 +78,7 @@ class HttpDashboard : public Dashboard {
     ASSIGN_OR_RETURN(Address address, ParseAddress(options.http));
     loopback_ = address.IsLoopback();
     const bool tls = !options.tls_certificate.empty();
-    const std::string& authority = options.tls_client_authority;
-    http_ = tls ? std::make_unique<httplib::SSLServer>(
-                      options.tls_certificate.c_str(), options.tls_key.c_str(),
-                      authority.empty() ? nullptr : authority.c_str())
-                : std::make_unique<httplib::Server>();
+    http_ = tls ? MakeTlsServer(options) : std::make_unique<httplib::Server>();
     Configure();
     const std::string host = address.host.starts_with('[')
                                  ? address.host.substr(1, address.host.size() - 2)
@@ -97,6 +117,7 @@ class HttpDashboard : public Dashboard {
     // Before routing, so that no body is ever read.
     http_->set_pre_routing_handler(
         [this](const httplib::Request& request, httplib::Response& response) {
+          AskForWholeBodyInGzip(const_cast<httplib::Request&>(request));
           const absl::Status status = Guarded([&] { return Answer(request, response); });
           response.status = status.ok() ? 200 : HttpStatus(status);
           if (!status.ok())
@@ -109,9 +130,9 @@ class HttpDashboard : public Dashboard {
   }
 
   absl::Status Answer(const httplib::Request& request, httplib::Response& response) {
-    ASSIGN_OR_RETURN(const std::string who,
+    ASSIGN_OR_RETURN(const store::Caller who,
                      backend_.access.Admit(Access::Hash(TokenOf(request)), v1::ROLE_VIEWER));
-    if (who.empty() && loopback_ && !NamesLoopback(request)) {
+    if (who.token.empty() && loopback_ && !NamesLoopback(request)) {
       return absl::PermissionDeniedError(
           "without a token, call this server localhost or 127.0.0.1");
     }

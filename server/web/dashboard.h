@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "server/rpc/backend.h"
+#include "server/service/backend.h"
 
 namespace nanoate {
 

@@ -4,12 +4,12 @@
 #include "model/base/message_file.h"
 #include "model/base/text.h"
 #include "model/defects/defect_png.h"
-#include "storage/chip_store.h"
-#include "storage/circuit_store.h"
-#include "storage/defect_store.h"
-#include "storage/lot_store.h"
-#include "storage/run_store.h"
-#include "storage/tester_store.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/circuit_store.h"
+#include "storage/stores/defect_store.h"
+#include "storage/stores/lot_store.h"
+#include "storage/stores/run_store.h"
+#include "storage/stores/tester_store.h"
 
 namespace nanoate {
 namespace {
@@ -90,7 +90,8 @@ absl::StatusOr<Site::Content> Site::Get(const std::string& path, Query query) {
     return Content{kJson, std::move(json)};
   }
   if (path == "/metrics") {
-    ASSIGN_OR_RETURN(std::string text, backend_.metrics.Scrape(backend_.database, backend_.jobs));
+    ASSIGN_OR_RETURN(std::string text, backend_.metrics.Scrape(backend_.database, backend_.jobs,
+                                                               backend_.runs.memory()));
     return Content{"text/plain; version=0.0.4", std::move(text)};
   }
   if (path == "/map/size") {

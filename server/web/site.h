@@ -6,7 +6,7 @@
 #include <string>
 
 #include "model/defects/defect_map.h"
-#include "server/rpc/backend.h"
+#include "server/service/backend.h"
 
 namespace nanoate {
 

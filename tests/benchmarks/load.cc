@@ -4,10 +4,12 @@
 #include <future>
 #include <thread>
 
+#include <sys/resource.h>
 #include "client/connection/calls.h"
 #include "nanoate/v1/tester.pb.h"
 #include "server/diagnosis/strategies.h"
 #include "tests/benchmarks/measure.h"
+#include "tests/support/databases.h"
 #include "tests/support/programs.h"
 #include "tests/support/service.h"
 
@@ -39,6 +41,7 @@ struct Station {
 struct Load {
   double per_second;
   double p99_ms;
+  double longest_ms;
 };
 
 Load Apply(const std::string& address, int testers, double seconds, void (*work)(Station&)) {
@@ -56,7 +59,7 @@ Load Apply(const std::string& address, int testers, double seconds, void (*work)
     for (auto& thread : threads) std::ranges::copy(thread.get(), std::back_inserter(millis));
   });
   std::ranges::sort(millis);
-  return {millis.size() / elapsed, millis.at(millis.size() * 99 / 100)};
+  return {millis.size() / elapsed, millis.at(millis.size() * 99 / 100), millis.back()};
 }
 
 void EchoWork(Station& station) {
@@ -128,30 +131,84 @@ void TesterWork(Station& station) {
   }
 }
 
-MEASUREMENT(LoadAgainstEcho, false) {
+void CompareWithEcho(const ServerProcess& server, const Child& echo, int testers,
+                     const std::string& name, benchmark::UserCounters& counters) {
+  // In turns, since a disk's speed drifts.
+  constexpr int kTurns = 5;
+  for (int turn = 0; turn < kTurns; ++turn) {
+    const auto note = [&](const std::string& what, const Load& load) {
+      counters[name + what + "_per_s"] += load.per_second / kTurns;
+      counters[name + what + "_p99_ms"] += load.p99_ms / kTurns;
+    };
+    note("_echo", Apply(echo.AwaitLine("listening on "), testers, 1.5, EchoWork));
+    note("_calls", Apply(server.address(), testers, 1.5, TesterWork<DriveByCalls>));
+    note("_stream", Apply(server.address(), testers, 1.5, TesterWork<DriveByStream>));
+  }
+  for (const std::string& ours : {name + "_calls", name + "_stream"})
+    counters[ours + "_over_echo"] = counters[ours + "_per_s"] / counters[name + "_echo_per_s"];
+}
+
+MEASUREMENT(LoadOfOneAgainstEcho, false) {
   Desk desk;
   const ServerProcess server(desk);
   desk.Add(LoadFabric());
-  const Child bare({ProgramPath("nanoate_echo")}, desk.path());
-  const Child durable({ProgramPath("nanoate_echo"), "echo.db"}, desk.path());
-  const auto compare = [&](const std::string& name, const Child& echo, int testers) {
-    // In turns, since a disk's speed drifts.
-    constexpr int kTurns = 3;
-    for (int turn = 0; turn < kTurns; ++turn) {
-      const auto note = [&](const std::string& what, const Load& load) {
-        counters[name + what + "_per_s"] += load.per_second / kTurns;
-        counters[name + what + "_p99_ms"] += load.p99_ms / kTurns;
-      };
-      note("_echo", Apply(echo.AwaitLine("listening on "), testers, 3, EchoWork));
-      note("_calls", Apply(server.address(), testers, 3, TesterWork<DriveByCalls>));
-      note("_stream", Apply(server.address(), testers, 3, TesterWork<DriveByStream>));
-    }
-    for (const std::string& ours : {name + "_calls", name + "_stream"}) {
-      counters[ours + "_over_echo"] = counters[ours + "_per_s"] / counters[name + "_echo_per_s"];
-    }
-  };
-  compare("one", durable, 1);
-  compare("64", bare, 64);
+  CompareWithEcho(server, Child({ProgramPath("nanoate_echo"), "echo.db"}, desk.path()), 1, "one",
+                  counters);
+}
+
+MEASUREMENT(LoadOf64AgainstEcho, false) {
+  Desk desk;
+  const ServerProcess server(desk);
+  desk.Add(LoadFabric());
+  CompareWithEcho(server, Child({ProgramPath("nanoate_echo")}, desk.path()), 64, "64", counters);
+}
+
+MEASUREMENT(PostgresStepAgainstEcho, false) {
+  LocalPostgres postgres;
+  Desk desk;
+  const ServerProcess server(desk, postgres.Create());
+  desk.Add(LoadFabric());
+  CompareWithEcho(server, Child({ProgramPath("nanoate_echo"), postgres.Create()}, desk.path()), 1,
+                  "one", counters);
+}
+
+// Any error ends the benchmark.
+MEASUREMENT(Postgres1000Testers, false) {
+  rlimit files{};
+  getrlimit(RLIMIT_NOFILE, &files);
+  files.rlim_cur = files.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &files);
+  LocalPostgres postgres;
+  const std::string url = postgres.Create();
+  Desk desk;
+  const ServerProcess first(desk, url);
+  const ServerProcess second(desk, url);
+  desk.Add(LoadFabric());
+  auto half = std::async(std::launch::async,
+                         [&] { return Apply(first.address(), 500, 30, TesterWork<DriveByCalls>); });
+  const Load one = Apply(second.address(), 500, 30, TesterWork<DriveByCalls>);
+  const Load other = half.get();
+  counters["steps_per_s"] = one.per_second + other.per_second;
+  counters["p99_ms"] = std::max(one.p99_ms, other.p99_ms);
+  counters["MB_of_each"] = first.Megabytes("VmHWM");
+}
+
+// How long a step waits while the largest list of dies is added.
+MEASUREMENT(LoadDuringAddDies, false) {
+  Desk desk;
+  const ServerProcess server(desk);
+  const Client client = Must(Client::Connect(server.address()));
+  Must(client.Call<v1::CreateLotResponse>(
+      Proto<v1::CreateLotRequest>("lot {name: 'L' fabric: '" + desk.Add(LoadFabric()) + "'}")));
+  auto dies = Proto<v1::AddDiesRequest>("lot: 'L'");
+  for (int i = 0; i < 100'000; ++i)
+    *dies.add_dies() = Proto<v1::Die>(absl::StrCat("wafer: 'W' x: ", i % 400, " y: ", i / 400));
+  counters["p99_ms_alone"] = Apply(server.address(), 1, 2, TesterWork<DriveByCalls>).p99_ms;
+  auto adding = std::async(std::launch::async, [&] {
+    return Seconds([&] { Must(client.Call<v1::AddDiesResponse>(dies)); });
+  });
+  counters["longest_ms"] = Apply(server.address(), 1, 4, TesterWork<DriveByCalls>).longest_ms;
+  counters["add_seconds"] = adding.get();
 }
 
 MEASUREMENT(LoadDuringMapping, true) {

@@ -1,7 +1,9 @@
 // A lot of 25 wafers with 400 dies each, against a tenth of it.
+#include <list>
 #include "client/connection/calls.h"
 #include "nanoate/v1/tester.pb.h"
 #include "tests/benchmarks/measure.h"
+#include "tests/support/databases.h"
 #include "tests/support/programs.h"
 
 namespace nanoate {
@@ -48,6 +50,31 @@ std::map<std::string, double> LotCosts(int dies) {
     Must(client.Call<v1::ReleaseLeaseResponse>(release));
   });
   return costs;
+}
+
+// Each server, with the ABC that it starts, is held to one core.
+double SecondsOfMappedLot(LocalPostgres& postgres, int servers) {
+  const std::string url = postgres.Create();
+  Desk desk;
+  std::list<ServerProcess> processes;
+  for (int core = 0; core < servers; ++core)
+    processes.emplace_back(desk, url, "127.0.0.1:0", Words{"taskset", "-c", absl::StrCat(core)});
+  desk.Write("recipe.json", absl::StrCat(R"({"bins": [{"bin": 1, "name": "fits", "circuits": [")",
+                                         SharedPath("circuits/mcnc/i10.blif"), R"("]}]})"));
+  const std::string fabric = desk.Add(PlaFabric(1200, 7, 7, 3));
+  // The first die has the circuit cut, once for all.
+  const std::string line =
+      " --wafers 1 --recipe recipe.json --sim open=0.1 --edge-ratio 1 --fabric " + fabric;
+  desk.Ok("lot test first --dies 1" + line);
+  const Finished lot = desk.Ok("lot test L --dies 24" + line);
+  if (lot.Number("passed") != 24) throw std::runtime_error("not every die was mapped");
+  return lot.seconds;
+}
+
+MEASUREMENT(PostgresLotOnTwoServers, true) {
+  LocalPostgres postgres;
+  counters["one_seconds"] = SecondsOfMappedLot(postgres, 1);
+  counters["times_as_fast"] = counters["one_seconds"] / SecondsOfMappedLot(postgres, 2);
 }
 
 MEASUREMENT(LotAgainstATenth, false) {

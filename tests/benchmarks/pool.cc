@@ -1,6 +1,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "client/connection/calls.h"
 #include "model/base/parallel.h"
 #include "model/base/random.h"
 #include "server/diagnosis/pool/message_passing.h"
@@ -82,6 +83,30 @@ MEASUREMENT(PoolMessagePassing, false) {
   WithThreads(1, [&] {
     counters["section_seconds"] = Seconds([&] { PlayTest(fabric, *Sim(fabric, "component=0.1")); });
   });
+}
+
+// A server that starts anew just before the last step.
+MEASUREMENT(PoolResumed, false) {
+  const v1::Fabric fabric = PoolFabric(500'000, 101, 4);
+  Service service;
+  const uint64_t steps = service.Run("whole", fabric, *Sim(fabric, "component=0.1")).steps_done();
+  const auto chip = Sim(fabric, "component=0.1");
+  const auto ask =
+      Proto<v1::GetStepRequest>(absl::StrCat("run_id: ", service.Begin("resumed", fabric).id()));
+  counters["run_seconds"] = Seconds([&] {
+    v1::SubmitObservationRequest answer;
+    answer.set_run_id(ask.run_id());
+    for (v1::Step step = Must(service.client().Call<v1::GetStepResponse>(ask)).step();
+         step.sequence() + 1 < steps;) {
+      answer.mutable_observation()->set_sequence(step.sequence());
+      answer.mutable_observation()->set_data(Must(chip->Apply(step)));
+      step = Must(service.client().Call<v1::SubmitObservationResponse>(answer)).step();
+    }
+  });
+  service.Restart();
+  counters["resume_over_run"] =
+      Seconds([&] { Must(service.client().Call<v1::GetStepResponse>(ask)); }) /
+      counters["run_seconds"];
 }
 
 MEASUREMENT(PoolOfAMillion, false) {

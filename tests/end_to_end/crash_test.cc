@@ -1,17 +1,21 @@
-// Kills the server while testers drive every kind of run. NANOATE_KILLS says how often.
+// Kills servers while testers drive every kind of run. NANOATE_KILLS says how often.
 #include <atomic>
 #include <csignal>
 #include <future>
 #include <thread>
 
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
 #include "client/cli/inputs.h"
 #include "client/connection/calls.h"
 #include "client/simulator/online_chip.h"
 #include "model/base/random.h"
 #include "model/base/text.h"
 #include "nanoate/v1/tester.pb.h"
-#include "storage/sql.h"
+#include "storage/backups.h"
+#include "storage/database.h"
 #include "tests/support/circuits.h"
+#include "tests/support/databases.h"
 #include "tests/support/matchers.h"
 #include "tests/support/programs.h"
 #include "tests/support/service.h"
@@ -19,26 +23,28 @@
 namespace nanoate {
 namespace {
 
-// A server that can be killed and started again, and calls that wait for it.
+// Servers that can be killed and started again, and calls that wait for them.
 class MortalServer {
  public:
   // A killed server cannot remove its temporary files, so they go with the desk.
-  MortalServer() {
+  MortalServer(const std::string& database, size_t count)
+      : database_(database.empty() ? desk_.path() + "/server.db" : database), processes_(count) {
     setenv("TMPDIR", desk_.path().c_str(), 1);
-    Start();
+    for (size_t i = 0; i < count; ++i) Start(i);
   }
   ~MortalServer() { unsetenv("TMPDIR"); }
 
-  void Kill() {
-    const std::scoped_lock lock(mutex_);
-    process_->Signal(SIGKILL);
-    process_->Wait();
-    Start();
+  void Kill(Random& random) {
+    const size_t chosen = random.Below(processes_.size());
+    processes_[chosen] = nullptr;
+    Start(chosen);
   }
 
+  // The order of the addresses keeps changing, so that runs move from server to server.
   Client client() {
     const std::scoped_lock lock(mutex_);
-    return *client_;
+    constexpr uint64_t kCallsAtOneServer = 50;
+    return clients_[answers / kCallsAtOneServer % clients_.size()];
   }
 
   template <typename Work>
@@ -47,8 +53,8 @@ class MortalServer {
       auto result = work(client());
       // gRPC has several names for a connection that breaks in the middle of a call.
       const absl::Status& status = result.status();
-      const bool lost =
-          absl::IsUnavailable(status) || absl::IsUnknown(status) || absl::IsCancelled(status);
+      const bool lost = absl::IsUnavailable(status) || absl::IsUnknown(status) ||
+                        absl::IsCancelled(status) || absl::IsAborted(status);
       if (!lost || attempt == 10'000) return Must(std::move(result));
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
@@ -61,17 +67,30 @@ class MortalServer {
     return response;
   }
 
-  std::string database() const { return desk_.path() + "/server.db"; }
+  const std::string& database() const { return database_; }
 
   std::atomic<uint64_t> answers = 0;
 
  private:
-  void Start() { client_ = Must(Client::Connect(process_.emplace(desk_).address())); }
+  void Start(size_t index) {
+    processes_[index] = std::make_unique<ServerProcess>(desk_, database_);
+    std::vector<std::string> addresses;
+    for (const auto& process : processes_) {
+      if (process != nullptr) addresses.push_back(process->address());
+    }
+    const std::scoped_lock lock(mutex_);
+    clients_.clear();
+    for (size_t i = 0; i < addresses.size(); ++i) {
+      clients_.push_back(Must(Client::Connect(absl::StrJoin(addresses, ","))));
+      std::ranges::rotate(addresses, addresses.begin() + 1);
+    }
+  }
 
   Desk desk_;
+  const std::string database_;
+  std::vector<std::unique_ptr<ServerProcess>> processes_;
   std::mutex mutex_;
-  std::optional<ServerProcess> process_;
-  std::optional<Client> client_;
+  std::vector<Client> clients_;  // Guarded by mutex_.
 };
 
 struct Task {
@@ -104,8 +123,10 @@ std::string Drive(MortalServer& server, const std::string& tester,
   }
   const v1::Run run = server.Insist([&](const Client& now) { return call::GetRun(now, id); });
   EXPECT_EQ(run.state(), v1::RUN_STATE_DONE) << run.error();
-  story += run.test().ShortDebugString() + run.online().ShortDebugString();
+  story += absl::StrCat(run.test().ShortDebugString(), run.online().ShortDebugString(),
+                        run.verify().verified());
   return story + Fingerprint(server.Insist([&](const Client& now) -> absl::StatusOr<std::string> {
+           if (run.has_verify()) return "";
            if (!run.has_configure()) return call::ExportDefectMap(now, run.chip());
            ASSIGN_OR_RETURN(const auto configuration,
                             call::GetConfiguration(now, run.configure().mapping_id()));
@@ -116,7 +137,8 @@ std::string Drive(MortalServer& server, const std::string& tester,
 std::string Carry(MortalServer& server, const Task& task, const std::string& name) {
   std::unique_ptr<SimChip> chip = Sim(task.fabric, task.sim);
   std::string story;
-  if (auto* pla = dynamic_cast<PlaChip*>(chip.get())) {
+  if (auto* pla = dynamic_cast<PlaChip*>(chip.get());
+      pla != nullptr && task.specs.back().starts_with("online")) {
     chip = MakeOnlineChip(std::move(*pla), {1, 100, 200}, [&](absl::string_view lines) {
       story = Fingerprint(absl::StrCat(story, lines));
     });
@@ -153,50 +175,84 @@ std::vector<Task> SetUpTasks(const Client& client) {
   return {{pla, "open=0.1,closed=0.02", {"", "online {cycles: 600 " + circuit + "}"}},
           {pla,
            "open=0.1,closed=0.02",
-           {"configure {" + circuit + "}", "configure {search: 'exhaustive' " + circuit + "}", ""}},
+           {"configure {" + circuit + "}", "configure {search: 'exhaustive' " + circuit + "}",
+            "verify {}", ""}},
           {mesh, "block=0.1", {test("adaptive"), test("comparator"), test("test-group")}},
           {pool, "component=0.1", {test("adaptive"), test("tilings"), test("two-phase")}}};
 }
 
-TEST(Crash, NothingAcknowledgedIsLostAndEveryRunEndsAsItWouldHave) {
+int KillsWanted() {
   const char* given = std::getenv("NANOATE_KILLS");
-  const int wanted = given == nullptr ? 20 : std::stoi(given);
-  MortalServer server;
+  return given == nullptr ? 20 : std::stoi(given);
+}
+
+// Carries all tasks out undisturbed, and then in `copies` at once until `disturb` has been called
+// so often.
+void ExpectNoLossAndTheSameOutcomes(MortalServer& server, size_t copies, int disturbances,
+                                    const std::function<void(int)>& disturb) {
   const std::vector<Task> tasks = SetUpTasks(server.client());
   std::vector<std::string> undisturbed;
+  for (const Task& task : tasks)
+    undisturbed.push_back(Carry(server, task, absl::StrCat("first-", undisturbed.size())));
   Random random(1);
-  int kills = 0;
-  int round = 0;
-  for (; kills < wanted; ++round) {
+  int done = 0;
+  int sets = 1;
+  for (; done < disturbances; sets += copies) {
     std::vector<std::future<std::string>> testers;
-    for (size_t i = 0; i < tasks.size(); ++i) {
-      testers.push_back(std::async(std::launch::async, Carry, std::ref(server), tasks[i],
-                                   absl::StrCat("c", round, "-", i)));
+    for (size_t i = 0; i < copies * tasks.size(); ++i) {
+      testers.push_back(std::async(std::launch::async, Carry, std::ref(server),
+                                   tasks[i % tasks.size()], absl::StrCat("c", sets, "-", i)));
     }
-    uint64_t due = server.answers + random.Below(40);
-    for (size_t i = 0; i < tasks.size(); ++i) {
+    uint64_t due = server.answers + random.Below(40 * copies);
+    for (size_t i = 0; i < testers.size(); ++i) {
       // By progress and not by time, so that a slow machine gets as far as a fast one.
       while (testers[i].wait_for(std::chrono::microseconds(random.Below(2000))) !=
              std::future_status::ready) {
-        if (round == 0 || server.answers <= due) continue;
-        server.Kill();
-        ++kills;
-        due = server.answers + random.Below(40);
+        if (server.answers <= due || done == disturbances) continue;
+        disturb(++done);
+        due = server.answers + random.Below(40 * copies);
       }
-      if (round == 0) {
-        undisturbed.push_back(testers[i].get());
-      } else {
-        EXPECT_EQ(testers[i].get(), undisturbed[i]) << "round " << round << ", task " << i;
-      }
+      EXPECT_EQ(testers[i].get(), undisturbed[i % tasks.size()])
+          << "set " << sets << ", task " << i;
     }
   }
-  std::cout << kills << " kills in " << server.answers << " calls\n";
+  std::cout << done << " kills in " << server.answers << " calls\n";
   EXPECT_EQ(Must(call::AwaitLot(server.client(), "L", true, Job())).lot().counts().tested(),
-            2 * round);
-  Sql sql(server.database());
-  EXPECT_EQ(sql.Integer("SELECT count(*) FROM results"), 2 * round);
-  EXPECT_EQ(sql.Integer("SELECT count(*) FROM runs"), 11 * round);
-  EXPECT_EQ(sql.Integer("SELECT integrity_check = 'ok' FROM pragma_integrity_check"), 1);
+            2 * sets);
+  Must(Must(Database::Open(server.database(), {}))->Read([&](Sql& sql) {
+    EXPECT_EQ(sql.Integer("SELECT count(*) FROM results"), 2 * sets);
+    EXPECT_EQ(sql.Integer("SELECT count(*) FROM runs"), 12 * sets);
+  }));
+}
+
+TEST(Crash, OfOneServerLosesNothingAndChangesNoOutcome) {
+  MortalServer server("", 1);
+  Random random(2);
+  ExpectNoLossAndTheSameOutcomes(server, 1, KillsWanted(), [&](int) { server.Kill(random); });
+  EXPECT_TRUE(CheckBackup(server.database()).ok());
+}
+
+// PostgreSQL is killed after every 25 servers, and halfway it is replaced by its standby.
+TEST(Crash, OfAClusterLosesNothingAndChangesNoOutcome) {
+  constexpr int kServersForDatabase = 25;
+  LocalPostgres primary;
+  const std::string url = primary.Create();
+  const LocalPostgres standby(&primary);
+  MortalServer servers(
+      absl::StrReplaceAll(url, {{primary.folder(), primary.folder() + "," + standby.folder()}}), 3);
+  const LocalPostgres* current = &primary;
+  const int kills = std::max(KillsWanted(), kServersForDatabase);
+  Random random(2);
+  ExpectNoLossAndTheSameOutcomes(servers, 4, kills, [&](int number) {
+    servers.Kill(random);
+    if (number % kServersForDatabase == 0) {
+      current->Control("kill");
+      current->Control("start");
+    }
+    if (number != kills / 2) return;
+    std::exchange(current, &standby)->Control("kill");
+    standby.Control("promote");
+  });
 }
 
 }  // namespace

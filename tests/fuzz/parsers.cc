@@ -15,7 +15,7 @@
 #include "model/tables/matrix_file.h"
 #include "model/tables/npy.h"
 #include "server/diagnosis/strategies.h"
-#include "storage/packed_map.h"
+#include "storage/map_codes/packed_map.h"
 #include "tests/support/service.h"
 
 namespace nanoate {

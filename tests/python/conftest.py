@@ -2,7 +2,10 @@
 
 import json
 import os
+import shutil
 import subprocess
+import tempfile
+import time
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -19,15 +22,45 @@ SANITIZED = os.environ.get("NANOATE_SANITIZE") == "ON"
 Code = grpc.StatusCode
 SHARED = Path(os.environ.get("NANOATE_SHARED", "/nonexistent"))
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="NANOATE_SHARED is not set")
+ON_POSTGRES = os.environ.get("NANOATE_ENGINE") == "postgresql"
+needs_sqlite = pytest.mark.skipif(ON_POSTGRES, reason="this is about a file")
+TEST = "test c --fabric pla --sim open=0.1,closed=0.02"
+ADDER = EXAMPLES / "adder4.blif"
+
+
+class Postgres:
+    """One of the test's own, on a private socket."""
+
+    def __init__(self):
+        self.folder = tempfile.mkdtemp(prefix="nanoate-postgres-", dir="/tmp")
+        self.databases = 0
+        self.control("start")
+
+    def control(self, command, *more):
+        return subprocess.check_output(
+            [ROOT / "deploy/local_postgres.sh", command, self.folder, *more], text=True).strip()
+
+    def create(self):
+        self.databases += 1
+        return self.control("create", f"test{self.databases}")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    postgres = Postgres()
+    yield postgres
+    postgres.control("kill")
+    shutil.rmtree(postgres.folder)
 
 
 class Server:
-    def __init__(self, desk, options, listen, env):
+    def __init__(self, desk, options, listen, env, limits, drain):
         self.log_file = desk.path / f"server-{len(desk.servers)}.log"
         with self.log_file.open("w") as log:
             self.process = subprocess.Popen(
-                [BUILD / "bin/nanoate-server", "--db", "nanoate.db", "--listen", listen,
-                 "--http", "127.0.0.1:0", "--drain-seconds", "15", *map(str, options)],
+                [*(["prlimit", *limits] if limits else []), BUILD / "bin/nanoate-server",
+                 "--db", desk.database, "--listen", listen,
+                 "--http", "127.0.0.1:0", "--drain-seconds", str(drain), *map(str, options)],
                 cwd=desk.path, env={**os.environ, **env}, stdout=subprocess.PIPE, stderr=log,
                 text=True)
         self.address = self.process.stdout.readline().split(" ")[-1].strip()
@@ -57,9 +90,10 @@ class Server:
 
 
 class Desk:
-    def __init__(self, path):
+    def __init__(self, path, database="nanoate.db"):
         self.path = path
-        self.options = []
+        self.database = database
+        self.options = [] if database == "nanoate.db" else ["--db", database]
         self.servers = []
 
     def run(self, line, *more, program="nanoate", env={}):
@@ -68,6 +102,19 @@ class Desk:
         return subprocess.run(
             [BUILD / "bin" / program, *options, *line.split(), *map(str, more)], cwd=self.path,
             env={**os.environ, **env}, capture_output=True, text=True, timeout=600)
+
+    def start(self, line, *more, env={}):
+        """The same in the background."""
+        return subprocess.Popen(
+            [BUILD / "bin/nanoate", *self.options, *line.split(), *map(str, more)], cwd=self.path,
+            env={**os.environ, **env}, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+    def fake_abc(self, body):
+        """The environment for a shell script in ABC's place."""
+        script = self.path / "abc"
+        script.write_text(f"#!/bin/sh\n{body}\n")
+        script.chmod(0o755)
+        return {"NANOATE_ABC": str(script)}
 
     def ok(self, line, *more, env={}):
         result = self.run("--json " + line, *more, env=env)
@@ -104,17 +151,18 @@ class Desk:
         self.ok("defects export --out map.ndm", chip)
         return (self.path / "map.ndm").read_bytes()
 
-    def serve(self, *options, listen="127.0.0.1:0", env={}):
-        """Starts a server on nanoate.db, which the desk's commands use from now on."""
-        self.servers.append(Server(self, options, listen, env))
+    def serve(self, *options, listen="127.0.0.1:0", env={}, limits=(), drain=15):
+        """Starts a server, which the desk's commands use from now on."""
+        self.servers.append(Server(self, options, listen, env, limits, drain))
         self.options = ["--server", self.servers[-1].address]
         return self.servers[-1]
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch):
+def desk(tmp_path, monkeypatch, request):
     monkeypatch.delenv("NANOATE_TOKEN", raising=False)
-    desk = Desk(tmp_path)
+    desk = Desk(tmp_path, request.getfixturevalue("postgres").create() if ON_POSTGRES
+                else "nanoate.db")
     yield desk
     for server in desk.servers:
         server.stop()
@@ -125,3 +173,16 @@ def refusal(call, *arguments, **fields):
     with pytest.raises(grpc.RpcError) as caught:
         list(call(*arguments, **fields))
     return caught.value
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def is_serving(server):
+    """By gRPC's health service."""
+    with grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)]) as channel:
+        return channel.unary_unary("/grpc.health.v1.Health/Check")(b"", timeout=30) == b"\x08\x01"

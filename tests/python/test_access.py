@@ -2,6 +2,7 @@
 
 import base64
 import queue
+import socket
 import ssl
 import subprocess
 
@@ -170,6 +171,16 @@ def test_mutual_tls(desk, pems):
         server.get("", context=context)
     context.load_cert_chain(cert, key)
     assert server.get("", context=context)[0] == 200
+
+    # A browser resumes its session for each further connection.
+    host, port = server.url.split("/")[2].split(":")
+    session = None
+    for resumed in (False, True):
+        with context.wrap_socket(socket.create_connection((host, int(port))),
+                                 server_hostname=host, session=session) as connection:
+            connection.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            assert connection.recv(12) == b"HTTP/1.1 200" and connection.session_reused == resumed
+            session = connection.session
 
 
 def test_nothing_is_exposed_by_mistake(desk, pems):

@@ -1,20 +1,21 @@
 """What goes wrong around the server gives a clear error, and leaves the data whole."""
 
+import json
 import queue
 import resource
+import signal
 import sqlite3
 import subprocess
-import time
 from contextlib import closing
 
 import pytest
 
-from conftest import BUILD, EXAMPLES, SANITIZED, Code, refusal
+import nanoate
+from conftest import (
+    ADDER, BUILD, EXAMPLES, ON_POSTGRES, SANITIZED, TEST, Code, needs_sqlite, refusal, wait_for,
+)
 from nanoate.chips import PlaChip
 from nanoate.v1.run_pb2 import DriveRunRequest
-
-TEST = "test c --fabric pla --sim open=0.1,closed=0.02"
-ADDER = EXAMPLES / "adder4.blif"
 
 
 def connect(desk):
@@ -26,20 +27,7 @@ def scalar(desk, query):
         return database.execute(query).fetchone()[0]
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-def fake_abc(desk, body):
-    script = desk.path / "abc"
-    script.write_text(f"#!/bin/sh\n{body}\n")
-    script.chmod(0o755)
-    return {"NANOATE_ABC": str(script)}
-
-
+@needs_sqlite
 def test_a_full_disk(desk):
     desk.pla(2000)
     desk.ok(TEST.replace(" c ", " twin "))
@@ -53,6 +41,7 @@ def test_a_full_disk(desk):
     assert scalar(desk, "PRAGMA integrity_check") == "ok"
 
 
+@needs_sqlite
 def test_a_locked_database(desk):
     desk.serve()
     desk.pla()
@@ -63,6 +52,7 @@ def test_a_locked_database(desk):
     desk.ok(TEST)
 
 
+@needs_sqlite
 def test_a_damaged_database_is_named_and_left_as_it_is(desk):
     desk.pla()
     desk.ok(TEST)
@@ -76,6 +66,7 @@ def test_a_damaged_database_is_named_and_left_as_it_is(desk):
     desk.fails(1, "damaged; restore", "--listen 127.0.0.1:0", program="nanoate-server")
 
 
+@needs_sqlite
 def test_a_second_server_is_refused(desk):
     first = desk.serve()
     (desk.path / "link.db").symlink_to("nanoate.db")
@@ -91,7 +82,7 @@ def test_a_second_server_is_refused(desk):
     (None, "cannot run"), ("exec sleep 600", "did not finish"), ("kill -SEGV $$", "crashed"),
     ("echo nonsense", "ABC")])
 def test_a_broken_abc(desk, body, cause):
-    env = fake_abc(desk, body) if body else {"NANOATE_ABC": str(desk.path / "missing")}
+    env = desk.fake_abc(body) if body else {"NANOATE_ABC": str(desk.path / "missing")}
     server = desk.serve(env={**env, "NANOATE_TOOL_SECONDS": "1"})
     desk.pla(40)
     desk.ok(TEST)
@@ -107,7 +98,7 @@ def test_a_broken_abc(desk, body, cause):
 
 
 def test_heavy_jobs_wait_in_a_bounded_queue_while_testers_go_on(desk):
-    env = fake_abc(desk, f'while [ ! -e {desk.path}/go ]; do sleep 0.02; done; berkeley-abc "$@"')
+    env = desk.fake_abc(f'while [ ! -e {desk.path}/go ]; do sleep 0.02; done; berkeley-abc "$@"')
     server = desk.serve("--jobs", 1, "--job-queue", 1, env=env)
     desk.pla(40)
     desk.ok(TEST)
@@ -145,6 +136,7 @@ def test_sigterm_lets_the_step_under_way_in(desk):
     assert desk.serve().client().call("GetRun", run_id=1).run.steps_done == 1
 
 
+@needs_sqlite
 def test_a_backup_of_a_live_database_restores(desk):
     server = desk.serve()
     desk.pla()
@@ -180,7 +172,7 @@ def test_pruning_drops_only_the_logs_of_finished_runs(desk):
     client.call("GetStep", run_id=client.call("CreateRun", chip="c").run.id)
     assert desk.ok("prune --older-than 1") == {"runs": 0, "steps": 0}
     assert desk.ok("prune") == {"runs": 1, "steps": steps}
-    assert scalar(desk, "SELECT count(*) FROM steps") == 1
+    assert ON_POSTGRES or scalar(desk, "SELECT count(*) FROM steps") == 1
     assert desk.ndm("c") == before and desk.ok("run show 1")["steps"] == steps
 
 
@@ -216,3 +208,55 @@ def test_requests_past_the_limits_are_refused_under_a_cap_on_memory(desk):
     assert refusal(client.call, "CreateCircuit", data=bytes(129 << 20)).code() == (
         Code.RESOURCE_EXHAUSTED)
     desk.ok(TEST)
+
+
+def test_a_mapping_that_runs_out_of_time_costs_no_die_its_bin(desk):
+    server = desk.serve(env={**desk.fake_abc("exec sleep 600"), "NANOATE_MAPPING_SECONDS": "1"})
+    desk.pla(40)
+    desk.fails(1, "ran out of time",
+               "lot test L --fabric pla --wafers 1 --dies 1 --sim seed=1 --recipe",
+               EXAMPLES / "recipe.json")
+    assert desk.ok("lot show L")["tested"] == 0
+    server.stop()
+    desk.serve()
+    assert desk.ok("lot report L --out lot.csv")["passed"] == 1
+
+
+def test_errors_have_reasons(desk):
+    client = desk.serve(env={"NANOATE_ABC": "/nonexistent"}).client()
+    desk.pla(1)
+    desk.ok(TEST)
+    desk.write("and.pla", ".i 2\n.o 1\n11 1\n.e\n")
+    for arguments, status, reason in [(("map c", ADDER), 1, "DOES_NOT_FIT"),
+                                      (("map c and.pla",), 1, "TOOL_FAILED"),
+                                      (("run cancel 1",), 2, "RUN_ENDED"),
+                                      (("run show 9",), 2, "NOT_FOUND")]:
+        result = desk.run("--json " + arguments[0], *arguments[1:])
+        assert (result.returncode, json.loads(result.stdout)["reason"]) == (status, reason)
+    error = refusal(client.call, "RenewLease", lease_id=7)
+    assert (error.code(), nanoate.reason(error)) == (Code.FAILED_PRECONDITION, "LEASE_VOID")
+
+    # By hand, as google/rpc/status.proto and error_details.proto have it.
+    def field(number, data):
+        return bytes([number << 3 | 2, len(data)]) + data
+
+    info = field(1, b"LEASE_VOID") + field(2, b"nanoate")
+    assert dict(error.trailing_metadata())["grpc-status-details-bin"] == (
+        b"\x08\x09" + field(2, error.details().encode())
+        + field(3, field(1, b"type.googleapis.com/google.rpc.ErrorInfo") + field(2, info)))
+
+
+@pytest.mark.skipif(ON_POSTGRES, reason="it is slow, and no database is involved")
+def test_a_client_notices_a_server_that_has_gone_silent(desk):
+    server = desk.serve()
+    desk.pla()
+    follower = desk.start("test c --fabric pla")
+    assert "waits for a tester" in follower.stderr.readline()
+    watch = server.client().call("WatchRun", run_id=1)
+    next(watch)
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        assert refusal(lambda: watch).code() == Code.UNAVAILABLE
+        assert follower.wait(60) == 3
+    finally:
+        server.process.send_signal(signal.SIGCONT)

@@ -1,7 +1,10 @@
 """The Debian package and the installed library, used outside the checkout."""
 
 import gzip
+import os
+import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -10,10 +13,35 @@ from conftest import BUILD, ROOT, SANITIZED
 pytestmark = pytest.mark.skipif(SANITIZED, reason="this build is not for installing")
 
 
-def output(*command, cwd=None):
-    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+def output(*command, cwd=None, env=None):
+    result = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
+
+
+def run_first_tester(desk, script, packages):
+    server = desk.serve()
+    desk.pla(60)
+    desk.ok("lot test L --fabric pla --wafers 1 --dies 2 --no-wait")
+    assert output(sys.executable, script, server.address, cwd=desk.path,
+                  env={**os.environ, "PYTHONPATH": str(packages)}) == "2 runs done\n"
+    assert desk.ok("lot report L --out lot.csv")["tested"] == 2
+    server.stop()
+
+
+def test_pip_installs_from_a_git_url(desk):
+    checkout = desk.path / "checkout"
+    for folder in ("client/python", "proto"):
+        shutil.copytree(ROOT / folder, checkout / folder)
+    shutil.copy(ROOT / ".gitignore", checkout)
+    for command in ("init", "add .",
+                    "-c user.name=test -c user.email=test@localhost commit -m all"):
+        output("git", *command.split(), cwd=checkout)
+    output(sys.executable, "-m", "pip", "install", "--no-build-isolation", "--no-index",
+           "--no-deps", "--target", desk.path / "packages",
+           f"git+file://{checkout}#subdirectory=client/python",
+           env={**os.environ, "PYTHONPATH": ""})
+    run_first_tester(desk, ROOT / "examples/first_tester.py", desk.path / "packages")
 
 
 def test_the_package_runs_the_demo(desk):
@@ -29,6 +57,10 @@ def test_the_package_runs_the_demo(desk):
         assert (root / file).stat().st_size > 0
     assert b".SS lot report" in gzip.decompress(
         (root / "usr/share/man/man1/nanoate.1.gz").read_bytes())
+
+    assert "python3-grpcio" in output("dpkg-deb", "--field", package, "Depends")
+    run_first_tester(desk, root / "usr/share/nanoate/examples/first_tester.py",
+                     root / "usr/lib/python3/dist-packages")
 
     def completions(*words):
         script = ('source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); '

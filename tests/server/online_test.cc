@@ -5,7 +5,7 @@
 #include "model/circuit/circuit_file.h"
 #include "server/online/bridge_vectors.h"
 #include "server/online/vectors.h"
-#include "storage/sql.h"
+#include "storage/engines/sqlite_sql.h"
 #include "tests/support/circuits.h"
 #include "tests/support/matchers.h"
 #include "tests/support/service.h"
@@ -144,7 +144,7 @@ TEST_F(OnlineTest, SurvivesRestartsWithABoundedLog) {
   EXPECT_TRUE(CommittedIsRight(run));
   EXPECT_EQ(run.online().SerializeAsString(), smooth.online().SerializeAsString());
   ASSERT_GT(run.steps_done(), 2000);
-  Sql sql(service_.database());
+  SqliteSql sql(service_.database());
   EXPECT_LT(sql.Integer("SELECT count(*) FROM steps WHERE run = ?", run.id()), 600);
   EXPECT_LT(sql.Integer("SELECT count(*) FROM events WHERE run = ? AND kind = 1", run.id()), 1600);
 }

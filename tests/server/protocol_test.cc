@@ -6,7 +6,7 @@
 #include "nanoate/v1/chip.pb.h"
 #include "nanoate/v1/run.grpc.pb.h"
 #include "storage/database.h"
-#include "storage/run_store.h"
+#include "storage/stores/run_store.h"
 #include "tests/support/circuits.h"
 #include "tests/support/matchers.h"
 #include "tests/support/service.h"

@@ -3,13 +3,17 @@
 #include <array>
 #include <thread>
 
+#include <future>
+#include <latch>
+#include "storage/engines/sqlite_sql.h"
+#include "tests/support/databases.h"
 #include "tests/support/matchers.h"
 
 namespace nanoate {
 namespace {
 
-constexpr std::array kScripts = {Migration{"CREATE TABLE t (a); INSERT INTO t VALUES (7)"},
-                                 Migration{"ALTER TABLE t ADD COLUMN b DEFAULT 8"},
+constexpr std::array kScripts = {Migration{"CREATE TABLE t (a INTEGER); INSERT INTO t VALUES (7)"},
+                                 Migration{"ALTER TABLE t ADD COLUMN b INTEGER DEFAULT 8"},
                                  Migration{"DROP TABLE t; NOT SQL"}};
 
 class DatabaseTest : public testing::Test {
@@ -23,7 +27,7 @@ class DatabaseTest : public testing::Test {
   }
 
   ScratchFolder folder_ = Must(ScratchFolder::Create());
-  std::string path_ = folder_ / "test.db";
+  std::string path_ = NewDatabase(folder_);
 };
 
 TEST_F(DatabaseTest, MigratesAndKeepsTheData) {
@@ -34,23 +38,78 @@ TEST_F(DatabaseTest, MigratesAndKeepsTheData) {
 TEST_F(DatabaseTest, AFailedMigrationLeavesTheOldVersion) {
   Must(Open(1));
   EXPECT_FALSE(Open(3).ok());
-  EXPECT_EQ(Ask(*Must(Open(1)), "SELECT count(*) FROM pragma_table_info('t')"), 1);
+  EXPECT_EQ(Ask(*Must(Open(1)), "SELECT a FROM t"), 7);
+  EXPECT_EQ(Ask(*Must(Open(2)), "SELECT b FROM t"), 8);
 }
 
 TEST_F(DatabaseTest, RefusesANewerDatabaseUntouched) {
   Must(Open(2));
-  const std::string before = Must(ReadFile(path_));
+  const std::string before = ReadFile(path_).value_or("");
   EXPECT_TRUE(IsInvalid(Open(1), "schema version 2, which is newer"));
-  EXPECT_EQ(Must(ReadFile(path_)), before);
+  EXPECT_EQ(ReadFile(path_).value_or(""), before);
 }
 
 TEST_F(DatabaseTest, RefusesOtherFilesUntouched) {
-  Sql(path_).Script("CREATE TABLE other (a)");
+  if (OnPostgres()) GTEST_SKIP();
+  SqliteSql(path_).Script("CREATE TABLE other (a)");
   for (const std::string& contents : {Must(ReadFile(path_)), std::string(5000, 'x')}) {
     Must(WriteFile(path_, contents));
     EXPECT_TRUE(IsInvalid(Open(1), "not a nanoate database"));
     EXPECT_EQ(Must(ReadFile(path_)), contents);
   }
+}
+
+TEST_F(DatabaseTest, AWriterThatThrowsTakesNoOtherWithIt) {
+  const std::unique_ptr<Database> database = Must(Open(1));
+  const std::vector<std::function<void(Sql&)>> endings = {
+      [](Sql&) {}, [](Sql& sql) { sql.Execute("INSERT INTO nowhere VALUES (1)"); },
+      [](Sql&) {}, [](Sql&) { throw std::runtime_error("no"); },
+      [](Sql&) {}, [](Sql&) { throw std::bad_alloc(); }};
+  // While one writer holds its transaction open, the others queue up for the next commit.
+  std::vector<std::future<absl::Status>> writers;
+  std::vector<std::thread::id> threads(endings.size());
+  std::latch started(static_cast<int>(endings.size()));
+  Must(database->Write([&](Sql&) {
+    for (size_t i = 0; i < endings.size(); ++i) {
+      writers.push_back(std::async(std::launch::async, [&, i] {
+        started.count_down();
+        return database->Write([&](Sql& sql) {
+          threads[i] = std::this_thread::get_id();
+          sql.Execute("INSERT INTO t VALUES (?)", 100 + i % 2);
+          endings[i](sql);
+        });
+      }));
+    }
+    started.wait();
+    std::this_thread::sleep_for(std::chrono::milliseconds(500));
+  }));
+  for (size_t i = 0; i < endings.size(); ++i) EXPECT_EQ(writers[i].get().ok(), i % 2 == 0) << i;
+  EXPECT_EQ(std::ranges::count(threads, threads[0]), OnPostgres() ? 1 : endings.size());
+  EXPECT_EQ(Ask(*database, "SELECT count(*) FROM t WHERE a = 100"), 3);
+  EXPECT_EQ(Ask(*database, "SELECT count(*) FROM t WHERE a = 101"), 0);
+}
+
+TEST_F(DatabaseTest, ValuesComeBackAsTheyWentIn) {
+  const std::string bytes("\0?'\xff", 4);
+  Must(Must(Open(1))->Read([&](Sql& sql) {
+    Rows row = sql.Query("SELECT ?, ?, ?, ?, 1 = 1, -2", INT64_MIN, "it's ?", Blob{bytes}, Blob{});
+    ASSERT_TRUE(row.Next());
+    EXPECT_EQ(row.Integer(0), INT64_MIN);
+    EXPECT_EQ(row.Text(1), "it's ?");
+    EXPECT_EQ(row.Text(2), bytes);
+    EXPECT_FALSE(row.IsNull(3));
+    EXPECT_EQ(row.Integer(4), 1);
+    EXPECT_EQ(row.Integer(5), -2);
+  }));
+}
+
+TEST_F(DatabaseTest, TheLogShrinksAfterALargeWrite) {
+  if (OnPostgres()) GTEST_SKIP();
+  const std::unique_ptr<Database> database = Must(Open(1));
+  Must(database->Write([](Sql& sql) { sql.Execute("INSERT INTO t VALUES (zeroblob(30000000))"); }));
+  EXPECT_GT(Must(database->Bytes()), 60'000'000);
+  Must(database->Write([](Sql& sql) { sql.Execute("INSERT INTO t VALUES (1)"); }));
+  EXPECT_LT(Must(database->Bytes()), 40'000'000);
 }
 
 TEST_F(DatabaseTest, WritersThatShareACommitFailAlone) {

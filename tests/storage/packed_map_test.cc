@@ -1,11 +1,11 @@
-#include "storage/packed_map.h"
+#include "storage/map_codes/packed_map.h"
 
 #include <rapidcheck.h>
 
 #include <cmath>
 
 #include "model/base/random.h"
-#include "storage/gap_code.h"
+#include "storage/map_codes/gap_code.h"
 #include "tests/support/matchers.h"
 
 namespace nanoate {

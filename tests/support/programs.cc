@@ -115,9 +115,9 @@ bool Desk::Cec(const std::string& a, const std::string& b) const {
   throw std::runtime_error("cec: " + abc.out + abc.err);
 }
 
-ServerProcess::ServerProcess(Desk& desk, const Words& more)
-    : Child(Joined({ProgramPath("nanoate-server"), "--db", "server.db", "--listen", "127.0.0.1:0"},
-                   more),
+ServerProcess::ServerProcess(Desk& desk, const std::string& database, const std::string& listen,
+                             const Words& in_front)
+    : Child(Joined(in_front, {ProgramPath("nanoate-server"), "--db", database, "--listen", listen}),
             desk.path()),
       address_(AwaitLine("listening on ")) {
   desk.options = {"--server", address_};

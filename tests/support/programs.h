@@ -84,7 +84,8 @@ class Desk {
 // A nanoate-server on the desk's server.db, which the desk's commands use from now on.
 class ServerProcess : public Child {
  public:
-  explicit ServerProcess(Desk& desk, const Words& more = {});
+  explicit ServerProcess(Desk& desk, const std::string& database = "server.db",
+                         const std::string& listen = "127.0.0.1:0", const Words& in_front = {});
 
   const std::string& address() const { return address_; }
 

@@ -5,10 +5,13 @@
 #include "model/circuit/abc.h"
 #include "model/circuit/interface.h"
 #include "server/diagnosis/strategies.h"
+#include "tests/support/databases.h"
 
 namespace nanoate {
 
-Service::Service() : folder_(Must(ScratchFolder::Create())) { Restart(); }
+Service::Service() : folder_(Must(ScratchFolder::Create())), database_(NewDatabase(folder_)) {
+  Restart();
+}
 
 void Service::Restart() {
   client_.reset();

@@ -5,7 +5,7 @@
 
 #include "client/connection/calls.h"
 #include "client/simulator/sim_chip.h"
-#include "server/rpc/server.h"
+#include "server/server.h"
 #include "server/strategy.h"
 #include "tests/support/basics.h"
 
@@ -18,7 +18,7 @@ class Service {
 
   const Client& client() const { return *client_; }
   const std::string& address() const { return server_->address(); }
-  std::string database() const { return folder_ / "test.db"; }
+  const std::string& database() const { return database_; }
 
   // Forgets all that is not in the database.
   void Restart();
@@ -45,6 +45,7 @@ class Service {
 
  private:
   ScratchFolder folder_;
+  const std::string database_;
   std::unique_ptr<Server> server_;
   std::optional<Client> client_;
 };

@@ -10,10 +10,11 @@ namespace nanoate::cli {
 namespace {
 
 void AddGlobalOptions(Syntax root, Arguments& arguments) {
-  const Option server =
-      root.Text("--server HOST:PORT", arguments.server, "Use a running nanoate-server");
-  root.Text("--db FILE", arguments.database,
-            "Run the service in this process, on this database (default nanoate.db)")
+  const Option server = root.Text("--server HOST:PORT", arguments.server,
+                                  "Use a running nanoate-server, or several with commas");
+  root.Text(
+          "--db FILE", arguments.database,
+          "Run the service in this process, on this file (default nanoate.db) or postgresql:// URL")
       .Excludes(server);
   root.Flag("--json", arguments.json, "Print the result as one JSON object");
   Credentials& credentials = arguments.credentials;
@@ -109,20 +110,24 @@ int RunCommandLine(int argc, char** argv) {
                          AddFloorCommands, AddPlanningCommands}) {
     add({&app, &chosen}, arguments);
   }
+  Console console(arguments);
   // For shell completion and the manual page.
   if (argc == 2 && argv[1] == std::string("--list-commands")) {
     ListCommands(app, "nanoate");
-    return 0;
+    return console.Finish(absl::OkStatus());
   }
 
-  Console console(arguments);
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
-    if (error.get_exit_code() == 0) return app.exit(error);
+    if (error.get_exit_code() == 0) {
+      app.exit(error);
+      return console.Finish(absl::OkStatus());
+    }
     const std::vector<std::string> unknown = app.remaining(true);
-    return console.Finish(Invalid(
-        unknown.empty() ? error.what() : "unexpected " + Quote(unknown[0]), "; see --help"));
+    return console.Finish(
+        Invalid(unknown.empty() ? error.what() : "unexpected " + QuoteWithoutPassword(unknown[0]),
+                "; see --help"));
   }
   for (const std::string& name :
        {arguments.chip, arguments.fabric, arguments.name, arguments.wafer}) {

@@ -2,6 +2,7 @@
 
 from nanoate.client import Client
 from nanoate.crossbar import Cell, CrossbarTester
+from nanoate.errors import reason
 from nanoate.mesh import MeshReading, MeshSetup, MeshTester, Nanoblock, Switchblock
 from nanoate.pla import PlaTester, Probe
 from nanoate.pool import PoolTester, TestCircuit
@@ -11,5 +12,5 @@ from nanoate.tester import Tester, Unsure
 __all__ = [
     "Cell", "Client", "CrossbarTester", "MeshReading", "MeshSetup", "MeshTester", "Nanoblock",
     "PlaTester", "PoolTester", "Probe", "Station", "Switchblock", "TestCircuit", "Tester",
-    "Unsure",
+    "Unsure", "reason",
 ]

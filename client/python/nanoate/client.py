@@ -11,6 +11,7 @@ from typing import Any, Iterator, Optional, Union
 import grpc
 from google.protobuf import descriptor_pool
 
+from nanoate.channels import OPTIONS, Channels
 from nanoate.v1 import (
     admin_pb2_grpc, analysis_pb2_grpc, chip_pb2_grpc, circuit_pb2_grpc, defect_map_pb2_grpc,
     fabric_pb2_grpc, lot_pb2_grpc, mapping_pb2_grpc, readings_pb2_grpc, run_pb2_grpc,
@@ -18,13 +19,6 @@ from nanoate.v1 import (
 )
 
 PemFile = Union[str, Path, None]
-
-_OPTIONS = [
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.use_local_subchannel_pool", 1),
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 1000),
-]
 
 
 def _is_loopback(address: str) -> bool:
@@ -35,30 +29,13 @@ def _is_loopback(address: str) -> bool:
         return host == "localhost"
 
 
-class _ChannelWithToken:
-    """Adds the token to each call. gRPC's own call credentials do not work without TLS."""
-
-    def __init__(self, channel: grpc.Channel, token: str) -> None:
-        self._channel = channel
-        self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
-
-    def __getattr__(self, kind: str) -> Any:
-        def make(*arguments: Any, **options: Any) -> Any:
-            send = getattr(self._channel, kind)(*arguments, **options)
-
-            def call(request: Any, metadata: Any = (), **more: Any) -> Any:
-                return send(request, metadata=(*(metadata or ()), *self._metadata), **more)
-
-            return call
-
-        return make
-
-
 class Client:
     """Has a typed stub for each service, and `call`, `list` and `download` for short.
 
-    A call that fails raises grpc.RpcError. The token defaults to $NANOATE_TOKEN. `tls` trusts the
-    system's authorities, `tls_ca` only the one given; `tls_cert` and `tls_key` are for mutual TLS.
+    `address` is HOST:PORT, or several of them with commas, for servers that share a database.
+    A call that fails raises grpc.RpcError; `nanoate.reason` says why. The token defaults to
+    $NANOATE_TOKEN. `tls` trusts the system's authorities, `tls_ca` only the one given; `tls_cert`
+    and `tls_key` are for mutual TLS.
     """
 
     def __init__(
@@ -71,17 +48,19 @@ class Client:
             raise ValueError("that is not a token; they look like nat_0123...")
         if bool(tls_cert) != bool(tls_key):
             raise ValueError("tls_cert and tls_key go together")
+        addresses = [each.strip() for each in address.split(",")]
         if tls or tls_ca or tls_cert:
             pems = (Path(file).read_bytes() if file else None
                     for file in (tls_ca, tls_key, tls_cert))
             credentials = grpc.ssl_channel_credentials(*pems)
-            self._channel = grpc.secure_channel(address, credentials, _OPTIONS)
-        elif token and not insecure and not _is_loopback(address):
+            channels = [grpc.secure_channel(each, credentials, OPTIONS) for each in addresses]
+        elif token and not insecure and not all(map(_is_loopback, addresses)):
             raise ValueError(f"refusing to send a token to {address} without TLS; "
                              "give tls or tls_ca, or else insecure")
         else:
-            self._channel = grpc.insecure_channel(address, _OPTIONS)
-        channel: Any = _ChannelWithToken(self._channel, token)
+            channels = [grpc.insecure_channel(each, OPTIONS) for each in addresses]
+        self._channels = Channels(channels, token)
+        channel: Any = self._channels
         self.admin = admin_pb2_grpc.AdminServiceStub(channel)
         self.analysis = analysis_pb2_grpc.AnalysisServiceStub(channel)
         self.chips = chip_pb2_grpc.ChipServiceStub(channel)
@@ -115,10 +94,11 @@ class Client:
 
     def download(self, method: str, /, **fields: Any) -> bytes:
         """Joins the pieces of an export: `download("ExportDefectMap", chip="c1")`."""
-        return b"".join(piece.data for piece in self.call(method, **fields))
+        return self._channels.with_failover(
+            lambda _: b"".join(piece.data for piece in self.call(method, **fields)))
 
     def close(self) -> None:
-        self._channel.close()
+        self._channels.close()
 
     def __enter__(self) -> Client:
         return self

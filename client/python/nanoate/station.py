@@ -12,13 +12,12 @@ from typing import Any, Iterator, Optional, Sequence, Union
 import grpc
 
 from nanoate.client import Client
+from nanoate.errors import is_worth_repeating, reason
 from nanoate.tester import Stopped, Tester
 from nanoate.v1 import fabric_pb2, run_pb2, step_pb2, tester_pb2
 
 _log = logging.getLogger("nanoate")
 _Code = grpc.StatusCode
-# The server is away, restarting, or briefly locked out of its database.
-_PASSING = (_Code.UNAVAILABLE, _Code.CANCELLED, _Code.DEADLINE_EXCEEDED, _Code.ABORTED)
 _CALL_SECONDS = 900  # Planning a step of the largest chips takes minutes.
 
 
@@ -59,14 +58,15 @@ class Station:
         self._lease_seconds = lease_seconds
         self._patience = patience
         self._simulated = simulated
+        self._session = 0
+        self._displaced = False
         self._stop = threading.Event()
         for site in self._sites:
             site._nanoate_stop = self._stop
 
     def serve(self, until_idle: bool = False) -> int:
         """Works off the queue until `stop`, or until it is empty. Returns the runs that ended."""
-        self._stop.clear()
-        self._register()
+        self._begin()
         with _exit_on_sigterm(), ThreadPoolExecutor(len(self._sites)) as pool:
             work = [pool.submit(self._serve_site, site, until_idle)
                     for site in range(len(self._sites))]
@@ -78,8 +78,7 @@ class Station:
 
     def run(self, chip: str, site: int = 0) -> Optional[run_pb2.Run]:
         """Carries out the next run of the chip that is on a site; None if it has none queued."""
-        self._stop.clear()
-        self._register()
+        self._begin()
         claim = self._claim(site, chip)
         with _exit_on_sigterm():
             return self._carry_out(claim) if claim.HasField("lease") else None
@@ -108,19 +107,16 @@ class Station:
         lost: Optional[float] = None
         while True:
             try:
-                return method(request, timeout=_CALL_SECONDS)
+                return method(request, timeout=_CALL_SECONDS, patience=0)
             except grpc.RpcError as error:
-                if error.code() not in _PASSING:
+                if not is_worth_repeating(error) and error.code() != _Code.DEADLINE_EXCEEDED:
                     raise
                 if lost is None:
                     lost = time.monotonic()
                     _log.warning("waiting for the server: %s", error.details())
                 if time.monotonic() - lost > self._patience or self._stop.wait(0.1):
                     raise
-            # gRPC reconnects promptly only while a call waits for it.
-            with suppress(grpc.RpcError):
-                self._client.fabrics.ListFabrics(fabric_pb2.ListFabricsRequest(page_size=1),
-                                                 timeout=1, wait_for_ready=True)
+            self._client._channels.reconnect(1)
 
     def _register(self) -> None:
         kind = self._sites[0].kind
@@ -138,7 +134,7 @@ class Station:
         if not fabrics:
             raise ValueError(f"the server has no {kind} fabric yet")
         taken = {name: fabrics[name] for name in self._named or fabrics}
-        if taken.keys() != self._fabrics.keys():
+        if taken.keys() != self._fabrics.keys() or not self._session:
             self._fabrics = taken
             tester = tester_pb2.Tester(
                 name=self._name, fabrics=taken, sites=len(self._sites),
@@ -146,15 +142,28 @@ class Station:
                 capabilities=[each for each in self._sites[0].offers()
                               if all(each in site.offers() for site in self._sites)],
                 skips_online=not all(site.takes_online() for site in self._sites))
-            self._call(self._client.testers.RegisterTester,
-                       tester_pb2.RegisterTesterRequest(tester=tester))
+            self._session = self._call(
+                self._client.testers.RegisterTester,
+                tester_pb2.RegisterTesterRequest(tester=tester, session=self._session)).session
 
     def _claim(self, site: int, chip: str = "") -> tester_pb2.ClaimRunResponse:
-        claim: tester_pb2.ClaimRunResponse = self._call(
-            self._client.testers.ClaimRun,
-            tester_pb2.ClaimRunRequest(tester=self._name, site=site, chip=chip,
-                                       lease_seconds=self._lease_seconds))
+        try:
+            claim: tester_pb2.ClaimRunResponse = self._call(
+                self._client.testers.ClaimRun,
+                tester_pb2.ClaimRunRequest(tester=self._name, site=site, chip=chip,
+                                           lease_seconds=self._lease_seconds,
+                                           session=self._session))
+        except grpc.RpcError as error:
+            self._displaced |= reason(error) == "TESTER_DISPLACED"
+            raise
         return claim
+
+    def _begin(self) -> None:
+        """A station that was displaced, and is started again, takes its sites back."""
+        self._stop.clear()
+        if self._displaced:
+            self._displaced, self._session = False, 0
+        self._register()
 
     def _serve_site(self, site: int, until_idle: bool) -> int:
         ended = 0

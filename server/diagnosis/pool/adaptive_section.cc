@@ -44,8 +44,8 @@ class AdaptiveSection : public SectionPlanner {
     }
     if (!beliefs_)
       beliefs_.emplace(order_.size(), limit_, EstimateDefectRate(proof.tilings(), limit_), noise_);
-    beliefs_->Add(last);
-    beliefs_->Update(proof);
+    beliefs_->AddLastTiling(proof);
+    beliefs_->Adopt(recall([&] { return beliefs_->Updated(proof); }), proof);
 
     double unproven = 0;
     double unproven_good = 0;

@@ -3,6 +3,7 @@
 #include <memory>
 #include <string>
 
+#include <functional>
 #include "nanoate/v1/fabric.pb.h"
 #include "nanoate/v1/run.pb.h"
 #include "server/checks/checkable.h"
@@ -17,6 +18,9 @@ class SectionPlanner {
 
   // `proof` has all earlier tilings with their counts. An empty tiling ends the section's test.
   virtual Tiling Next(const PoolProof& proof) = 0;
+
+  // Set before each Next: Notebook::Recall, with a key for this tiling.
+  std::function<std::string(const std::function<std::string()>&)> recall;
 
   // Something that the user should know; empty if all went as asked.
   std::string warning;

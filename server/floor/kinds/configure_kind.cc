@@ -7,7 +7,7 @@
 #include "server/floor/kinds/shared.h"
 #include "server/mapping/configure/configure_run.h"
 #include "server/mapping/synthesis.h"
-#include "storage/circuit_store.h"
+#include "storage/stores/circuit_store.h"
 
 namespace nanoate {
 namespace {

@@ -4,7 +4,7 @@
 #include "server/mapping/mapper.h"
 #include "server/online/clocking.h"
 #include "server/online/online_run.h"
-#include "storage/circuit_store.h"
+#include "storage/stores/circuit_store.h"
 
 namespace nanoate {
 namespace {

@@ -8,7 +8,7 @@
 #include "model/capabilities.h"
 #include "server/strategy.h"
 #include "storage/database.h"
-#include "storage/defect_store.h"
+#include "storage/stores/defect_store.h"
 
 namespace nanoate {
 

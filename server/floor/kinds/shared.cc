@@ -1,7 +1,7 @@
 #include "server/floor/kinds/shared.h"
 
 #include "server/checks/tester_model.h"
-#include "storage/circuit_store.h"
+#include "storage/stores/circuit_store.h"
 
 namespace nanoate {
 

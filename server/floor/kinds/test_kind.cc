@@ -2,8 +2,9 @@
 #include "model/base/text.h"
 #include "server/diagnosis/strategies.h"
 #include "server/floor/kinds/shared.h"
-#include "storage/readings_store.h"
-#include "storage/result_store.h"
+#include "storage/stores/grading_store.h"
+#include "storage/stores/readings_store.h"
+#include "storage/stores/result_store.h"
 
 namespace nanoate {
 namespace {

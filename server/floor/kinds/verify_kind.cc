@@ -1,11 +1,13 @@
 // Trying a mapping on its chip as a kind of run.
+#include "model/base/abandon.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/circuit/interface.h"
 #include "server/floor/kinds/shared.h"
 #include "server/mapping/mapper.h"
 #include "server/mapping/matrix/place.h"
 #include "server/verify/verify_run.h"
-#include "storage/circuit_store.h"
+#include "storage/stores/circuit_store.h"
 
 namespace nanoate {
 namespace {
@@ -24,8 +26,8 @@ v1::Matrix MatrixOf(const Mapped& mapped) {
   return matrix;
 }
 
-absl::StatusOr<Mapped> MapAgain(Database& database, const Mapped& before,
-                                const DefectMap& defects) {
+absl::StatusOr<Mapped> MapAgain(Database& database, const Mapped& before, const DefectMap& defects,
+                                const Job& job) {
   Mapped again;
   *again.first.mutable_spec() = before.first.spec();
   again.first.set_circuit_name(before.first.circuit_name());
@@ -35,14 +37,14 @@ absl::StatusOr<Mapped> MapAgain(Database& database, const Mapped& before,
     v1::PlaceMatrixRequest request;
     *request.mutable_matrix() = MatrixOf(before);
     request.set_array(before.second.matrix().array());
-    RETURN_IF_ERROR(PlaceOnCrossbar(request, defects, Job(), again.second, again.first));
+    RETURN_IF_ERROR(PlaceOnCrossbar(request, defects, job, again.second, again.first));
     // To accept more wrong values than the user has seen is no repair.
     if (again.first.matrix().wrong_cells() <= before.first.matrix().wrong_cells()) return again;
-    return Exhausted("the matrix does not fit: its best placement has ",
-                     Counted(again.first.matrix().wrong_cells(), "wrong cell"),
-                     "; place it again to accept that");
+    return Misfit("the matrix does not fit: its best placement has ",
+                  Counted(again.first.matrix().wrong_cells(), "wrong cell"),
+                  "; place it again to accept that");
   }
-  RETURN_IF_ERROR(MapOnto(database, PackedMap::Exact(defects), Job(), again.second, again.first));
+  RETURN_IF_ERROR(MapOnto(database, PackedMap::Exact(defects), job, again.second, again.first));
   return again;
 }
 
@@ -87,7 +89,11 @@ absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::Verif
         "without repair, and place the matrix again");
   }
   plan.map_again = [&database = setting.database, mapped](const DefectMap& defects) {
-    return MapAgain(database, mapped, defects);
+    const Job endless;
+    const Job& job = JobScope::Current() != nullptr ? *JobScope::Current() : endless;
+    absl::StatusOr<Mapped> again = MapAgain(database, mapped, defects, job);
+    ThrowIfError(job.Check());  // A server that stops is no verdict on the chip.
+    return again;
   };
   return plan;
 }

@@ -1,6 +1,7 @@
 #include "server/mapping/configure/configure_run.h"
 
 #include "model/base/parallel.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "server/checks/checked_run.h"
 #include "server/mapping/configure/block_search.h"
@@ -226,13 +227,13 @@ absl::Status CheckRoom(const ConfigurePlan& plan) {
   const v1::PlaArray& pla = plan.configuration.fabric().pla();
   const size_t count = plan.network.functions.size();
   if (count > pla.blocks()) {
-    return Exhausted("the circuit does not fit: cut to ", plan.spec.function_inputs(),
-                     " inputs it needs ", Counted(count, "block"), ", and the chip has ",
-                     Grouped(pla.blocks()));
+    return Misfit("the circuit does not fit: cut to ", plan.spec.function_inputs(),
+                  " inputs it needs ", Counted(count, "block"), ", and the chip has ",
+                  Grouped(pla.blocks()));
   }
   for (uint32_t f = 0; f < count; ++f) {
     if (!HasRoom(PlaLayout(pla), Cluster(plan.network, {f})))
-      return Exhausted("the circuit does not fit: the blocks are too small");
+      return Misfit("the circuit does not fit: the blocks are too small");
   }
   return absl::OkStatus();
 }

@@ -7,12 +7,13 @@
 #include <numeric>
 
 #include "model/base/limits.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/crossbar/cells.h"
 #include "model/fabric.h"
 #include "server/mapping/mapper.h"
 #include "server/mapping/matrix/line_search.h"
-#include "storage/circuit_store.h"
+#include "storage/stores/circuit_store.h"
 
 namespace nanoate {
 namespace {
@@ -85,7 +86,7 @@ class MatrixPlacer {
   absl::Status Run(const v1::PlaceMatrixRequest& request, const Job& job,
                    v1::Configuration& configuration, v1::Mapping& mapping) {
     if (problem_.rows > problem_.place_rows || problem_.cols > problem_.place_cols) {
-      return Exhausted(
+      return Misfit(
           "the matrix does not fit: it takes ", problem_.rows, " x ", problem_.cols * width(),
           " cells",
           is_signed_ ? ", with two columns for each of its own since it has negative values" : "",

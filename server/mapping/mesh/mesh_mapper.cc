@@ -4,6 +4,7 @@
 #include <set>
 
 #include "model/base/bits.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "server/mapping/mesh/annealer.h"
@@ -138,17 +139,17 @@ class MeshMapper {
 
   absl::Status Shortage(absl::string_view what, const GateNetwork& network, double side) const {
     const size_t suggested = 16 * CeilDiv(static_cast<size_t>(side), 16);
-    return Exhausted(
-        "the circuit does not fit: ", what, " ran out (", Counted(network.gates.size(), "gate"),
-        " in ", Counted(network.Depth(), "level"), ", ", Grouped(EntryCount(network)),
-        " signals in and ", Grouped(ExitCount(network)), " out); try a mesh of ", suggested, " x ",
-        suggested, suggested > kMaxWindowSide ? ", which is past the limit for one circuit" : "");
+    return Misfit("the circuit does not fit: ", what, " ran out (",
+                  Counted(network.gates.size(), "gate"), " in ", Counted(network.Depth(), "level"),
+                  ", ", Grouped(EntryCount(network)), " signals in and ",
+                  Grouped(ExitCount(network)), " out); try a mesh of ", suggested, " x ", suggested,
+                  suggested > kMaxWindowSide ? ", which is past the limit for one circuit" : "");
   }
 
   // Refuses at once what cannot fit, or is far from it.
   absl::Status CheckHope(const GateNetwork& network, double likely, double defect_rate) const {
     if (k_ < 3 && !network.gates.empty()) {
-      return Exhausted(
+      return Misfit(
           "the circuit does not fit: with k = 2 a gate has only one input; it needs k of 3 or "
           "more");
     }

@@ -3,7 +3,7 @@
 #include "nanoate/v1/configuration.pb.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "server/mapping/synthesis.h"
-#include "storage/packed_map.h"
+#include "storage/map_codes/packed_map.h"
 
 namespace nanoate {
 

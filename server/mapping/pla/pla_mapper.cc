@@ -2,6 +2,7 @@
 
 #include <numeric>
 #include "absl/strings/match.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "server/mapping/pla/placement.h"
@@ -97,9 +98,9 @@ class PlaMapper {
     const uint64_t blocks = defects_.fabric.pla().blocks();
     const size_t outputs = CountDistinctOutputs(synthesis_.logic());
     if (outputs > blocks * layout_.outputs) {
-      return Exhausted("the circuit does not fit: for ", Counted(outputs, "output"),
-                       " it needs at least ", Counted(CeilDiv(outputs, layout_.outputs), "block"),
-                       ", and the chip has ", Grouped(blocks));
+      return Misfit("the circuit does not fit: for ", Counted(outputs, "output"),
+                    " it needs at least ", Counted(CeilDiv(outputs, layout_.outputs), "block"),
+                    ", and the chip has ", Grouped(blocks));
     }
     bool over = false;
     if (outputs > layout_.outputs) {
@@ -111,7 +112,7 @@ class PlaMapper {
       over = TryAsWritten(layout_.inputs) || TryCuts() || TryAsWritten(limits::kPlaLines) ||
              TryCollapsed();
     }
-    return over ? result_ : At("the circuit does not fit", shortage_);
+    return over ? result_ : Misfit("the circuit does not fit: ", shortage_.message());
   }
 
  private:
@@ -190,7 +191,7 @@ class PlaMapper {
     job_.Report("collapsing", 0, 0);
     const absl::StatusOr<Circuit> collapsed =
         Collapse(synthesis_.logic(), kShrinksAtMost * layout_.products, job_);
-    if (absl::StartsWith(collapsed.status().message(), "the circuit does not fit")) return false;
+    if (IsMisfit(collapsed.status())) return false;
     if (Stop(collapsed.status())) return true;
     std::optional<TwoLevel> form = TwoLevel::AsWritten(*collapsed);
     return form && form->source_of_variable.size() <= layout_.inputs &&

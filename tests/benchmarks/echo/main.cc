@@ -8,7 +8,9 @@
 
 #include "absl/synchronization/mutex.h"
 #include "nanoate/v1/run.grpc.pb.h"
-#include "storage/sql.h"
+#include "storage/database.h"
+#include "storage/engines/postgres_sql.h"
+#include "storage/engines/sqlite_sql.h"
 
 namespace nanoate {
 namespace {
@@ -17,8 +19,14 @@ class Echo final : public v1::RunService::Service {
  public:
   explicit Echo(const char* database) {
     if (database == nullptr) return;
-    sql_.emplace(database).Script(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE log (data BLOB)");
+    if (IsPostgresUrl(database)) {
+      sql_ = std::make_unique<PostgresSql>(database);
+      sql_->Script("CREATE TABLE log (data BYTEA)");
+    } else {
+      sql_ = std::make_unique<SqliteSql>(database);
+      sql_->Script(
+          "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE log (data BLOB)");
+    }
   }
 
   grpc::Status SubmitObservation(grpc::ServerContext* /*context*/,
@@ -26,7 +34,7 @@ class Echo final : public v1::RunService::Service {
                                  v1::SubmitObservationResponse* out) override {
     if (sql_) {
       const std::scoped_lock lock(mutex_);
-      sql_->Execute("INSERT INTO log VALUES (?)", Blob{in->observation().data()});
+      sql_->Changed("INSERT INTO log VALUES (?)", Blob{in->observation().data()});
     }
     out->mutable_step()->mutable_pla()->add_probes()->set_patterns(in->observation().data());
     return grpc::Status::OK;
@@ -34,7 +42,7 @@ class Echo final : public v1::RunService::Service {
 
  private:
   std::mutex mutex_;
-  std::optional<Sql> sql_;
+  std::unique_ptr<Sql> sql_;
 };
 
 }  // namespace
