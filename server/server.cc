@@ -162,7 +162,11 @@ Server::~Server() {
   parts_->backend->drain.Begin(parts_->drain);
   parts_->listener = nullptr;
   parts_->server->GetHealthCheckService()->Shutdown();
-  parts_->server->Shutdown(std::chrono::system_clock::now() + parts_->drain);
+  // gRPC would also wait for idle clients to say goodbye. It only gets the time to send the last
+  // answers.
+  parts_->backend->quota.AwaitNoCalls(parts_->drain);
+  parts_->server->Shutdown(std::chrono::system_clock::now() +
+                           std::min(parts_->drain, std::chrono::milliseconds(500)));
 }
 
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {

@@ -22,7 +22,7 @@ gtest_discover_tests(nanoate_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
 
 add_test(NAME postgresql.nanoate_tests
   COMMAND nanoate_tests --gtest_filter=Database*:Floor*:Protocol*:Threads*:Replay*)
-set_tests_properties(postgresql.nanoate_tests PROPERTIES TIMEOUT 900
+set_tests_properties(postgresql.nanoate_tests PROPERTIES TIMEOUT 600
   ENVIRONMENT "RC_PARAMS=seed=1;NANOATE_ENGINE=postgresql")
 
 if(NANOATE_RACES)
@@ -68,10 +68,10 @@ set(environment
 foreach(file IN LISTS python_tests)
   get_filename_component(name ${file} NAME_WE)
   add_test(NAME python.${name} COMMAND /usr/bin/python3 -m pytest ${file})
-  set_tests_properties(python.${name} PROPERTIES TIMEOUT 900 ENVIRONMENT "${environment}")
+  set_tests_properties(python.${name} PROPERTIES TIMEOUT 600 ENVIRONMENT "${environment}")
   if(name IN_LIST on_both_engines)
     add_test(NAME postgresql.${name} COMMAND /usr/bin/python3 -m pytest ${file})
-    set_tests_properties(postgresql.${name} PROPERTIES TIMEOUT 900
+    set_tests_properties(postgresql.${name} PROPERTIES TIMEOUT 600
       ENVIRONMENT "${environment};NANOATE_ENGINE=postgresql")
   endif()
 endforeach()

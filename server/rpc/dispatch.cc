@@ -135,7 +135,7 @@ class GrpcCall final : public Call {
     const std::string& account = caller_.token.empty() ? caller_.peer : caller_.token;
     RETURN_IF_ERROR(backend_.quota.Enter(account));
     const absl::Cleanup leave = [&] { backend_.quota.Leave(account); };
-    return route_.handle(*this);
+    return backend_.drain.begun() ? Drain::Stopping() : route_.handle(*this);
   }
 
   std::string Who() const {

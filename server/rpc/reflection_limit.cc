@@ -17,15 +17,8 @@ struct ReflectionStreams {
 // Lasts as long as its call.
 class ReflectionStream : public grpc::experimental::Interceptor {
  public:
-  ReflectionStream(std::shared_ptr<ReflectionStreams> all, grpc_call* call)
-      : all_(std::move(all)), call_(call) {
-    const std::scoped_lock lock(all_->mutex);
-    all_->open.push_back(call_);
-    if (all_->open.size() <= limits::kReflectionStreams) return;
-    grpc_call_cancel_with_status(all_->open.front(), GRPC_STATUS_RESOURCE_EXHAUSTED,
-                                 "too many reflection streams", nullptr);
-    all_->open.pop_front();
-  }
+  ReflectionStream(std::shared_ptr<ReflectionStreams> all, grpc::ServerContextBase& context)
+      : all_(std::move(all)), context_(context) {}
 
   ~ReflectionStream() override {
     const std::scoped_lock lock(all_->mutex);
@@ -33,12 +26,25 @@ class ReflectionStream : public grpc::experimental::Interceptor {
   }
 
   void Intercept(grpc::experimental::InterceptorBatchMethods* methods) override {
+    if (methods->QueryInterceptionHookPoint(
+            grpc::experimental::InterceptionHookPoints::POST_RECV_INITIAL_METADATA))
+      Enter();
     methods->Proceed();
   }
 
  private:
+  void Enter() {
+    const std::scoped_lock lock(all_->mutex);
+    all_->open.push_back(call_ = context_.c_call());
+    if (all_->open.size() <= limits::kReflectionStreams) return;
+    grpc_call_cancel_with_status(all_->open.front(), GRPC_STATUS_RESOURCE_EXHAUSTED,
+                                 "too many reflection streams", nullptr);
+    all_->open.pop_front();
+  }
+
   const std::shared_ptr<ReflectionStreams> all_;
-  grpc_call* const call_;
+  grpc::ServerContextBase& context_;  // It has its call only after we were made.
+  grpc_call* call_ = nullptr;
 };
 
 class ReflectionWatcher : public grpc::experimental::ServerInterceptorFactoryInterface {
@@ -47,7 +53,7 @@ class ReflectionWatcher : public grpc::experimental::ServerInterceptorFactoryInt
       grpc::experimental::ServerRpcInfo* info) override {
     if (info->method() == nullptr || !absl::StartsWith(info->method(), "/grpc.reflection."))
       return nullptr;
-    return new ReflectionStream(all_, info->server_context()->c_call());
+    return new ReflectionStream(all_, *info->server_context());
   }
 
  private:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <condition_variable>
 #include <map>
 #include <mutex>
 #include <string>
@@ -27,10 +28,17 @@ class CallQuota {
   void Leave(const std::string& caller) {
     const std::scoped_lock lock(mutex_);
     if (--calls_[caller] == 0) calls_.erase(caller);
+    if (calls_.empty()) emptied_.notify_all();
+  }
+
+  void AwaitNoCalls(std::chrono::milliseconds at_most) {
+    std::unique_lock lock(mutex_);
+    emptied_.wait_for(lock, at_most, [&] { return calls_.empty(); });
   }
 
  private:
   std::mutex mutex_;
+  std::condition_variable emptied_;
   std::map<std::string, int> calls_;  // Guarded by mutex_.
 };
 

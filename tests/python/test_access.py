@@ -99,7 +99,7 @@ def test_a_revoked_token_gets_no_answer_in_while_the_server_drains(desk, tokens)
     assert refusal(lambda: turns).code() == Code.UNAUTHENTICATED
     requests.put(None)
     assert server.process.wait(60) == 0
-    desk.options = []
+    desk.options = ["--db", desk.database]
     assert desk.ok("run show 1")["steps"] == 0
 
 

@@ -148,9 +148,10 @@ def test_all_goes_on_after_the_database_has_restarted(desk, postgres):
 
 def test_a_password_is_never_shown(desk, postgres):
     good = desk.database
-    urls = [good.replace("test", "missing", 1) + "&password=s3cret",
-            good + "&password=s3cret&nonsense=1", good + "&password=s3cret%zz",
-            *(good.replace(":///", f"{slashes}me:{password}@/")
+    bad = good.replace("test", "missing", 1)
+    urls = [bad + "&password=s3cret", bad + "&password=s3cret&nonsense=1",
+            bad + "&password=s3cret%zz",
+            *(bad.replace(":///", f"{slashes}me:{password}@/")
               for slashes, password in (("://", "s3cret/s3cret"), ("://", "s3cret@s3cret"),
                                         ("x://", "s3cret"), (":/", "s3cret")))]
     desk.options = []
@@ -160,7 +161,7 @@ def test_a_password_is_never_shown(desk, postgres):
                               ("nanoate-server", "--listen 127.0.0.1:0 --db")):
             if "://" in url or "--db" in line:
                 result = desk.run(line, url, program=program)
-                assert "s3cret" not in result.stdout + result.stderr
+                assert result.returncode != 0 and "s3cret" not in result.stdout + result.stderr
     desk.database = good + "&password=s3cret"
     shutil.copy(RELEASE / "nanoate.db", desk.path / "old.db")
     assert "s3cret" not in str(desk.ok("restore old.db --db", desk.database))

@@ -2,7 +2,7 @@
 
 import shutil
 
-from conftest import EXAMPLES, ROOT
+from conftest import EXAMPLES, ROOT, needs_sqlite
 from nanoate import Station
 from nanoate.chips import Fault, PlaChip
 from test_lots import rows_of
@@ -53,6 +53,7 @@ def test_maps_and_mappings_say_where_they_come_from(desk):
     assert desk.ok("defects show c")["origin"] == "simulated"
 
 
+@needs_sqlite
 def test_the_records_of_a_release_get_their_origins(desk):
     shutil.copy(ROOT / "tests/fixtures/0.1.0/nanoate.db", desk.path)
     for chip in ("pla", "bloom"):

@@ -12,7 +12,7 @@ import grpc
 import pytest
 
 import nanoate
-from conftest import ADDER, EXAMPLES, SANITIZED, TEST, Code, needs_sqlite, refusal, wait_for
+from conftest import EXAMPLES, SANITIZED, TEST, Code, needs_sqlite, refusal, wait_for
 from nanoate.chips import PlaChip
 from nanoate.v1 import analysis_pb2, lot_pb2
 
@@ -173,17 +173,15 @@ def test_abandoned_jobs_give_their_places_back(desk):
 
 def test_a_slow_mapping_holds_up_no_other_lot(desk):
     server = desk.serve(env=desk.fake_abc(
-        f'grep -qs slow_input ./*.blif && touch {desk.path}/stuck && exec sleep 600\n'
+        f'[ ! -e {desk.path}/stuck ] && touch {desk.path}/stuck && exec sleep 600\n'
         'exec berkeley-abc "$@"'))
     desk.pla(40)
-    desk.write("slow.blif", ADDER.read_text().replace("cin", "slow_input"))
-    desk.write("slow.json", '{"bins": [{"bin": 1, "name": "a", "circuits": ["slow.blif"]}]}')
     line = "--fabric pla --wafers 1 --dies 3 --sim seed=1"
-    slow = desk.start("lot test slow --recipe slow.json " + line)
+    slow = desk.start(f"lot test slow {line} --recipe", EXAMPLES / "recipe.json")
     wait_for((desk.path / "stuck").exists)
     assert desk.ok("lot test plain " + line)["passed"] == 3
     assert desk.ok(f"lot test mapped {line} --recipe", EXAMPLES / "recipe.json")["passed"] == 3
-    assert desk.ok("lot show slow")["tested"] == 0
+    assert desk.ok("lot show slow")["unfinished"] > 0
     server.stop()
     slow.wait(60)
 
@@ -192,8 +190,8 @@ def test_a_slow_mapping_holds_up_no_other_lot(desk):
 def test_a_chain_of_200_000_gates_is_mapped(desk):
     desk.pla()
     desk.ok(TEST)
-    gates = "".join(f".names n{i} {'bc'[i % 2]} n{i + 1}\n10 1\n01 1\n" for i in range(200_000))
-    desk.write("chain.blif", f".model m\n.inputs n0 b c\n.outputs n200000\n{gates}.end\n")
+    gates = "".join(f".names n{i} n{i + 1}\n0 1\n" for i in range(200_000))
+    desk.write("chain.blif", f".model m\n.inputs n0\n.outputs n200000\n{gates}.end\n")
     assert desk.ok("map c chain.blif")["mapping"] == 1
 
 

@@ -135,7 +135,9 @@ TEST(PoolTests, TakeAnySize) {
   }
 }
 
+// Without its checks, a run sees a false count only if a later one happens to contradict it.
 TEST(PoolTests, ContradictionsMakeNothingGood) {
+  int contradicted = 0;
   const v1::Fabric fabric = PoolFabric(400, 10, 2);
   for (int seed = 0; seed < 30; ++seed) {
     // The first circuit that has one defect is reported clean.
@@ -144,9 +146,12 @@ TEST(PoolTests, ContradictionsMakeNothingGood) {
                    if (step.reconfiguration() == 0) seen[seen.find('\1')] = 0;
                  });
     const Outcome outcome = PlayTest(fabric, chip).outcome;
+    if (!outcome.contradicted) continue;
+    ++contradicted;
     EXPECT_EQ(chip.Judge(*outcome.defects).escapes, 0);
     EXPECT_THAT(outcome.warnings, testing::Contains(HasSubstr("reconfigurations 0, "))) << seed;
   }
+  EXPECT_GE(contradicted, 25);
 }
 
 TEST(PoolTests, RefuseACountThatCannotBe) {
