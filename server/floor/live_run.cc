@@ -254,8 +254,7 @@ absl::Status LiveRun::Proceed(std::unique_ptr<Strategy> strategy, const v1::Obse
   if (!update.step()) strategy = nullptr;
   RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
     store::LockChip(sql, run_.chip());
-    if (!store::HoldRun(sql, run_, lease_, caller_).ok() || !update.Store(sql)) return Overtaken();
-    return absl::OkStatus();
+    return update.Store(sql, lease_, caller_) ? absl::OkStatus() : Overtaken();
   }));
   run_ = std::move(update.run());
   strategy_ = std::move(strategy);

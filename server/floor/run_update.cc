@@ -1,6 +1,7 @@
 #include "server/floor/run_update.h"
 
 #include "model/base/text.h"
+#include "storage/stores/lease_store.h"
 #include "storage/stores/records.h"
 #include "storage/stores/site_store.h"
 
@@ -57,11 +58,12 @@ void RunUpdate::End(Outcome outcome) {
   *run_.mutable_end_time() = Now();
 }
 
-bool RunUpdate::Store(Sql& sql) {
+bool RunUpdate::Store(Sql& sql, uint64_t lease, const store::Caller& caller) {
   const uint64_t id = run_.id();
   if (packed_answer_) {
-    if (!store::AddObservation(sql, id, run_.steps_done() - 1, *packed_answer_)) return false;
+    if (!store::HoldAndAddObservation(sql, before_, lease, caller, *packed_answer_)) return false;
   } else {
+    if (!store::HoldRun(sql, before_, lease, caller).ok()) return false;
     const absl::StatusOr<v1::Run> stored = store::GetRun(sql, id);
     if (!stored.ok() || stored->SerializeAsString() != before_.SerializeAsString()) return false;
     if (store::GetStep(sql, id, run_.steps_done())) return false;

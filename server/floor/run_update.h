@@ -5,6 +5,7 @@
 #include "server/floor/driver.h"
 #include "server/floor/kinds/run_kind.h"
 #include "storage/stores/run_store.h"
+#include "storage/stores/tester_store.h"
 
 namespace nanoate {
 
@@ -16,8 +17,8 @@ class RunUpdate {
   RunUpdate(const v1::Run& before, const v1::Step& answered, const v1::Observation* answer,
             Move move);
 
-  // False if the stored run is no longer as it was before.
-  bool Store(Sql& sql);
+  // False if the stored run is no longer as it was before, or no longer the caller's.
+  bool Store(Sql& sql, uint64_t lease, const store::Caller& caller);
 
   v1::Run& run() { return run_; }
   // Nothing if the run has ended.

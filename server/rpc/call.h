@@ -15,6 +15,9 @@ struct Policy {
   bool logged = false;  // Success goes into the log of changes.
   bool heavy = false;   // It waits its turn among the heavy jobs.
   size_t request_bytes = limits::kPlainRequestBytes;
+  // gRPC receives the request before it calls us, which is quicker. It is still parsed only once
+  // the token has been checked.
+  bool received_first = false;
 };
 
 inline constexpr Policy kView{v1::ROLE_VIEWER};
@@ -35,6 +38,11 @@ constexpr Policy WithFile(Policy policy) {
 
 constexpr Policy WithObservation(Policy policy) {
   policy.request_bytes = limits::kObservationBytes;
+  return policy;
+}
+
+constexpr Policy ReceivedFirst(Policy policy) {
+  policy.received_first = true;
   return policy;
 }
 

@@ -50,13 +50,30 @@ std::string TokenHashOf(const grpc::ServerContext& context) {
                                                     : "";
 }
 
+// The messages of a call: a stream, or else a request that has come and a place for its response.
+struct Wire {
+  bool Read(grpc::ByteBuffer& buffer) const {
+    return stream != nullptr ? stream->Read(&buffer) : (buffer = *request).Valid();
+  }
+
+  void WriteLast(const Message& message) const {
+    if (stream != nullptr) return stream->WriteLast(message, {});
+    bool owned = false;
+    grpc::SerializationTraits<Message>::Serialize(message, response, &owned);
+  }
+
+  RawStream* stream = nullptr;
+  const grpc::ByteBuffer* request = nullptr;
+  grpc::ByteBuffer* response = nullptr;
+};
+
 class GrpcCall final : public Call {
  public:
-  GrpcCall(Backend& backend, const grpc::ServerContext& context, RawStream& stream,
+  GrpcCall(Backend& backend, const grpc::ServerContext& context, const Wire& wire,
            const std::string& method, const Route& route)
       : backend_(backend),
         context_(context),
-        stream_(stream),
+        wire_(wire),
         method_(method),
         route_(route),
         token_hash_(TokenHashOf(context)) {}
@@ -76,7 +93,7 @@ class GrpcCall final : public Call {
   absl::StatusOr<bool> Read(Message& request) override {
     grpc::ByteBuffer buffer;
     std::vector<grpc::Slice> slices;
-    if (!stream_.Read(&buffer) || !buffer.Dump(&slices).ok()) return false;
+    if (!wire_.Read(buffer) || !buffer.Dump(&slices).ok()) return false;
     std::string bytes;
     bytes.reserve(buffer.Length());
     buffer.Clear();
@@ -88,7 +105,7 @@ class GrpcCall final : public Call {
     return true;
   }
 
-  bool Write(const Message& response) override { return stream_.Write(response); }
+  bool Write(const Message& response) override { return wire_.stream->Write(response); }
 
   absl::Status Answer(Message& request, const Message* response,
                       const std::function<absl::Status()>& handle) override {
@@ -96,7 +113,7 @@ class GrpcCall final : public Call {
     if (!sent) return absl::CancelledError("no request came");
     RETURN_IF_ERROR(route_.policy.heavy ? backend_.jobs.Run(*this, handle) : handle());
     if (route_.policy.logged) LogChange(Summary(request));
-    if (response != nullptr) stream_.WriteLast(*response, {});
+    if (response != nullptr) wire_.WriteLast(*response);
     return absl::OkStatus();
   }
 
@@ -151,7 +168,7 @@ class GrpcCall final : public Call {
 
   Backend& backend_;
   const grpc::ServerContext& context_;
-  RawStream& stream_;
+  const Wire wire_;
   const std::string& method_;
   const Route& route_;
   const std::string token_hash_;
@@ -165,16 +182,29 @@ class RoutedService final : public grpc::Service {
     for (int i = 0; i < service.method_count(); ++i) {
       const google::protobuf::MethodDescriptor* method = service.method(i);
       const Route* route = &routes.at(method->input_type());
-      const auto serve = [&backend, method, route](RoutedService*, grpc::ServerContext* context,
-                                                   RawStream* stream) {
-        return GrpcCall(backend, *context, *stream, method->name(), *route).Serve();
+      const auto serve = [&backend, method, route](grpc::ServerContext* context, const Wire& wire) {
+        return GrpcCall(backend, *context, wire, method->name(), *route).Serve();
       };
+      const char* path =
+          paths_.emplace_back(absl::StrCat("/", service.full_name(), "/", method->name())).c_str();
       // As generated code does it.
-      AddMethod(new grpc::internal::RpcServiceMethod(
-          paths_.emplace_back(absl::StrCat("/", service.full_name(), "/", method->name())).c_str(),
-          grpc::internal::RpcMethod::BIDI_STREAMING,
-          new grpc::internal::BidiStreamingHandler<RoutedService, grpc::ByteBuffer, Message>(
-              serve, this)));
+      using namespace grpc::internal;
+      using grpc::ByteBuffer;
+      if (route->policy.received_first) {
+        const auto unary = [serve](RoutedService*, grpc::ServerContext* context,
+                                   const ByteBuffer* request, ByteBuffer* response) {
+          return serve(context, {nullptr, request, response});
+        };
+        AddMethod(new RpcServiceMethod(
+            path, RpcMethod::NORMAL_RPC,
+            new RpcMethodHandler<RoutedService, ByteBuffer, ByteBuffer>(unary, this)));
+      } else {
+        const auto streaming = [serve](RoutedService*, grpc::ServerContext* context,
+                                       RawStream* stream) { return serve(context, {stream}); };
+        AddMethod(new RpcServiceMethod(
+            path, RpcMethod::BIDI_STREAMING,
+            new BidiStreamingHandler<RoutedService, ByteBuffer, Message>(streaming, this)));
+      }
     }
   }
 

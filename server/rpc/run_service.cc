@@ -30,7 +30,7 @@ class RunService final : public Handlers {
     return Advance(call, {in.run_id(), in.lease_id(), in.capabilities(), call.caller()}, nullptr,
                    out);
   }
-  UNARY(SubmitObservation, WithObservation(kDrive)) {
+  UNARY(SubmitObservation, ReceivedFirst(WithObservation(kDrive))) {
     if (!in.has_observation()) return Invalid("the request has no observation");
     return Advance(call, {in.run_id(), in.lease_id(), in.capabilities(), call.caller()},
                    &in.observation(), out);

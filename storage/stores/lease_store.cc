@@ -8,6 +8,10 @@
 namespace nanoate::store {
 namespace {
 
+// A lease with so much of its time left is not renewed. Quick steps would else each write one page
+// more.
+constexpr int kFreshPercent = 99;
+
 absl::Status VoidLease(uint64_t lease) {
   return Because(
       v1::ERROR_REASON_LEASE_VOID,
@@ -69,14 +73,28 @@ absl::Status HoldRun(Sql& sql, const v1::Run& run, uint64_t lease, const Caller&
                     lease, run.id());
       row.Next()) {
     if (!Owns(caller, row.Bytes(2))) return OthersLease(lease);
-    // Quick steps would else each write one page more.
-    const bool fresh = row.Integer(1) > row.Integer(0) * 0.99;
+
+    const bool fresh = row.Integer(1) > row.Integer(0) * kFreshPercent / 100;
     return fresh ? absl::OkStatus() : RenewLease(sql, lease, caller).status();
   }
   // The last holder may hear how the run ended, and send its last answer again.
   const bool last = sql.Integer("SELECT 1 FROM runs WHERE id = ? AND lease = ? AND state > 2",
                                 run.id(), lease) != 0;
   return last ? absl::OkStatus() : VoidLease(lease);
+}
+
+// Only an unfinished run has a lease.
+bool HoldAndAddObservation(Sql& sql, const v1::Run& run, uint64_t lease, const Caller& caller,
+                           absl::string_view packed) {
+  if (lease != 0 && sql.Changed("UPDATE steps SET observation = ?1 WHERE run = ?2 AND sequence = "
+                                "?3 AND observation IS NULL "
+                                "AND EXISTS (SELECT 1 FROM leases WHERE id = ?4 AND run = ?2 AND "
+                                "owner = ?5 AND 100 * (expires - now_ms()) > ?6 * length)",
+                                Blob{packed}, run.id(), run.steps_done(), lease, caller.token,
+                                kFreshPercent) == 1)
+    return true;
+  return HoldRun(sql, run, lease, caller).ok() &&
+         AddObservation(sql, run.id(), run.steps_done(), packed);
 }
 
 void DropOthersCredit(Sql& sql, v1::Run& run, const Caller& caller) {

@@ -17,6 +17,11 @@ absl::Status ReleaseLease(Sql& sql, uint64_t lease, const Caller& caller);
 // lease.
 absl::Status HoldRun(Sql& sql, const v1::Run& run, uint64_t lease, const Caller& caller);
 
+// HoldRun and AddObservation, as one statement where the lease needs no renewal. False if either
+// fails.
+bool HoldAndAddObservation(Sql& sql, const v1::Run& run, uint64_t lease, const Caller& caller,
+                           absl::string_view packed);
+
 // For a caller without a lease: takes another token's tester off the run, so that it is not
 // credited with the caller's answers.
 void DropOthersCredit(Sql& sql, v1::Run& run, const Caller& caller);

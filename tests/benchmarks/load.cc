@@ -75,7 +75,9 @@ v1::Fabric LoadFabric() { return PlaFabric(8, 7, 100, 3); }
 const std::vector<std::string>& Answers() {
   static const std::vector<std::string> answers = [] {
     const auto chip = Sim(LoadFabric(), "open=0.1,closed=0.002");
-    const auto scan = Must(MakeTestStrategy(LoadFabric(), Proto<v1::TestSpec>("strategy: 'scan'")));
+    const auto checks = Proto<v1::Checks>("escape_rate: 1e-6");
+    const auto scan =
+        Must(MakeTestStrategy(LoadFabric(), Proto<v1::TestSpec>("strategy: 'scan'"), &checks));
     std::vector<std::string> seen;
     for (auto next = scan->Next(); const auto* step = std::get_if<v1::Step>(&next);
          next = scan->Next()) {

@@ -66,8 +66,8 @@ double SecondsOfMappedLot(LocalPostgres& postgres, int servers) {
   const std::string line =
       " --wafers 1 --recipe recipe.json --sim open=0.1 --edge-ratio 1 --fabric " + fabric;
   desk.Ok("lot test first --dies 1" + line);
-  const Finished lot = desk.Ok("lot test L --dies 24" + line);
-  if (lot.Number("passed") != 24) throw std::runtime_error("not every die was mapped");
+  const Finished lot = desk.Ok("lot test L --dies 60" + line);
+  if (lot.Number("passed") != 60) throw std::runtime_error("not every die was mapped");
   return lot.seconds;
 }
 
