@@ -18,6 +18,7 @@ struct Simulation {
   std::unique_ptr<SimChip> chip;  // Null without --sim and --sim-faults.
   std::string resume_key;         // Tells this chip from others, and nothing of its faults.
   uint64_t seed = 1;
+  std::function<void(const v1::Run&)> before_run;  // If set, told of the run that is to be driven.
 };
 
 // `console`, unless it is null, hears what a list of faults leaves out.

@@ -46,6 +46,7 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
     console.Note(absl::StrCat("resuming run ", run.id(), " at step ", run.reconfigurations() + 1));
   }
   if (simulation.chip != nullptr) {
+    if (simulation.before_run) simulation.before_run(run);
     ASSIGN_OR_RETURN(run, DriveRun(client, run.id(), *simulation.chip, console));
   } else {
     console.Note(absl::StrCat("run ", run.id(), " waits for a tester; it stays queued if you leave",
@@ -124,6 +125,7 @@ Record RunRecord(const v1::Run& run) {
     record.Add("progress_ratio", online.progress_ratio()).Add("epochs", online.epochs());
     record.Add("epoch_cycles", online.epoch_cycles()).Add("rollbacks", online.rollbacks());
     record.Add("repairs", online.repairs()).Add("repairs_by_kind", repairs);
+    record.Add("false_alarms", online.false_alarms()).Add("passes", online.passes());
     if (online.defect_map_version() != 0) record.Add("version", online.defect_map_version());
   }
   if (run.spec().has_verify()) {

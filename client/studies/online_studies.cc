@@ -56,7 +56,8 @@ class Bench {
   }
 
   absl::StatusOr<v1::OnlineOutcome> Run(const std::string& name, const std::string& vectors,
-                                        int group_size, double period, uint64_t cycles) {
+                                        int group_size, double period, uint64_t cycles,
+                                        uint32_t reprogram_cycles = 0) {
     ASSIGN_OR_RETURN(const Circuit circuit, lab_.Benchmark("mcnc-large/" + name + ".blif"));
     ASSIGN_OR_RETURN(Lab::Specimen copy, lab_.Make(fabric_, Defects()));
     RETURN_IF_ERROR(
@@ -75,6 +76,7 @@ class Bench {
     online.set_vectors(vectors);
     online.set_group_size(group_size);
     online.set_cycles(cycles);
+    online.set_reprogram_cycles(reprogram_cycles);
     online.mutable_cut()->set_inputs(25);
     online.mutable_cut()->set_terms(100);
     online.mutable_cut()->set_outputs(10);
@@ -126,14 +128,11 @@ absl::Status AddCircuits(Lab& lab, Bench& bench, Figures& figures) {
                   "Progress ratio", kFaultNote};
   Figure summary{"summary", "Over the 18 circuits", "Measure", "Mean", kFaultNote};
   std::map<std::string, std::vector<double>> samples;
-  Figure charged{"reprogramming", "Progress with reprogramming charged", "Cycles for each epoch",
-                 "Progress ratio",
-                 "The mean of the same runs, with so many cycles added for each epoch."};
   Figure graded{
       "graded", "Single faults that change a function", "Vectors", "Faults",
       "Four blocks of each circuit, graded one fault at a time by the simulated chip's model."};
   std::map<std::string, VectorGrade> grades;
-  std::map<std::pair<int, std::string>, std::vector<double>> ratios;
+
   for (const Published& paper : kTableI) {
     std::map<std::string, double> vectors;
     for (const std::string method : {"packed", "closest-term"}) {
@@ -148,9 +147,6 @@ absl::Status AddCircuits(Lab& lab, Bench& bench, Figures& figures) {
       progress.Add(method, paper.name, Estimate::Exactly(outcome.progress_ratio()));
       samples["progress ratio, " + method].push_back(outcome.progress_ratio());
       RETURN_IF_ERROR(bench.AddGrades(grades[method]));
-      for (const int cost : {0, 1, 3, 10, 30, 100})
-        ratios[{cost, method}].push_back(1.0 * outcome.safe_cycle() /
-                                         (outcome.elapsed_cycles() + cost * outcome.epochs()));
       if (method != "packed") continue;
       mean.Add("n + p", paper.name, each(blocks.inputs() + blocks.terms()));
       for (const auto& [letter, ours, theirs] : {std::tuple("n", blocks.inputs(), paper.inputs),
@@ -167,17 +163,46 @@ absl::Status AddCircuits(Lab& lab, Bench& bench, Figures& figures) {
   for (const auto& [measure, values] : samples)
     summary.Add("measured", measure, Estimate::Mean(values));
   summary.Add("paper", "progress ratio, closest-term", Estimate::Exactly(0.85));
-  for (const auto& [key, values] : ratios)
-    charged.Add(key.second, key.first, Estimate::Mean(values));
+
   for (const auto& [method, grade] : grades) {
     graded.Add("all", method, Estimate::Exactly(grade.harmful));
     graded.Add("missed", method, Estimate::Exactly(grade.harmful - grade.detected));
   }
-  figures = {sizes, most, mean, progress, charged, graded, summary};
+  figures = {sizes, most, mean, progress, graded, summary};
   return absl::OkStatus();
 }
 
 }  // namespace
+
+absl::StatusOr<Figures> StudyReprogramming(Lab& lab) {
+  constexpr double kFaultPeriod = 10'000;
+  ASSIGN_OR_RETURN(Bench bench, Bench::Make(lab));
+  const std::string note = absl::StrCat(
+      "Groups of 6, and a fault every 10,000 cycles. The mean of ex5p, misex3 and tseng. ",
+      kFaultNote);
+  Figure progress{"progress", "Progress against the cost of reprogramming", "Cycles for each epoch",
+                  "Progress ratio", note};
+  std::map<std::pair<int, std::string>, std::vector<double>> ratios;
+  for (const char* name : {"ex5p", "misex3", "tseng"}) {
+    for (const std::string method : {"packed", "closest-term"}) {
+      v1::OnlineOutcome free;
+      for (const int cost : {0, 1, 3, 10, 30, 100}) {
+        ASSIGN_OR_RETURN(
+            const v1::OnlineOutcome outcome,
+            bench.Run(name, method, 6, kFaultPeriod, kFaultPeriod * lab.samples(), cost));
+        if (cost == 0) free = outcome;
+        ratios[{cost, method}].push_back(outcome.progress_ratio());
+        // The paper's epochs are as long as its tests, whatever they cost.
+        if (method != "packed")
+          ratios[{cost, method + ", epochs not stretched"}].push_back(
+              1.0 * free.safe_cycle() / (free.elapsed_cycles() + cost * free.epochs()));
+      }
+    }
+  }
+  for (const auto& [key, values] : ratios)
+    progress.Add(key.second, key.first, Estimate::Mean(values));
+  return Figures{progress};
+}
 
 absl::StatusOr<Figures> StudyOnline(Lab& lab) {
   ASSIGN_OR_RETURN(Bench bench, Bench::Make(lab));

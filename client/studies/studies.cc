@@ -20,6 +20,7 @@ constexpr StudyEntry kStudies[] = {
     {"configure", StudyConfigure, 2, "Tehranipoor and Rad's figures 3, 5, 6 and 7"},
     {"chip-yield", StudyChipYield, 10,
      "Whole i10 chips that work, by configure and by test and map"},
+    {"reprogramming", StudyReprogramming, 10, "Online progress against the cost of reprogramming"},
     {"online", StudyOnline, 10,
      "Garcia and Orailoglu's Table I and figures 5 to 7; a sample is a fault"},
     {"tightness", StudyTightness, 4,

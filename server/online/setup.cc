@@ -1,5 +1,6 @@
 #include "server/online/setup.h"
 #include "server/online/bridge_vectors.h"
+#include "server/online/pair_vectors.h"
 
 namespace nanoate {
 namespace {
@@ -39,6 +40,7 @@ TestedProgram::TestedProgram(const Crossbar& crossbar, const Cluster& cluster,
   inputs = assignment.inputs;
   program = ProgramOf(crossbar, cluster, assignment);
   std::vector<LinePla::Row> all_rows;
+  std::vector<LinePla::Row> two_faults_away;
   bool spares_are_safe = true;
   for (int p = 0; std::cmp_less(p, layout.products); ++p) {
     const Crosspoints& ands = crossbar.ands[p];
@@ -56,28 +58,48 @@ TestedProgram::TestedProgram(const Crossbar& crossbar, const Cluster& cluster,
         return ands.connects.Meets(pair.first) && ands.connects.Meets(pair.second);
       });
       spares_are_safe &= lows + contradictions >= kSafeDistance;
+      if (lows == 2) two_faults_away.push_back(all_rows.back());
       if (lows >= 2) continue;  // No single fault can turn it on.
     }
     pla.rows.push_back(all_rows.back());
   }
 
   if (!spares_are_safe) vectors = CompleteVectors(pla, opposites);
-  if (vectors.empty() || method != VectorMethod::kPacked) {
+  const bool complete = !vectors.empty();
+  if (!complete || method != VectorMethod::kPacked) {
     for (const LineSet& vector : GenerateVectors(pla, method)) AddNew(vector, vectors);
   }
   if (method == VectorMethod::kPacked) {
     LinePla whole = pla;
+    if (!complete && !spares_are_safe) {
+      whole.rows.insert(whole.rows.end(), two_faults_away.begin(), two_faults_away.end());
+      AddPairVectors(whole, vectors);
+    }
     whole.rows = std::move(all_rows);
     AddBridgeVectors(whole, layout, vectors);
   }
   for (const LineSet& vector : vectors) responses.push_back(pla.Respond(vector));
 }
 
-bool TestedProgram::Passes(absl::string_view seen, size_t outputs) const {
+TestedProgram::Verdict TestedProgram::Judge(absl::string_view answers, size_t outputs,
+                                            const Voting& voting) const {
+  Verdict verdict;
+  std::vector<uint32_t> wrong_passes(outputs);
   for (size_t i = 0; i < responses.size(); ++i) {
-    if (!responses[i].Admits(LineSet::Unpack(seen, i, outputs))) return false;
+    const LinePla::Response& right = responses[i];
+    LineSet failed;
+    std::ranges::fill(wrong_passes, 0);
+    for (size_t pass = 0; pass < voting.passes; ++pass) {
+      const LineSet seen = LineSet::Unpack(answers, pass * responses.size() + i, outputs);
+      ((right.ones - seen) | (right.zeros & seen)).ForEach([&](int line) {
+        ++verdict.wrong_readings;
+        if (++wrong_passes[line] == voting.failing_passes) failed.Add(line);
+      });
+    }
+    verdict.passed &= failed.empty();
+    verdict.seen.push_back((right.ones - failed) | (right.zeros & failed));
   }
-  return true;
+  return verdict;
 }
 
 }  // namespace nanoate

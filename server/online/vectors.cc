@@ -8,6 +8,7 @@
 #include "model/base/text.h"
 #include "model/pla/hitting_sets.h"
 #include "server/online/packing.h"
+#include "server/online/pair_vectors.h"
 
 namespace nanoate {
 namespace {
@@ -124,8 +125,11 @@ absl::StatusOr<VectorMethod> VectorMethodNamed(const std::string& name) {
 
 std::vector<LineSet> GenerateVectors(const LinePla& pla, VectorMethod method) {
   const FaultSimulator simulator(pla);
-  if (method == VectorMethod::kPacked) return PackedVectors(pla, simulator);
-  return ClosestTermVectors(pla, simulator, method == VectorMethod::kClosestTermClear);
+  if (method != VectorMethod::kPacked)
+    return ClosestTermVectors(pla, simulator, method == VectorMethod::kClosestTermClear);
+  std::vector<LineSet> vectors = PackedVectors(pla, simulator);
+  AddPairVectors(pla, vectors);
+  return vectors;
 }
 
 v1::VectorCoverage MeasureCoverage(const LinePla& pla, const std::vector<LineSet>& vectors) {

@@ -25,7 +25,8 @@ inline void AddNew(const LineSet& vector, std::vector<LineSet>& vectors) {
 // "packed" (also for an empty name), "closest-term" or "closest-term-clear".
 absl::StatusOr<VectorMethod> VectorMethodNamed(const std::string& name);
 
-// Vectors that detect every detectable single fault, as fault simulation has shown.
+// Vectors that detect every detectable single fault, as fault simulation has shown. Packed ones
+// also detect every pair.
 std::vector<LineSet> GenerateVectors(const LinePla& pla, VectorMethod method);
 
 // Counts the faults, those that the vectors detect, and their ambiguities.

@@ -68,6 +68,41 @@ Finished RunOnline(uint64_t cycles) {
       {SourcePath("examples/half_adder.blif")});
 }
 
+// The server's share is what it counts from each observation to the next step.
+MEASUREMENT(OnlineSchedules, false) {
+  Desk desk;
+  const Child server(
+      {ProgramPath("nanoate-server"), "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"},
+      desk.path());
+  desk.options = {"--server", server.AwaitLine("listening on ")};
+  const std::string fabric = desk.Add(PlaFabric(200, 7, 7, 3));
+  const auto server_seconds = [&] {
+    const std::string script =
+        "import sys, http.client as h; c = h.HTTPConnection(sys.argv[1].split('/')[2]); "
+        "c.request('GET', '/metrics'); "
+        "print(c.getresponse().read().split(b'nanoate_step_seconds_sum')[1].split()[0].decode())";
+    return std::stod(
+        desk.Run({"/usr/bin/python3", "-c", script, server.AwaitLine("dashboard at ")}).out);
+  };
+  const auto run = [&](const std::string& chip, uint64_t cycles, const std::string& more) {
+    desk.Ok(absl::StrCat("test ", chip, " --sim seed=1 --fabric ", fabric));
+    const double before = server_seconds();
+    Finished result = desk.Ok(absl::StrCat("online ", chip, " --sim seed=1 --outputs ", chip,
+                                           ".txt --cycles ", cycles, more),
+                              {SourcePath("examples/adder4.blif")});
+    counters[chip + "_cycles_per_s"] = cycles / result.seconds;
+    counters[chip + "_epochs_of_step"] = result.Number("epochs") / result.Number("steps");
+    counters[chip + "_server_share"] = (server_seconds() - before) / result.seconds;
+  };
+  run("single", 200'000, " --fault-period 100000 --epoch-by-epoch");
+  run("worn", 5'000'000, " --fault-period 100000");
+  run("flawless", 5'000'000, "");
+  if (!desk.Read("worn.txt").starts_with(desk.Read("single.txt")) ||
+      desk.Read("worn.txt") != desk.Read("flawless.txt"))
+    throw std::runtime_error("the outputs differ");
+  counters["times_faster"] = counters["worn_cycles_per_s"] / counters["single_cycles_per_s"];
+}
+
 MEASUREMENT(OnlineMillionEpochs, false) {
   const Finished tenth = RunOnline(500'000);
   const Finished whole = RunOnline(static_cast<uint64_t>(1.02e6 * tenth.Number("epoch_cycles")));

@@ -143,8 +143,9 @@ std::string Carry(MortalServer& server, const Task& task, const std::string& nam
       story = Fingerprint(absl::StrCat(story, lines));
     });
   }
-  server.Call<v1::RegisterTesterResponse>(
-      Proto<v1::RegisterTesterRequest>("tester {name: '" + name + "'}"));
+  server.Call<v1::RegisterTesterResponse>(Proto<v1::RegisterTesterRequest>(
+      "tester {name: '" + name +
+      "' capabilities: [CAPABILITY_CROSSBAR, CAPABILITY_ONLINE_SCHEDULES]}"));
   if (task.fabric.has_pla()) {
     server.Call<v1::AddDiesResponse>(
         Proto<v1::AddDiesRequest>("lot: 'L' dies {wafer: '" + name + "' chip: '" + name + "'}"));
@@ -172,7 +173,10 @@ std::vector<Task> SetUpTasks(const Client& client) {
   const auto test = [](const char* strategy) {
     return absl::StrCat("test {strategy: '", strategy, "'}");
   };
-  return {{pla, "open=0.1,closed=0.02", {"", "online {cycles: 600 " + circuit + "}"}},
+  return {{pla,
+           "open=0.1,closed=0.02",
+           {"", "online {cycles: 600 " + circuit + "}",
+            "online {cycles: 300 epoch_by_epoch: true " + circuit + "}"}},
           {pla,
            "open=0.1,closed=0.02",
            {"configure {" + circuit + "}", "configure {search: 'exhaustive' " + circuit + "}",
@@ -221,7 +225,7 @@ void ExpectNoLossAndTheSameOutcomes(MortalServer& server, size_t copies, int dis
             2 * sets);
   Must(Must(Database::Open(server.database(), {}))->Read([&](Sql& sql) {
     EXPECT_EQ(sql.Integer("SELECT count(*) FROM results"), 2 * sets);
-    EXPECT_EQ(sql.Integer("SELECT count(*) FROM runs"), 12 * sets);
+    EXPECT_EQ(sql.Integer("SELECT count(*) FROM runs"), 13 * sets);
   }));
 }
 

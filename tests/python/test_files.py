@@ -107,14 +107,25 @@ def test_an_interrupted_command_leaves_nothing(desk, number):
     (desk.path / "tmp").mkdir()
     env = {**desk.fake_abc(f"echo $$ >{desk.path}/pid; exec sleep 600"),
            "TMPDIR": str(desk.path / "tmp")}
-    command = desk.start("online c --cycles 1000 --outputs out.txt --sim seed=1", ADDER, env=env)
+    command = desk.start("map c --out chip.svg", ADDER, env=env)
     wait_for(lambda: (desk.path / "pid").exists() and desk.read("pid"))
-    assert list(desk.path.glob("*.partial")) and list((desk.path / "tmp").iterdir())
+    assert list((desk.path / "tmp").iterdir())
     command.send_signal(number)
     assert command.wait(60) == -number
-    assert not list(desk.path.glob("out.txt*")) and not list((desk.path / "tmp").iterdir())
+    assert not list(desk.path.glob("chip.svg*")) and not list((desk.path / "tmp").iterdir())
     with pytest.raises(ProcessLookupError):
         os.kill(int(desk.read("pid")), 0)
+
+
+def test_an_interrupted_backup_leaves_nothing(desk):
+    server = desk.serve()
+    server.process.send_signal(signal.SIGSTOP)
+    command = desk.start("backup --out copy.db")
+    wait_for(lambda: list(desk.path.glob("*.partial")))
+    command.send_signal(signal.SIGINT)
+    command.wait(60)
+    server.process.send_signal(signal.SIGCONT)
+    assert not list(desk.path.glob("copy.db*"))
 
 
 def test_a_name_that_xml_cannot_hold_spoils_no_picture(desk):

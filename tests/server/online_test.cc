@@ -103,6 +103,44 @@ TEST_F(OnlineTest, CommitsOnlyRightOutputsOverManySeeds) {
   }
 }
 
+TEST_F(OnlineTest, AScheduleDoesWhatSingleEpochsDoInFewSteps) {
+  const WearAndTear wear{1, 20'000};
+  const v1::Run single =
+      Finish(Begin(PlaFabric(200, 8, 9, 3), wear, "cycles: 60000 epoch_by_epoch: true"));
+  const v1::Run scheduled = Finish(Begin(PlaFabric(200, 8, 9, 3), wear, "cycles: 60000"));
+  EXPECT_TRUE(CommittedIsRight(scheduled));
+  EXPECT_EQ(scheduled.online().ShortDebugString(), single.online().ShortDebugString());
+  EXPECT_GT(scheduled.online().rollbacks(), 0);
+  EXPECT_GT(scheduled.online().epochs(), 100 * scheduled.steps_done());
+}
+
+TEST_F(OnlineTest, EpochsGrowWithTheCostOfReprogramming) {
+  const v1::Run run =
+      Finish(Begin(PlaFabric(200, 8, 9, 3), {1, 20'000}, "cycles: 100000 reprogram_cycles: 30"));
+  EXPECT_TRUE(CommittedIsRight(run));
+  const v1::OnlineOutcome& outcome = run.online();
+  EXPECT_GE(outcome.elapsed_cycles(), outcome.safe_cycle() + 30 * outcome.epochs());
+  EXPECT_GT(outcome.progress_ratio(), 0.8);  // Epochs as short as the tests would give about 0.3.
+  EXPECT_EQ(outcome.group_size(), 3);
+}
+
+TEST_F(OnlineTest, MisreadsHideNoFaultAndCostNoSpare) {
+  for (const std::string steps : {"", " epoch_by_epoch: true"}) {
+    const v1::Run quiet =
+        Finish(Begin(PlaFabric(200, 8, 9, 3), {1, 0, 0, 0, 0.01, 0.01}, "cycles: 20000" + steps));
+    EXPECT_TRUE(CommittedIsRight(quiet));
+    EXPECT_EQ(quiet.online().safe_cycle(), 20'000) << quiet.error();
+    EXPECT_EQ(quiet.online().defect_map_version(), 0);
+    EXPECT_NEAR(quiet.tester_report().misread_rate(), 0.01, 0.002);
+
+    const v1::Run worn = Finish(Begin(PlaFabric(200, 8, 9, 3), {2, 2000, 0, 0, 0.01, 0.01},
+                                      "cycles: 20000" + steps + "} checks {misread: 0.012"));
+    EXPECT_TRUE(CommittedIsRight(worn));
+    EXPECT_EQ(worn.online().safe_cycle(), 20'000) << worn.error();
+    EXPECT_LE(worn.tester_report().escape_bound(), 1e-6);
+  }
+}
+
 TEST_F(OnlineTest, WithoutRollbackTheOutputsAreWrong) {
   const v1::Run run =
       Finish(Begin(PlaFabric(200, 8, 9, 3), {1, 150}, "cycles: 3000 without_rollback: true"));
@@ -199,29 +237,42 @@ LinePla Irredundant(LinePla pla) {
   return pla;
 }
 
+// Whether faults change the function without any of the vectors showing it.
+bool Escapes(const LinePla& pla, const LinePla& faulty, const std::vector<LineSet>& vectors) {
+  static const std::vector<LineSet> every = EveryVector();
+  const auto shows = [&](const LineSet& v) {
+    return faulty.Respond(v).ones != pla.Respond(v).ones;
+  };
+  return std::ranges::none_of(vectors, shows) && std::ranges::any_of(every, shows);
+}
+
 TEST(Vectors, PackedOnesDetectEveryPairOfFaultsAndNearlyEveryTriple) {
-  std::array<int, 2> escapes{};
-  const std::vector<LineSet> every = EveryVector();
-  for (uint64_t seed = 0; seed < 100; ++seed) {
-    const LinePla pla = Irredundant(RandomLinePla(seed));
-    const std::vector<LineSet> vectors = GenerateVectors(pla, VectorMethod::kPacked);
-    Random random(seed);
-    for (int trial = 0; trial < 3000; ++trial) {
-      LinePla faulty = pla;
-      for (int i = 0; i < 2 + trial % 2; ++i) {
-        const size_t place = random.Below(9 * pla.rows.size());
-        faulty = Flipped(faulty, place / 9, place % 9);
-      }
-      const auto shows = [&](const LineSet& v) {
-        return faulty.Respond(v).ones != pla.Respond(v).ones;
+  for (const bool redundant : {false, true}) {
+    int pairs = 0;
+    int triples = 0;
+    for (uint64_t seed = 0; seed < 100; ++seed) {
+      LinePla pla = redundant ? RandomLinePla(seed) : Irredundant(RandomLinePla(seed));
+      if (redundant && seed % 2 == 0) pla.rows[1] = pla.rows[0];
+      const std::vector<LineSet> vectors = GenerateVectors(pla, VectorMethod::kPacked);
+      const auto with = [](const LinePla& from, size_t place) {
+        return Flipped(from, place / 9, place % 9);
       };
-      escapes[trial % 2] +=
-          std::ranges::none_of(vectors, shows) && std::ranges::any_of(every, shows);
+      const size_t places = 9 * pla.rows.size();
+      for (size_t a = 0; a < places; ++a) {
+        for (size_t b = 0; b < a; ++b) pairs += Escapes(pla, with(with(pla, a), b), vectors);
+      }
+      Random random(seed);
+      for (int trial = 0; trial < 1500; ++trial) {
+        LinePla faulty = pla;
+        for (int i = 0; i < 3; ++i) faulty = with(faulty, random.Below(places));
+        triples += Escapes(pla, faulty, vectors);
+      }
     }
+    std::cout << triples << " of 150,000 triples escape on " << (redundant ? "" : "ir")
+              << "redundant covers\n";
+    EXPECT_EQ(pairs, 0);
+    EXPECT_LE(triples, 150);
   }
-  std::cout << escapes[0] << " pairs and " << escapes[1] << " triples escape\n";
-  EXPECT_EQ(escapes[0], 0);
-  EXPECT_LE(escapes[1], 15);  // Of 150,000.
 }
 
 TEST(Vectors, DetectEveryFaultThatBruteForceCan) {

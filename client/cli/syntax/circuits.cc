@@ -132,6 +132,12 @@ void AddOnline(Syntax root, Arguments& arguments) {
               [&] { spec.set_adapt_group_size(true); });
   online.Flag("--no-rollback", "Commit wrong outputs, to show what rollback is for",
               [&] { spec.set_without_rollback(true); });
+  online.Setting<uint32_t>("--reprogram-cycles N",
+                           "What reprogramming costs in each epoch (default 0)",
+                           [&](auto n) { spec.set_reprogram_cycles(n); });
+  online.Flag("--epoch-by-epoch", "Make each epoch a step, even for a tester that takes schedules",
+              [&] { spec.set_epoch_by_epoch(true); });
+  Checks(online, arguments);
   Cut(online, arguments);
   Priority(online, arguments);
   Sim(online, arguments);

@@ -1,5 +1,6 @@
 """The steps of a PLA array."""
 
+import struct
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Iterable, Optional, Sequence, Union
@@ -9,7 +10,9 @@ from nanoate.tester import Driver, Tester, Unsure, answer, split_unsure
 from nanoate.v1.configuration_pb2 import PlaConfiguration
 from nanoate.v1.fabric_pb2 import Fabric, PlaArray
 from nanoate.v1.online_pb2 import OnlineStep
-from nanoate.v1.step_pb2 import CAPABILITY_CONFIGURATIONS, Capability, Observation, PlaStep, Step
+from nanoate.v1.step_pb2 import (
+    CAPABILITY_CONFIGURATIONS, CAPABILITY_ONLINE_SCHEDULES, Capability, Observation, PlaStep, Step,
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,35 @@ class Probe:
     and_plane: Sequence[int]  # For each product line, the input lines that are connected to it.
     or_plane: Sequence[int]  # For each product line, the output lines.
     patterns: Sequence[int]  # Levels of the input lines.
+
+
+@dataclass(frozen=True)
+class ScheduleReport:
+    """How a step with a schedule went; see OnlineSchedule in online.proto."""
+
+    epochs: int
+    cycle: int
+    safe_cycle: int
+    safe_latches: Sequence[bool]
+    answers: Iterable[Sequence[int]]  # To the tests of the last epoch.
+    wrong_readings: int = 0  # In the epochs that passed.
+
+
+@dataclass(frozen=True)
+class StateLost:
+    """The tester does not hold the run's state, as after its own restart."""
+
+    committed_cycles: Optional[int] = None  # Those whose outputs it has; None if it keeps none.
+
+
+def _packed(report: Union[ScheduleReport, StateLost], pla: PlaArray) -> bytes:
+    if isinstance(report, StateLost):
+        committed = 2**64 - 1 if report.committed_cycles is None else report.committed_cycles
+        return struct.pack("<BQ", 0, committed)
+    numbers = (report.epochs, report.cycle, report.safe_cycle, report.wrong_readings)
+    return b"".join([struct.pack("<B4Q", 1, *numbers),
+                     words.pack([words.word_of(report.safe_latches)], len(report.safe_latches)),
+                     *(words.pack(seen, pla.outputs) for seen in report.answers)])
 
 
 def _probes(step: PlaStep, pla: PlaArray) -> list[Probe]:
@@ -46,6 +78,10 @@ class PlaTester(Tester):
         """
         raise NotImplementedError("this tester takes no online runs")
 
+    def apply_schedule(self, step: OnlineStep) -> Union[ScheduleReport, StateLost]:
+        """Override this as well if the tester can run `step.schedule` by itself."""
+        raise NotImplementedError("this tester takes no schedules")
+
     def apply_configuration(self, configuration: PlaConfiguration, pla: PlaArray,
                             vectors: Sequence[int]) -> Iterable[int]:
         """Override this if the tester can load a whole configuration, interconnect included.
@@ -55,8 +91,11 @@ class PlaTester(Tester):
         raise NotImplementedError("this tester loads no whole configurations")
 
     def offers(self) -> "tuple[Capability.ValueType, ...]":
-        loads = type(self).apply_configuration is not PlaTester.apply_configuration
-        return (*self.capabilities, CAPABILITY_CONFIGURATIONS) if loads else self.capabilities
+        methods = {CAPABILITY_CONFIGURATIONS: "apply_configuration",
+                   CAPABILITY_ONLINE_SCHEDULES: "apply_schedule"}
+        return (*self.capabilities,
+                *(capability for capability, name in methods.items()
+                  if getattr(type(self), name) is not getattr(PlaTester, name)))
 
     def takes_online(self) -> bool:
         return type(self).apply_online is not PlaTester.apply_online
@@ -70,6 +109,9 @@ class PlaTester(Tester):
                 sinks = self.apply_configuration(work.configuration, pla,
                                                  words.unpack(work.vectors, work.sources))
                 return words.pack(sinks, len(work.configuration.sinks))
+            if step.online.HasField("schedule"):
+                report = _packed(self.apply_schedule(step.online), pla)
+                return report.ljust(step.observation_bytes, b"\0")
             if step.HasField("online"):
                 answers = self.apply_online(step.online)
                 if answers is None:

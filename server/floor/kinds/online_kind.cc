@@ -21,6 +21,7 @@ absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
   // An epoch's answer has to fit in one message.
   constexpr uint64_t kMostRoles = 5000;
   RETURN_IF_ERROR(CompleteOnlineSpec(spec));
+  spec.clear_scheduled();
   ASSIGN_OR_RETURN(const Circuit circuit, store::LoadCircuit(setting.database, spec.circuit_id()));
   RETURN_IF_ERROR(CheckOneClock(circuit));
   std::optional<v1::Mapping> chosen;
@@ -32,6 +33,7 @@ absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
     }
     ASSIGN_OR_RETURN(const v1::DefectMap newest,
                      store::GetDefectMap(sql, setting.chip, spec.defect_map_version()));
+    spec.set_tested_misread_rate(newest.tester_report().misread_rate());
     for (const v1::Mapping& mapping : store::MappingsOf(sql, setting.chip, spec.circuit_id())) {
       if (mapping.origin() == v1::ORIGIN_SIMULATED && newest.origin() != v1::ORIGIN_SIMULATED)
         continue;
@@ -64,6 +66,7 @@ absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
 
 absl::StatusOr<std::unique_ptr<Strategy>> MakeOnline(const RunSetting& setting,
                                                      const v1::OnlineSpec& spec,
+                                                     const v1::Checks& checks,
                                                      const std::string& snapshot) {
   v1::Configuration configuration;
   // Planning takes seconds, so it comes after the read, which would pin the write-ahead log.
@@ -83,26 +86,36 @@ absl::StatusOr<std::unique_ptr<Strategy>> MakeOnline(const RunSetting& setting,
   if (maps.first.description.version() != maps.second.description.version()) {
     ASSIGN_OR_RETURN(defects, maps.second.packed.Unpack());
   }
-  return MakeOnlineRun(spec, std::move(roles), std::move(defects), snapshot);
+  return MakeOnlineRun(spec, checks, std::move(roles), std::move(defects), snapshot);
 }
 
 class OnlineRuns : public RunKind {
  public:
   absl::Status Prepare(const RunSetting& setting, v1::RunSpec& spec) const override {
     RETURN_IF_ERROR(CheckIsPla(setting.fabric));
-    RETURN_IF_ERROR(RefuseChecks(spec, "an online run"));
+    RETURN_IF_ERROR(AddChecks(spec));
     return PrepareOnline(setting, *spec.mutable_online());
   }
 
   void ForgetChoices(v1::RunSpec& spec) const override {
     spec.mutable_online()->clear_mapping_id();
     spec.mutable_online()->clear_defect_map_version();
+    spec.mutable_online()->clear_tested_misread_rate();
+    spec.mutable_online()->clear_scheduled();
+  }
+
+  void Begin(const v1::Fabric& fabric, const Capabilities& of_tester, v1::Run& run) const override {
+    v1::OnlineSpec& spec = *run.mutable_spec()->mutable_online();
+    spec.set_scheduled(!spec.epoch_by_epoch() &&
+                       std::ranges::count(of_tester, v1::CAPABILITY_ONLINE_SCHEDULES) > 0);
+    *run.mutable_needs() = Needs(fabric);
+    if (spec.scheduled()) run.add_needs(v1::CAPABILITY_ONLINE_SCHEDULES);
   }
 
   absl::StatusOr<std::unique_ptr<Strategy>> MakeStrategy(
       const RunSetting& setting, const v1::RunSpec& spec,
       const std::string& snapshot) const override {
-    return MakeOnline(setting, spec.online(), snapshot);
+    return MakeOnline(setting, spec.online(), spec.checks(), snapshot);
   }
 
   bool TakeReport(const v1::Run& report, v1::Run& run) const override {

@@ -3,7 +3,9 @@
 from nanoate.chips.crossbar import CrossbarChip
 from nanoate.chips.faults import Fault, read_faults
 from nanoate.chips.mesh import MeshChip
+from nanoate.chips.online import OnlinePlaChip, ScheduledPlaChip
 from nanoate.chips.pla import PlaChip
 from nanoate.chips.pool import PoolChip
 
-__all__ = ["CrossbarChip", "Fault", "MeshChip", "PlaChip", "PoolChip", "read_faults"]
+__all__ = ["CrossbarChip", "Fault", "MeshChip", "OnlinePlaChip", "PlaChip", "PoolChip",
+           "ScheduledPlaChip", "read_faults"]

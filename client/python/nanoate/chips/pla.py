@@ -34,10 +34,13 @@ class PlaChip(PlaTester):
         self._faults: dict[Optional[int], list[Fault]] = defaultdict(list)
         self._line_faults: dict[Optional[int], list[Fault]] = defaultdict(list)
         for fault in faults:
-            if fault.fault not in _OF_CROSSPOINTS + _OF_LINES:
-                raise ValueError(f"a PLA array cannot have the fault {fault.fault!r}")
-            known = self._line_faults if fault.fault in _OF_LINES else self._faults
-            known[fault.block].append(fault)
+            self.add_fault(fault)
+
+    def add_fault(self, fault: Fault) -> None:
+        if fault.fault not in _OF_CROSSPOINTS + _OF_LINES:
+            raise ValueError(f"a PLA array cannot have the fault {fault.fault!r}")
+        known = self._line_faults if fault.fault in _OF_LINES else self._faults
+        known[fault.block].append(fault)
 
     def apply(self, probes: Sequence[Probe]) -> list[list[int]]:
         return [self.respond(probe) for probe in probes]

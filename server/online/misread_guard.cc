@@ -1,0 +1,110 @@
+// A fault shows in one reading at least. With n passes of which f must be wrong, it is missed if n
+// - f + 1 of them are misread, and a good reading raises an alarm if f are. The guard takes the
+// fewest passes that keep both rare. A tester that has never misread gets one pass, and the weaker
+// bound that its readings bear out.
+#include "server/online/misread_guard.h"
+
+#include <cmath>
+#include "model/base/binomial.h"
+
+namespace nanoate {
+namespace {
+
+constexpr uint32_t kMostPasses = 31;
+constexpr double kFalseAlarmsOfEpoch = 1e-3;
+constexpr uint32_t kRetestsAfterAlarm = 2;
+
+// At about 95% confidence.
+double UpperMisreadRate(double misreads, double readings) {
+  return std::min(1.0, (misreads + 1.7 * std::sqrt(misreads) + 3) / std::max(readings, 1.0));
+}
+
+double PriorRate(const v1::Checks& checks, double tested_rate) {
+  if (checks.has_misread()) return checks.misread();
+  return std::max(tested_rate,
+                  checks.site_misreads() >= 0.5
+                      ? UpperMisreadRate(checks.site_misreads(), checks.site_readings())
+                      : 0);
+}
+
+uint32_t MisreadsToHide(const Voting& voting) { return voting.passes - voting.failing_passes + 1; }
+
+double ChanceOfHiding(const Voting& voting, double rate) {
+  return BinomialTail(voting.passes, MisreadsToHide(voting), rate);
+}
+
+}  // namespace
+
+MisreadGuard::MisreadGuard(const v1::Checks& checks, double tested_rate,
+                           stored::v1::OnlineMisreads& state)
+    : escape_rate_(checks.escape_rate() > 0 ? checks.escape_rate() : 1e-6),
+      prior_rate_(PriorRate(checks, tested_rate)),
+      state_(state) {
+  if (state_.passes() > 0) return;
+  state_.set_passes(1);
+  state_.set_failing_passes(1);
+}
+
+void MisreadGuard::Count(uint64_t readings, uint64_t misreads) {
+  state_.set_readings(state_.readings() + readings);
+  state_.set_misreads(state_.misreads() + misreads);
+  if (state_.weakest_passes() == 0 ||
+      MisreadsToHide(voting()) <
+          MisreadsToHide({state_.weakest_passes(), state_.weakest_failing_passes()})) {
+    state_.set_weakest_passes(state_.passes());
+    state_.set_weakest_failing_passes(state_.failing_passes());
+  }
+}
+
+// What was known before stands until the run's own readings speak against it.
+double MisreadGuard::RateBound() const {
+  const double misreads = state_.misreads();
+  const bool as_expected = prior_rate_ > 0 && misreads <= prior_rate_ * state_.readings() + 1;
+  return as_expected ? prior_rate_ : UpperMisreadRate(misreads, state_.readings());
+}
+
+absl::StatusOr<bool> MisreadGuard::Reconsider(uint64_t readings_of_epoch, bool after_alarm) {
+  if (prior_rate_ == 0 && state_.misreads() == 0) return false;
+  if (!after_alarm && state_.readings() < 2 * state_.chosen_at()) return false;
+  state_.set_chosen_at(std::max<uint64_t>(state_.readings(), 1));
+  const double rate = RateBound();
+  const auto adopt = [&](const Voting& chosen) {
+    const bool changed = chosen != voting();
+    state_.set_passes(chosen.passes);
+    state_.set_failing_passes(chosen.failing_passes);
+    return changed;
+  };
+  for (uint32_t passes = 1; passes <= kMostPasses; ++passes) {
+    for (uint32_t failing = 1;
+         failing <= passes && ChanceOfHiding({passes, failing}, rate) <= escape_rate_; ++failing) {
+      if (BinomialTail(passes, failing, rate) * readings_of_epoch <= kFalseAlarmsOfEpoch)
+        return adopt({passes, failing});
+    }
+  }
+  // So few readings overstate the rate.
+  constexpr uint64_t kMisreadsToJudge = 30;
+  if (state_.misreads() < kMisreadsToJudge) return adopt({kMostPasses, kMostPasses / 2});
+  return Refused("the tester is too noisy to reach the escape rate");
+}
+
+void MisreadGuard::NoteUnexplainedAlarm() { state_.set_retests_left(kRetestsAfterAlarm); }
+
+bool MisreadGuard::TakeRetest() {
+  if (state_.retests_left() == 0) return false;
+  state_.set_retests_left(state_.retests_left() - 1);
+  return true;
+}
+
+v1::TesterReport MisreadGuard::Report() const {
+  v1::TesterReport report;
+  report.set_readings(state_.readings());
+  report.set_misread_rate(state_.misreads() / std::max<double>(state_.readings(), 1));
+  report.set_escape_bound(
+      state_.weakest_passes() == 0
+          ? 0
+          : ChanceOfHiding({state_.weakest_passes(), state_.weakest_failing_passes()},
+                           RateBound()));
+  return report;
+}
+
+}  // namespace nanoate
