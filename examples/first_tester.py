@@ -10,6 +10,7 @@ from typing import Sequence
 import nanoate
 from nanoate.chips import Fault, PlaChip
 from nanoate.v1.fabric_pb2 import Fabric
+from nanoate.v1.run_pb2 import Run
 
 
 class MyTester(nanoate.PlaTester):
@@ -24,6 +25,9 @@ class MyTester(nanoate.PlaTester):
     def apply(self, probes: Sequence[nanoate.Probe]) -> list[list[int]]:
         # For each probe: program its block, apply each pattern, and read the output lines.
         return [self.chip.respond(probe) for probe in probes]
+
+    def unload(self, run: Run) -> None:
+        print(f"{run.chip}: {run.test.usable} of {run.test.parts} usable", file=sys.stderr)
 
 
 client = nanoate.Client(*sys.argv[1:])

@@ -1,6 +1,6 @@
 nanoate_sources(sources .)
 add_library(nanoate_server ${sources})
-target_link_libraries(nanoate_server PUBLIC nanoate_storage gRPC::grpc++ gRPC::grpc++_reflection
+target_link_libraries(nanoate_server PUBLIC nanoate_pictures gRPC::grpc++ gRPC::grpc++_reflection
   PRIVATE ZLIB::ZLIB hwy::hwy ${CADICAL} OpenSSL::SSL PkgConfig::httplib prometheus-cpp::core)
 file(GLOB pages CONFIGURE_DEPENDS web/static/*)
 nanoate_embed(nanoate_server dashboard_files.inc ${pages})

@@ -62,7 +62,8 @@ nanoate_own_code(nanoate_consumer)
 # These import the package from its wheel, which `./dev wheel` makes.
 set(wheel ${PROJECT_BINARY_DIR}/nanoate-${PROJECT_VERSION}-py3-none-any.whl)
 file(GLOB python_tests CONFIGURE_DEPENDS python/test_*.py)
-set(on_both_engines test_access test_failures test_lots test_origins test_overload test_testers)
+set(on_both_engines test_access test_failures test_lots test_origins test_overload test_testers
+  test_undo test_yield)
 set(environment
   PYTHONPATH=${wheel} NANOATE_BUILD=${PROJECT_BINARY_DIR} NANOATE_SANITIZE=${NANOATE_SANITIZE})
 foreach(file IN LISTS python_tests)

@@ -43,6 +43,12 @@ struct Arguments {
   bool no_wait = false;
   std::string name;  // Of a lot or a token.
   std::string role;
+  std::vector<std::string> lots;
+  std::string reason;
+  uint32_t attempt = 0;
+  bool yes = false;
+  std::string other_chip;
+  uint32_t other_version = 0;
   double days = 0;
 
   uint32_t wafers = 0;

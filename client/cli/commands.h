@@ -10,16 +10,20 @@ using Command = absl::Status(const Arguments& arguments, Console& console);
 
 Command Demo;
 Command FabricAdd, FabricList, FabricShow;
-Command ChipList;
+Command ChipList, ChipShow;
 Command CircuitCheck, CircuitConvert;
 Command Test;
-Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress, DefectsQuery;
+Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress, DefectsQuery,
+    DefectsDiff;
 Command ReadingsImport, ReadingsShow, ReadingsExport;
 Command Place;
-Command Map, MappingList, MappingExport;
+Command Map, MappingList, MappingShow, MappingExport;
 Command RunList, RunShow, RunWatch, RunCancel, RunRepeat;
 Command TesterList;
-Command LotTest, LotList, LotShow, LotReport;
+Command LotTest, LotList, LotShow, LotReport, LotRegrade;
+Command LotAnalyze;
+
+Command LotCancel, ResultVoid, DefectsVoid, LotDelete, ChipDelete, FabricDelete;
 Command TokenCreate, TokenList, TokenRevoke, Changes;
 Command Backup, Restore, Prune;
 Command Study;

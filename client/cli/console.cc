@@ -5,10 +5,13 @@
 #include <iostream>
 
 #include <cstring>
+#include <filesystem>
 #include "absl/strings/ascii.h"
 #include "model/base/reason.h"
 #include "model/base/text.h"
 #include "server/server.h"
+#include "storage/database.h"
+#include "storage/engines/sqlite_file.h"
 
 namespace nanoate::cli {
 namespace {
@@ -50,8 +53,17 @@ absl::StatusOr<Client> Console::Host(const std::string& database, bool durable) 
   return Client(server_->InProcessChannel());
 }
 
-absl::StatusOr<Client> Console::Connect() {
-  if (arguments_.server.empty()) return Host(arguments_.database, true);
+absl::StatusOr<Client> Console::Connect(IfMissing database) {
+  if (const std::string& path = arguments_.database; arguments_.server.empty()) {
+    std::error_code unreadable;
+    if (database == kCreate || IsPostgresUrl(path) || std::filesystem::exists(path, unreadable) ||
+        unreadable)
+      return Host(path, true);
+    RETURN_IF_ERROR(CheckIsFileName(path));
+    return Invalid(path,
+                   ": there is no such database; was --server forgotten? To start one here: "
+                   "nanoate fabric add FILE");
+  }
   Credentials credentials = arguments_.credentials;
   if (const char* token = std::getenv("NANOATE_TOKEN")) credentials.token = token;
   if (!arguments_.token_file.empty()) {
@@ -87,6 +99,17 @@ void Console::Note(absl::string_view text) const {
   const std::scoped_lock lock(mutex_);
   ClearProgress();
   std::cerr << Printable(text) << '\n';
+}
+
+std::optional<bool> Console::Confirm(absl::string_view question) const {
+  if (isatty(STDIN_FILENO) == 0 || isatty(STDERR_FILENO) == 0) return std::nullopt;
+  const std::scoped_lock lock(mutex_);
+  ClearProgress();
+  std::cerr << question << " [y/N] ";
+  std::string answer;
+  std::getline(std::cin, answer);
+  answer = absl::AsciiStrToLower(absl::StripAsciiWhitespace(answer));
+  return answer == "y" || answer == "yes";
 }
 
 void Console::Report(absl::string_view stage, uint64_t done, uint64_t total) const {

@@ -25,7 +25,8 @@ class Console : public Job {
   ~Console() override;
 
   // Connects to --server, or else starts the service in this process on --db.
-  absl::StatusOr<Client> Connect();
+  enum IfMissing { kRefuse, kCreate };
+  absl::StatusOr<Client> Connect(IfMissing database = kRefuse);
   // Starts the service in this process, on a database that is gone afterwards.
   absl::StatusOr<Client> HostTemporary();
 
@@ -36,6 +37,9 @@ class Console : public Job {
   void Warn(const Texts& warnings) const {
     for (const std::string& warning : warnings) Note("warning: " + warning);
   }
+  // Asks the user at a terminal. Nothing if there is none.
+  std::optional<bool> Confirm(absl::string_view question) const;
+
   void Report(absl::string_view stage, uint64_t done, uint64_t total) const override;
 
   // Tells the user of a failure, and returns the exit status.

@@ -4,8 +4,6 @@
 #include "client/cli/inputs.h"
 #include "nanoate/v1/admin.pb.h"
 #include "storage/backups.h"
-#include "storage/database.h"
-#include "storage/engines/sqlite_file.h"
 
 namespace nanoate::cli {
 
@@ -13,12 +11,6 @@ absl::Status Backup(const Arguments& arguments, Console& console) {
   if (arguments.out.empty()) return Invalid("name the file to write: nanoate backup --out FILE");
   RETURN_IF_ERROR(CheckOutput(arguments.out, {}));
   std::error_code ignored;
-  // A mistyped name would else give the backup of a new, empty database.
-  if (arguments.server.empty() && !IsPostgresUrl(arguments.database) &&
-      !std::filesystem::exists(arguments.database, ignored)) {
-    RETURN_IF_ERROR(CheckIsFileName(arguments.database));
-    return Invalid(arguments.database, ": there is no such database");
-  }
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   if (std::filesystem::exists(arguments.out + "-wal", ignored) ||
       std::filesystem::equivalent(arguments.out, arguments.database, ignored)) {

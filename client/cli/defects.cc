@@ -1,3 +1,4 @@
+#include <set>
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
@@ -5,10 +6,11 @@
 #include "client/cli/commands.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
+#include "client/pictures/defect_picture.h"
 #include "model/base/text.h"
 #include "model/defects/defect_csv.h"
-#include "model/defects/defect_png.h"
 #include "model/fabric.h"
+#include "model/mesh/switch_proof.h"
 #include "storage/map_codes/packed_map.h"
 
 namespace nanoate::cli {
@@ -62,7 +64,8 @@ absl::Status DefectsExport(const Arguments& arguments, Console& console) {
     ASSIGN_OR_RETURN(const PackedMap packed, PackedMap::Parse(std::exchange(bytes, "")));
     ASSIGN_OR_RETURN(const DefectMap map, packed.Unpack());
     if (FileEnding(arguments.out) == ".png") {
-      ASSIGN_OR_RETURN(bytes, DrawDefects(map));
+      ASSIGN_OR_RETURN(bytes, DrawDefectMap(map, absl::StrCat("Defect map ", stored.version(),
+                                                              " of chip ", stored.chip())));
     } else {
       WriteDefectCsv(map, [&](absl::string_view piece) { file.Write(piece); });
     }
@@ -108,6 +111,62 @@ absl::Status DefectsCompress(const Arguments& arguments, Console& console) {
                     .Add("exact_version", response.exact().version())
                     .Add("exact_bytes", exact_bytes)
                     .Add("exact_dropped", arguments.drop_exact));
+  return absl::OkStatus();
+}
+
+absl::Status DefectsDiff(const Arguments& arguments, Console& console) {
+  constexpr size_t kChangesListed = 1000;
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const v1::DefectMap to,
+                   call::GetDefectMap(client, arguments.chip, arguments.version));
+  const std::string& from_chip =
+      arguments.other_chip.empty() ? arguments.chip : arguments.other_chip;
+  const bool version_before = arguments.other_version == 0 && from_chip == arguments.chip;
+  if (version_before && to.version() == 1)
+    return Refused("chip ", Quote(to.chip()),
+                   " has no version before 1; give --from or --from-chip");
+  ASSIGN_OR_RETURN(const v1::DefectMap from,
+                   call::GetDefectMap(client, from_chip,
+                                      version_before ? to.version() - 1 : arguments.other_version));
+  ASSIGN_OR_RETURN(const DefectMap before, DownloadDefects(client, from.chip(), from.version()));
+  ASSIGN_OR_RETURN(const DefectMap after, DownloadDefects(client, to.chip(), to.version()));
+  if (!SameShape(before.fabric, after.fabric))
+    return Invalid("the two chips have fabrics of different shapes");
+
+  // A switchblock that is proven in part may differ in those parts alone.
+  std::vector<uint64_t> details;
+  std::ranges::set_symmetric_difference(before.unproven, after.unproven,
+                                        std::back_inserter(details));
+  std::set<uint64_t> differing_within;
+  for (const uint64_t entry : details) differing_within.insert(SiteOfEntry(entry));
+  uint64_t added = 0;
+  uint64_t removed = 0;
+  uint64_t changed = 0;
+  std::vector<Record> changes;
+  for (uint64_t site = 0; site < after.states.size(); ++site) {
+    const uint8_t was = before.states[site];
+    const uint8_t is = after.states[site];
+    if (was == is && (is == kGood || !differing_within.contains(site))) continue;
+    ++(was == kGood ? added : is == kGood ? removed : changed);
+    if (changes.size() == kChangesListed) continue;
+    const auto name = [&](uint8_t state) {
+      return state == kGood ? "good" : FaultName(after.fabric, site, state);
+    };
+    changes.push_back(DefectRecord(after.fabric, site, is == kGood ? was : is)
+                          .Add("from", name(was))
+                          .Add("to", name(is)));
+  }
+  if (added + removed + changed > changes.size())
+    console.Note(absl::StrCat("only the first ", Grouped(kChangesListed), " changes are listed"));
+  console.Print(Record()
+                    .Add("chip", to.chip())
+                    .Add("version", to.version())
+                    .Add("from_chip", from.chip())
+                    .Add("from_version", from.version())
+                    .Add("added", added)
+                    .Add("removed", removed)
+                    .Add("changed", changed)
+                    .Add("changes", changes));
   return absl::OkStatus();
 }
 

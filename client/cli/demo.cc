@@ -29,7 +29,8 @@ absl::Status Demo(const Arguments& given, Console& console) {
   RETURN_IF_ERROR(CheckOutput(arguments.out, {".svg"}));
 
   const bool keep = !arguments.server.empty() || !arguments.database.empty();
-  ASSIGN_OR_RETURN(const Client client, keep ? console.Connect() : console.HostTemporary());
+  ASSIGN_OR_RETURN(const Client client,
+                   keep ? console.Connect(Console::kCreate) : console.HostTemporary());
   ASSIGN_OR_RETURN(const v1::Fabric fabric, ParseFabric(kFabric, "demo"));
   arguments.fabric = fabric.name();
   RETURN_IF_ERROR(call::CreateFabric(client, fabric));
@@ -37,7 +38,7 @@ absl::Status Demo(const Arguments& given, Console& console) {
   ASSIGN_OR_RETURN(const v1::Run run, CarryOut(client, arguments, {}, simulation, console));
   ASSIGN_OR_RETURN(v1::DefectMap stored, call::GetDefectMap(client, run.chip()));
   ASSIGN_OR_RETURN(const DefectMap map, DownloadDefects(client, run.chip(), stored.version()));
-  const Grade grade = simulation.chip->Judge(map);
+  const Score score = simulation.chip->Judge(map);
 
   ASSIGN_OR_RETURN(const Circuit circuit, ReadBlif(kCircuit, "adder4.blif"));
   v1::MappingSpec spec;
@@ -62,14 +63,14 @@ absl::Status Demo(const Arguments& given, Console& console) {
       "\nThe chip, its defects and the adder are drawn in %s\n",
       Describe(fabric), *arguments.sim, run.reconfigurations(), faults["open"], faults["closed"],
       Counted(faults["broken"], "broken line"), stored.usable(), stored.parts(),
-      100 * grade.recovery(), Counted(grade.escapes, "escape"), stored.stored_bytes(),
+      100 * score.recovery(), Counted(score.escapes, "escape"), stored.stored_bytes(),
       mapping.blocks_used(), mapping.pla().defective_blocks_used(),
       Counted(mapping.pla().closed_crosspoints_used(), "closed crosspoint"),
       equivalent ? "the adder: ABC proves the two equivalent" : "SOMETHING ELSE", arguments.out);
   console.Print(MappingRecord(mapping)
                     .Add("steps", run.reconfigurations())
-                    .Add("recovery", grade.recovery())
-                    .Add("escapes", grade.escapes)
+                    .Add("recovery", score.recovery())
+                    .Add("escapes", score.escapes)
                     .Add("equivalent", equivalent)
                     .Add("out", arguments.out),
                 story);

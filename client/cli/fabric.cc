@@ -31,7 +31,7 @@ Record RecordOf(const v1::Fabric& fabric) {
 absl::Status FabricAdd(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const std::string bytes, ReadFile(arguments.file, limits::kFabricFileBytes));
   ASSIGN_OR_RETURN(const v1::Fabric fabric, ParseFabric(bytes, arguments.file));
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, console.Connect(Console::kCreate));
   RETURN_IF_ERROR(call::CreateFabric(client, fabric));
   console.Print(RecordOf(fabric),
                 absl::StrCat("added ", fabric.name(), ": ", Describe(fabric), "\n"));

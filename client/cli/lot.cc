@@ -18,7 +18,7 @@ Record YieldRecord(const v1::Yield& counts) {
       .Add("dies", counts.dies())
       .Add("tested", counts.tested())
       .Add("passed", counts.passed())
-      .Add("yield", PassedShare(counts))
+      .Add("yield", YieldShare(counts.passed(), counts.tested()))
       .Add("simulated", counts.simulated())
       .Add("held", counts.held());
 }
@@ -57,8 +57,8 @@ void WarnOfHeld(const v1::Lot& lot, const Console& console) {
 }
 
 // Like `test`, the command resumes what is unfinished, and else tests again.
-v1::Retest ChooseRetest(const Arguments& arguments, const v1::GetLotResponse& state,
-                        Console& console) {
+absl::StatusOr<v1::Retest> ChooseRetest(const Arguments& arguments, const v1::GetLotResponse& state,
+                                        Console& console) {
   const std::string& word = arguments.retest;
   if (word == "none") return v1::RETEST_UNSPECIFIED;
   if (word == "failed") return v1::RETEST_FAILED;
@@ -66,7 +66,11 @@ v1::Retest ChooseRetest(const Arguments& arguments, const v1::GetLotResponse& st
   if (word.empty()) {
     if (counts.tested() < counts.dies() || state.testing() + state.grading() > 0)
       return v1::RETEST_UNSPECIFIED;
-    console.Note("every die has a result, so this is a retest; --retest chooses the dies");
+    const std::string what = arguments.wafer.empty() ? Counted(counts.dies(), "retest")
+                                                     : "retests of wafer " + Quote(arguments.wafer);
+    console.Note("every die has a result, so this is a retest, and queues " + what +
+                 "; --retest chooses the dies");
+    if (!console.Confirm("Go on?").value_or(true)) return Refused("nothing was queued");
   }
   return v1::RETEST_ALL;
 }
@@ -145,7 +149,8 @@ absl::Status LotTest(const Arguments& arguments, Console& console) {
   request.set_wafer(arguments.wafer);
   request.set_priority(arguments.priority);
   if (arguments.checks) *request.mutable_checks() = *arguments.checks;
-  request.set_retest(ChooseRetest(arguments, state, console));
+  ASSIGN_OR_RETURN(const v1::Retest retest, ChooseRetest(arguments, state, console));
+  request.set_retest(retest);
   if (simulated)
     request.set_resume_key(Fingerprint(
         absl::StrCat(simulation.resume_key, arguments.edge_ratio, " ", arguments.name)));
@@ -194,15 +199,39 @@ absl::Status LotShow(const Arguments& arguments, Console& console) {
 }
 
 absl::Status LotReport(const Arguments& arguments, Console& console) {
-  RETURN_IF_ERROR(CheckOutput(arguments.out, {".csv", ".html", ".htm", ".stdf", ".std"}));
+  RETURN_IF_ERROR(CheckOutput(arguments.out, {".csv", ".html", ".htm", ".stdf", ".std", ".sinf"}));
+  const bool of_wafers = FileEnding(arguments.out) == ".sinf";
+  if (!of_wafers && !arguments.wafer.empty()) return Invalid("--wafer is for a .sinf map");
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::GetLotResponse state,
                    call::AwaitLot(client, arguments.name, false, console));
   if (state.testing() > 0)
     console.Note("warning: the report lacks " + Counted(state.testing(), "unfinished test"));
   WarnOfSimulated(state.lot(), console);
-  RETURN_IF_ERROR(WriteLotReport(client, state.lot(), arguments.out, console));
-  console.Print(LotRecord(state.lot()).Add("out", arguments.out));
+  Record record = LotRecord(state.lot()).Add("out", arguments.out);
+  if (of_wafers) {
+    ASSIGN_OR_RETURN(const auto files,
+                     WriteWaferMaps(client, state.lot(), arguments.wafer, arguments.out));
+    record.Add("files", files);
+  } else {
+    RETURN_IF_ERROR(WriteLotReport(client, state.lot(), arguments.out, console));
+  }
+  console.Print(record);
+  return absl::OkStatus();
+}
+
+absl::Status LotRegrade(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  v1::RegradeLotRequest request;
+  request.set_lot(arguments.name);
+  ASSIGN_OR_RETURN(*request.mutable_recipe(), LoadRecipe(client, arguments.recipe, console));
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::RegradeLotResponse>(request));
+  console.Warn(response.warnings());
+  ASSIGN_OR_RETURN(const v1::GetLotResponse state,
+                   call::AwaitLot(client, arguments.name, false, console));
+  if (state.testing() > 0)
+    console.Note(Counted(state.testing(), "die") + " wait for a tester to verify their circuits");
+  console.Print(WithBins(state).Add("regraded", response.queued()));
   return absl::OkStatus();
 }
 

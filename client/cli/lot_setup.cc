@@ -13,23 +13,6 @@
 namespace nanoate::cli {
 namespace {
 
-// In a file, circuits are named by their paths, from the file's folder.
-absl::StatusOr<v1::Recipe> LoadRecipe(const Client& client, const std::string& path,
-                                      const Console& console) {
-  v1::Recipe recipe;
-  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path, limits::kFabricFileBytes));
-  RETURN_IF_ERROR(ParseMessageFile(bytes, path, recipe));
-  for (v1::BinRule& rule : *recipe.mutable_bins()) {
-    for (std::string& name : *rule.mutable_circuits()) {
-      const absl::StatusOr<Circuit> circuit =
-          LoadCircuit({{std::filesystem::path(path).parent_path() / name}}, console);
-      RETURN_IF_ERROR(At(path, circuit.status()));
-      ASSIGN_OR_RETURN(name, Upload(client, *circuit));
-    }
-  }
-  return recipe;
-}
-
 absl::StatusOr<v1::AddDiesRequest> ListedDies(const Arguments& arguments, const Console& console) {
   v1::AddDiesRequest request;
   request.set_lot(arguments.name);
@@ -62,6 +45,22 @@ absl::Status AddRoundWafers(const Client& client, const Arguments& arguments) {
 }
 
 }  // namespace
+
+absl::StatusOr<v1::Recipe> LoadRecipe(const Client& client, const std::string& path,
+                                      const Console& console) {
+  v1::Recipe recipe;
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path, limits::kFabricFileBytes));
+  RETURN_IF_ERROR(ParseMessageFile(bytes, path, recipe));
+  for (v1::BinRule& rule : *recipe.mutable_bins()) {
+    for (std::string& name : *rule.mutable_circuits()) {
+      const absl::StatusOr<Circuit> circuit =
+          LoadCircuit({{std::filesystem::path(path).parent_path() / name}}, console);
+      RETURN_IF_ERROR(At(path, circuit.status()));
+      ASSIGN_OR_RETURN(name, Upload(client, *circuit));
+    }
+  }
+  return recipe;
+}
 
 absl::Status SetUpLot(const Client& client, const Arguments& arguments, Console& console) {
   if ((arguments.wafers == 0) != (arguments.dies == 0) || arguments.wafers > limits::kWafersOfLot ||

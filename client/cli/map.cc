@@ -30,19 +30,18 @@ absl::Status MappingList(const Arguments& arguments, Console& console) {
   request.set_chip(arguments.chip);
   ASSIGN_OR_RETURN(const auto list, client.List<v1::ListMappingsResponse>(request));
   std::vector<Record> records;
-  for (const v1::Mapping& mapping : list.mappings()) {
-    records.push_back(Record()
-                          .Add("mapping", mapping.id())
-                          .Add("chip", mapping.spec().chip())
-                          .Add("circuit", mapping.circuit_name())
-                          .Add("blocks_used", mapping.blocks_used())
-                          .Add("origin", OriginName(mapping.origin()))
-                          .Add("verdict", !mapping.has_verification()         ? "untried"
-                                          : mapping.verification().verified() ? "verified"
-                                                                              : "failed")
-                          .Add("created", mapping.create_time()));
-  }
+  for (const v1::Mapping& mapping : list.mappings()) records.push_back(MappingSummary(mapping));
   console.Print(Record().Add("mappings", records));
+  return absl::OkStatus();
+}
+
+absl::Status MappingShow(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const v1::Mapping mapping, call::GetMapping(client, arguments.id));
+  console.Warn(mapping.warnings());
+  console.Print(MappingSummary(mapping)
+                    .Extend(MappingRecord(mapping))
+                    .Add("version", mapping.spec().defect_map_version()));
   return absl::OkStatus();
 }
 

@@ -4,8 +4,6 @@
 
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
-#include "client/pictures/mesh_picture.h"
-#include "client/pictures/pla_picture.h"
 #include "model/base/message_file.h"
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
@@ -15,6 +13,8 @@
 #include "model/crossbar/targets.h"
 #include "model/fabric_kind.h"
 #include "model/origin.h"
+#include "pictures/mapping_picture.h"
+#include "pictures/pla_picture.h"
 #include "storage/map_codes/packed_map.h"
 
 namespace nanoate::cli {
@@ -75,31 +75,20 @@ Record Wiring(const v1::Configuration& configuration) {
       .Add("outputs", outputs);
 }
 
-absl::StatusOr<std::string> DrawMapping(const v1::Configuration& configuration,
-                                        const PackedMap& packed) {
-  switch (configuration.fabric().kind_case()) {
-    case v1::Fabric::kMesh: {
-      ASSIGN_OR_RETURN(const MeshWindow window, ReadWindow(packed, AreaOf(configuration)));
-      return DrawMesh(configuration, window);
-    }
-    case v1::Fabric::kPla: {
-      ASSIGN_OR_RETURN(const DefectMap defects, packed.Unpack());
-      return DrawPla(configuration, defects);
-    }
-    case v1::Fabric::kCrossbar: {
-      if (configuration.has_matrix()) return Invalid("the mapping of a matrix has no picture");
-      ASSIGN_OR_RETURN(const DefectMap cells, packed.Unpack());
-      ASSIGN_OR_RETURN(const v1::Configuration narrow, Narrowed(configuration));
-      return DrawPla(narrow, PlaDefectsOf(cells));
-    }
-    case v1::Fabric::kPool:
-    case v1::Fabric::KIND_NOT_SET:
-      break;
-  }
-  ThrowUnknownKind(configuration.fabric());
-}
-
 }  // namespace
+
+Record MappingSummary(const v1::Mapping& mapping) {
+  return Record()
+      .Add("mapping", mapping.id())
+      .Add("chip", mapping.spec().chip())
+      .Add("circuit", mapping.circuit_name())
+      .Add("blocks_used", mapping.blocks_used())
+      .Add("origin", OriginName(mapping.origin()))
+      .Add("verdict", !mapping.has_verification()         ? "untried"
+                      : mapping.verification().verified() ? "verified"
+                                                          : "failed")
+      .Add("created", mapping.create_time());
+}
 
 Record MappingRecord(const v1::Mapping& mapping) {
   Record record;

@@ -6,6 +6,8 @@
 namespace nanoate::cli {
 
 Record MappingRecord(const v1::Mapping& mapping);
+// As a row of a list.
+Record MappingSummary(const v1::Mapping& mapping);
 
 // Refuses --out and --readback now if they could not be honoured after the work.
 absl::Status CheckMappingOutputs(const Arguments& arguments);

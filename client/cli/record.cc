@@ -41,6 +41,7 @@ namespace {
 std::string Heading(const std::string& key) { return absl::StrReplaceAll(key, {{"_", " "}}); }
 
 std::string Cell(const ordered_json& value) {
+  if (value.is_null()) return "none";
   if (value.is_string()) return Printable(value.get<std::string>());
   if (value.is_boolean()) return value ? "yes" : "no";
   if (value.is_number_float()) return absl::StrFormat("%.5g", value.get<double>());

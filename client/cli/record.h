@@ -8,6 +8,7 @@
 #include <variant>
 #include <vector>
 
+#include <optional>
 #include "absl/strings/string_view.h"
 
 namespace nanoate {
@@ -24,6 +25,8 @@ class Record {
       field.value = Nested{{value}};
     } else if constexpr (std::is_same_v<T, google::protobuf::Timestamp>) {
       field.value = TimeText(value);
+    } else if constexpr (std::is_same_v<T, std::optional<double>>) {
+      value ? field.value = *value : field.value = nullptr;
     } else if constexpr (std::is_convertible_v<T, absl::string_view>) {
       field.value = std::string(value);
     } else {
@@ -38,6 +41,13 @@ class Record {
     if (texts.empty()) return *this;
     Add(key, std::vector<std::string>(texts.begin(), texts.end()));
     fields_.back().json_only = true;
+    return *this;
+  }
+
+  // What is too long for a person to read.
+  template <typename T>
+  Record& AddForJson(absl::string_view key, const T& value) {
+    Add(key, value).fields_.back().json_only = true;
     return *this;
   }
 
@@ -57,7 +67,8 @@ class Record {
   struct Field {
     std::string key;
     std::variant<std::string, int64_t, double, bool, Nested, std::vector<Record>,
-                 std::vector<std::string>, std::vector<int64_t>>
+                 std::vector<std::string>, std::vector<int64_t>, std::vector<double>,
+                 std::nullptr_t>
         value;
     bool json_only = false;
   };

@@ -10,6 +10,7 @@ namespace nanoate::cli {
 absl::Status RunList(const Arguments& arguments, Console& console) {
   v1::ListRunsRequest request;
   request.set_chip(arguments.chip);
+  request.set_lot(arguments.name);
   v1::RunState state = v1::RUN_STATE_UNSPECIFIED;
   if (!arguments.state.empty() &&
       !v1::RunState_Parse("RUN_STATE_" + absl::AsciiStrToUpper(arguments.state), &state)) {
@@ -20,16 +21,7 @@ absl::Status RunList(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const auto list, client.List<v1::ListRunsResponse>(request));
   std::vector<Record> records;
-  for (const v1::Run& run : list.runs()) {
-    const auto* kind = v1::RunSpec::descriptor()->FindFieldByNumber(run.spec().kind_case());
-    records.push_back(Record()
-                          .Add("run", run.id())
-                          .Add("chip", run.chip())
-                          .Add("kind", kind == nullptr ? "other" : kind->name())
-                          .Add("state", StateName(run.state()))
-                          .Add("steps", run.reconfigurations())
-                          .Add("created", run.create_time()));
-  }
+  for (const v1::Run& run : list.runs()) records.push_back(RunSummary(run));
   console.Print(Record().Add("runs", records));
   return absl::OkStatus();
 }

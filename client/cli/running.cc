@@ -4,6 +4,7 @@
 #include "client/connection/calls.h"
 #include "client/simulator/tester.h"
 #include "model/base/text.h"
+#include "model/lot/bins.h"
 #include "model/origin.h"
 
 namespace nanoate::cli {
@@ -151,6 +152,7 @@ Record DefectMapRecord(const v1::DefectMap& map) {
   record.Add("chip", map.chip()).Add("version", map.version());
   record.Add("origin", OriginName(map.origin()));
   if (map.set_aside()) record.Add("set_aside", true);
+  if (!map.void_reason().empty()) record.Add("void_reason", map.void_reason());
   record.Add("encoding", EnumWord(encoding, "DEFECT_MAP_ENCODING_"));
   record.Add("stored_bytes", map.stored_bytes());
   record.Add("parts", map.parts()).Add("usable", map.usable()).Add("faults", FaultCounts(map));
@@ -161,6 +163,30 @@ Record DefectMapRecord(const v1::DefectMap& map) {
   }
   if (map.run_id() != 0) record.Add("run", map.run_id());
   return record.Extend(TesterRecord(map)).Add("created", map.create_time());
+}
+
+Record ResultRecord(const v1::DieResult& result) {
+  Record record;
+  record.Add("attempt", result.attempt())
+      .Add("bin", result.bin())
+      .Add("bin_name", result.bin_name());
+  record.Add("usable_share", UsableShare(result.test()))
+      .Add("version", result.test().defect_map_version());
+  record.Add("tester", result.tester()).Add("site", result.site()).Add("ended", result.end_time());
+  if (!result.outlier().empty()) record.Add("outlier", result.outlier());
+  if (!result.void_reason().empty()) record.Add("void_reason", result.void_reason());
+  return record;
+}
+
+Record RunSummary(const v1::Run& run) {
+  const auto* kind = v1::RunSpec::descriptor()->FindFieldByNumber(run.spec().kind_case());
+  return Record()
+      .Add("run", run.id())
+      .Add("chip", run.chip())
+      .Add("kind", kind == nullptr ? "other" : kind->name())
+      .Add("state", StateName(run.state()))
+      .Add("steps", run.reconfigurations())
+      .Add("created", run.create_time());
 }
 
 Record FaultCounts(const v1::DefectMap& map) {

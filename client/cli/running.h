@@ -3,6 +3,7 @@
 
 #include "client/cli/inputs.h"
 #include "nanoate/v1/defect_map.pb.h"
+#include "nanoate/v1/lot.pb.h"
 
 namespace nanoate::cli {
 
@@ -37,6 +38,10 @@ std::string StateName(v1::RunState state);
 Record RunRecord(const v1::Run& run);
 
 Record DefectMapRecord(const v1::DefectMap& map);
+
+// As rows of a list.
+Record ResultRecord(const v1::DieResult& result);
+Record RunSummary(const v1::Run& run);
 
 // The number of sites with each fault.
 Record FaultCounts(const v1::DefectMap& map);

@@ -14,10 +14,14 @@ absl::Status Estimate(const Client& client, const v1::Fabric& fabric, const v1::
   request.set_fabric(fabric.name());
   *request.mutable_spec() = spec;
   ASSIGN_OR_RETURN(const auto estimate, client.Call<v1::EstimateTestResponse>(request));
+  if (estimate.seconds() == 0)
+    console.Note("without the tester's times there is no estimate of seconds; see --help");
   console.Print(Record()
                     .Add("strategy", spec.strategy())
                     .Add("steps", estimate.reconfigurations())
-                    .Add("estimated_seconds", estimate.seconds()));
+                    .Add("estimated_seconds", estimate.seconds() > 0
+                                                  ? std::optional(estimate.seconds())
+                                                  : std::nullopt));
   return absl::OkStatus();
 }
 
@@ -40,7 +44,7 @@ absl::Status AddBin(const Client& client, const v1::Run& run, Console& console, 
     if (!grading) break;
     ASSIGN_OR_RETURN(const v1::GetLotResponse lot, call::GetLot(client, die->lot()));
     if (!lot.grading_error().empty())
-      return Internal("the die waits for its grade: ", lot.grading_error());
+      return Internal("the die waits for its score: ", lot.grading_error());
     grading = lot.grading() > 0;
     verifies =
         std::ranges::any_of(lot.lot().recipe().bins(), &v1::BinRule::verify) &&
@@ -76,12 +80,12 @@ absl::Status Test(const Arguments& arguments, Console& console) {
   if (simulation.chip != nullptr) {
     ASSIGN_OR_RETURN(const DefectMap map,
                      DownloadDefects(client, run.chip(), run.test().defect_map_version()));
-    const Grade grade = simulation.chip->Judge(map);
-    record.Add("recovery", grade.recovery()).Add("escapes", grade.escapes);
+    const Score score = simulation.chip->Judge(map);
+    record.Add("recovery", score.recovery()).Add("escapes", score.escapes);
     if (fabric.has_mesh()) {
-      record.Add("nanoblock_recovery", grade.nanoblock_recovery());
-      record.Add("switchblock_recovery", grade.switchblock_recovery());
-      record.Add("crosspoint_recovery", grade.crosspoint_recovery());
+      record.Add("nanoblock_recovery", score.nanoblock_recovery());
+      record.Add("switchblock_recovery", score.switchblock_recovery());
+      record.Add("crosspoint_recovery", score.crosspoint_recovery());
     }
   }
   RETURN_IF_ERROR(AddBin(client, run, console, record));

@@ -24,7 +24,7 @@ absl::Status TokenCreate(const Arguments& arguments, Console& console) {
   v1::CreateTokenRequest request;
   request.set_name(arguments.name);
   request.set_role(role);
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, console.Connect(Console::kCreate));
   // It comes into force only once its secret has been written.
   request.set_validate_only(true);
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::CreateTokenResponse>(request));

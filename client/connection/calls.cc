@@ -158,6 +158,14 @@ absl::StatusOr<v1::GetLotResponse> AwaitLot(const Client& client, const std::str
   }
 }
 
+absl::StatusOr<v1::LotAnalysis> AnalyzeLots(const Client& client,
+                                            const std::vector<std::string>& lots) {
+  v1::AnalyzeLotsRequest request;
+  for (const std::string& lot : lots) request.add_lots(lot);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::AnalyzeLotsResponse>(request));
+  return response.analysis();
+}
+
 absl::StatusOr<v1::ListWafersResponse> ListWafers(const Client& client, const std::string& lot) {
   v1::ListWafersRequest request;
   request.set_lot(lot);

@@ -50,6 +50,8 @@ absl::StatusOr<v1::GetLotResponse> GetLot(const Client& client, const std::strin
 // Returns the lot once no die waits for its grade and, with `tests_too`, none for its test.
 absl::StatusOr<v1::GetLotResponse> AwaitLot(const Client& client, const std::string& name,
                                             bool tests_too, const Job& job);
+absl::StatusOr<v1::LotAnalysis> AnalyzeLots(const Client& client,
+                                            const std::vector<std::string>& lots);
 absl::StatusOr<v1::ListWafersResponse> ListWafers(const Client& client, const std::string& lot);
 absl::StatusOr<v1::ListDiesResponse> ListDies(const Client& client, const std::string& lot,
                                               const std::string& wafer);

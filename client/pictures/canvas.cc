@@ -24,7 +24,8 @@ class SvgCanvas : public Canvas {
  public:
   SvgCanvas(int width, int height)
       : text_(absl::StrFormat("<svg xmlns='http://www.w3.org/2000/svg' width='%1$d' height='%2$d' "
-                              "viewBox='0 0 %1$d %2$d' font-family='sans-serif' fill='#%3$06X'>\n",
+                              "viewBox='0 0 %1$d %2$d' style='max-width:100%%;height:auto' "
+                              "font-family='sans-serif' fill='#%3$06X'>\n",
                               width, height, rgb::kInk)) {}
 
   void Fill(const Box& box, uint32_t colour) override {

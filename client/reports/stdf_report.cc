@@ -54,17 +54,17 @@ class StdfWriter : public ReportWriter {
         circuits_.try_emplace(id, TestTally{static_cast<uint32_t>(101 + circuits_.size())});
       }
     }
-    Put(StdfRecord(0, 10).U1(2).U1(4));  // FAR: little-endian, version 4.
+    Write(StdfRecord(0, 10).U1(2).U1(4));  // FAR: little-endian, version 4.
     StdfRecord mir(1, 10);
     const char mode = lot.counts().simulated() > 0 ? 'D' : 'P';  // Development, or production.
     mir.U4(finish_).U4(finish_).U1(1).C1(mode).C1(' ').C1(' ').U2(0xFFFF).C1(' ');
-    Put(mir.Cn(lot.name())
-            .Cn(lot.fabric())
-            .Cn("nanoate")
-            .Cn("nanoate")
-            .Cn(lot.recipe().test().strategy()));
+    Write(mir.Cn(lot.name())
+              .Cn(lot.fabric())
+              .Cn("nanoate")
+              .Cn("nanoate")
+              .Cn(lot.recipe().test().strategy()));
     // WCR: sizes and middle unknown; x rises to the right, and y downward.
-    Put(StdfRecord(2, 30).R4(0).R4(0).R4(0).U1(0).C1(' ').I2(-32768).I2(-32768).C1('R').C1('D'));
+    Write(StdfRecord(2, 30).R4(0).R4(0).R4(0).U1(0).C1(' ').I2(-32768).I2(-32768).C1('R').C1('D'));
   }
 
   void Add(const WaferRecord& record) override {
@@ -76,7 +76,7 @@ class StdfWriter : public ReportWriter {
       finish = std::max(finish, result.end_time().seconds());
     }
     finish_ = std::max(finish_, finish);
-    Put(StdfRecord(2, 10).U1(kHead).U1(kNoSiteGroup).U4(start).Cn(record.wafer.name()));  // WIR
+    Write(StdfRecord(2, 10).U1(kHead).U1(kNoSiteGroup).U4(start).Cn(record.wafer.name()));  // WIR
     PartCounts counts;
     // A held result is no verdict, and is left out. The others are numbered without it.
     std::map<std::string, uint32_t> held;
@@ -92,7 +92,7 @@ class StdfWriter : public ReportWriter {
       bins_[result.bin()] += !result.superseded();
     }
     StdfRecord wrr(2, 20);
-    Put(counts.AppendTo(wrr.U1(kHead).U1(kNoSiteGroup).U4(finish)).Cn(record.wafer.name()));
+    Write(counts.AppendTo(wrr.U1(kHead).U1(kNoSiteGroup).U4(finish)).Cn(record.wafer.name()));
   }
 
   void End() override {
@@ -100,13 +100,13 @@ class StdfWriter : public ReportWriter {
     for (const auto& entry : circuits_) Summarise(entry.second);
     const auto bin = [&](uint8_t subtype, uint32_t number, uint32_t count, bool passes,
                          absl::string_view name) {
-      Put(StdfRecord(1, subtype)
-              .U1(kAllHeads)
-              .U1(0)
-              .U2(number)
-              .U4(count)
-              .C1(passes ? 'P' : 'F')
-              .Cn(name));
+      Write(StdfRecord(1, subtype)
+                .U1(kAllHeads)
+                .U1(0)
+                .U2(number)
+                .U4(count)
+                .C1(passes ? 'P' : 'F')
+                .Cn(name));
     };
     constexpr uint8_t kHbr = 40;
     constexpr uint8_t kSbr = 50;
@@ -115,17 +115,17 @@ class StdfWriter : public ReportWriter {
     for (const v1::BinCount& soft : lot_.counts().bins())
       bin(kSbr, soft.bin(), bins_[soft.bin()], soft.bin() != kRejectBin, soft.name());
     StdfRecord pcr(1, 30);
-    Put(counts_.AppendTo(pcr.U1(kAllHeads).U1(0)));
-    Put(StdfRecord(1, 20).U4(finish_).C1(' '));  // MRR
+    Write(counts_.AppendTo(pcr.U1(kAllHeads).U1(0)));
+    Write(StdfRecord(1, 20).U4(finish_).C1(' '));  // MRR
   }
 
  private:
-  void Put(StdfRecord& record) { out_.Write(record.Finish()); }
+  void Write(StdfRecord& record) { out_.Write(record.Finish()); }
 
   void AddPart(const v1::DieResult& result) {
     constexpr uint8_t kSupersedesPlace = 0x02;
     constexpr uint8_t kPartFailed = 0x08;
-    Put(StdfRecord(5, 10).U1(kHead).U1(result.site()));  // PIR
+    Write(StdfRecord(5, 10).U1(kHead).U1(result.site()));  // PIR
     Measure(usable_, result.site(), UsableShare(result.test()));
     for (const v1::CircuitFit& fit : result.circuits()) {
       TestTally& test = circuits_[fit.circuit_id()];
@@ -144,7 +144,8 @@ class StdfWriter : public ReportWriter {
         .I2(result.x())
         .I2(result.y());
     prr.U4(std::clamp<int64_t>(millis, 0, UINT32_MAX)).Cn(result.chip());
-    Put(prr.Cn(result.tester() + (result.origin() == v1::ORIGIN_SIMULATED ? " (simulated)" : "")));
+    Write(
+        prr.Cn(result.tester() + (result.origin() == v1::ORIGIN_SIMULATED ? " (simulated)" : "")));
   }
 
   void Measure(TestTally& test, uint8_t site, double value) {
@@ -171,7 +172,7 @@ class StdfWriter : public ReportWriter {
           .R4(0)
           .R4(0);
     }
-    Put(ptr);
+    Write(ptr);
     test.failed += failed;
     test.least = std::min(test.least, value);
     test.most = std::max(test.most, value);
@@ -193,7 +194,7 @@ class StdfWriter : public ReportWriter {
         .Cn(test.name)
         .Cn("")
         .Cn("");
-    Put(tsr.U1(kNoTestTime).R4(0).R4(test.least).R4(test.most).R4(test.sum).R4(test.squares));
+    Write(tsr.U1(kNoTestTime).R4(0).R4(test.least).R4(test.most).R4(test.sum).R4(test.squares));
   }
 
   FileWriter& out_;

@@ -129,9 +129,9 @@ absl::StatusOr<Circuit> CrossbarChip::Readback(const v1::Configuration& configur
   return PlaNetlist(narrow, crosspoints);
 }
 
-Grade CrossbarChip::Judge(const DefectMap& map) const {
+Score CrossbarChip::Judge(const DefectMap& map) const {
   const CellLayout layout(faults_.fabric.crossbar());
-  Grade grade;
+  Score score;
   for (size_t address = 0; address < layout.cells(); ++address) {
     bool good = true;
     bool usable = true;
@@ -143,11 +143,11 @@ Grade CrossbarChip::Judge(const DefectMap& map) const {
       usable &= relied_on;
       escaped |= relied_on && !works;
     }
-    grade.good += good;
-    grade.recovered += good && usable;
-    grade.escapes += escaped;
+    score.good += good;
+    score.recovered += good && usable;
+    score.escapes += escaped;
   }
-  return grade;
+  return score;
 }
 
 }  // namespace nanoate

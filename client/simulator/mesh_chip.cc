@@ -155,16 +155,16 @@ absl::StatusOr<Circuit> MeshChip::Readback(const v1::Configuration& configuratio
   });
 }
 
-Grade MeshChip::Judge(const DefectMap& map) const {
-  Grade total;
+Score MeshChip::Judge(const DefectMap& map) const {
+  Score total;
   std::mutex mutex;
   ParallelFor(mesh_.rows(), 64, [&](size_t row) {
     const MeshFaults::Row& faulty = faults_.row(row);
-    Grade grade;
+    Score score;
     for (size_t col = 0, entry = 0; col < mesh_.cols(); ++col) {
       const uint8_t state = map.states[row * mesh_.cols() + col];
       const bool switchblock = (row + col) % 2 == 1;
-      if (switchblock) JudgeSwitchblock(faults_, map, row, col, grade);
+      if (switchblock) JudgeSwitchblock(faults_, map, row, col, score);
       if (entry < faulty.cols.size() && faulty.cols[entry] == col) {
         const absl::Span<const Fault> faults = faulty.From(entry);
         entry += faults.size();
@@ -172,18 +172,18 @@ Grade MeshChip::Judge(const DefectMap& map) const {
         const bool escaped =
             state == kGood ||
             (state < kUnusableBlock && !GatesWork(static_cast<int>(mesh_.wires()), state, faults));
-        grade.escapes += escaped;
+        score.escapes += escaped;
 
         continue;
       }
-      ++grade.good;
+      ++score.good;
       const bool of_use = state == kGood || state == kPartlyProven;
-      grade.recovered += of_use;
-      grade.good_switchblocks += switchblock;
-      grade.recovered_switchblocks += switchblock && of_use;
+      score.recovered += of_use;
+      score.good_switchblocks += switchblock;
+      score.recovered_switchblocks += switchblock && of_use;
     }
     const std::scoped_lock lock(mutex);
-    total += grade;
+    total += score;
   });
   return total;
 }

@@ -132,17 +132,17 @@ bool PlaChip::BehavesAsClaimed(size_t block, const BlockDefects& claim) const {
   return true;
 }
 
-Grade PlaChip::Judge(const DefectMap& map) const {
+Score PlaChip::Judge(const DefectMap& map) const {
   const PlaLayout layout(faults_.fabric.pla());
   DefectMap with_lines = line_faults_.empty() ? OneBlock(layout) : faults_;
   MarkLineFaults(line_faults_, with_lines);
   const DefectMap& known = line_faults_.empty() ? faults_ : with_lines;
-  Grade grade;
+  Score score;
   for (size_t block = 0; block < faults_.fabric.pla().blocks(); ++block) {
     const BlockDefects truth(known, block);
     const BlockDefects claim(map, block);
     const bool by_behaviour = !LineFaultsOf(block).empty();
-    if (by_behaviour) grade.escapes += !BehavesAsClaimed(block, claim);
+    if (by_behaviour) score.escapes += !BehavesAsClaimed(block, claim);
     for (size_t p = 0; p < layout.products; ++p) {
       // Nothing is claimed about the crosspoints of a product line that cannot be seen.
       const bool seen =
@@ -150,14 +150,14 @@ Grade PlaChip::Judge(const DefectMap& map) const {
       for (const auto& [real, said] :
            {std::pair(truth.And(p), claim.And(p)), std::pair(truth.Or(p), claim.Or(p))}) {
         const LineSet good = real.connects - real.leaks;
-        grade.good += good.size();
-        grade.recovered += (good & (said.connects - said.leaks)).size();
+        score.good += good.size();
+        score.recovered += (good & (said.connects - said.leaks)).size();
         if (seen)
-          grade.escapes += ((said.connects - real.connects) | (real.leaks - said.leaks)).size();
+          score.escapes += ((said.connects - real.connects) | (real.leaks - said.leaks)).size();
       }
     }
   }
-  return grade;
+  return score;
 }
 
 }  // namespace nanoate

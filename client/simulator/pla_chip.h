@@ -15,7 +15,7 @@ class PlaChip : public SimChip {
 
   absl::StatusOr<std::string> Apply(const v1::Step& step) override;
   absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const override;
-  Grade Judge(const DefectMap& map) const override;
+  Score Judge(const DefectMap& map) const override;
   std::unique_ptr<SimChip> Without(const Hidden& hidden) const override;
 
  protected:

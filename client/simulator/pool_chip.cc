@@ -42,14 +42,14 @@ absl::StatusOr<Circuit> PoolChip::Readback(const v1::Configuration& /*configurat
   return Invalid("a pool takes no circuits");
 }
 
-Grade PoolChip::Judge(const DefectMap& map) const {
-  Grade grade;
+Score PoolChip::Judge(const DefectMap& map) const {
+  Score score;
   for (size_t i = 0; i < map.states.size(); ++i) {
     const bool good = faults_.states[i] == kGood;
-    grade.good += good;
-    (good ? grade.recovered : grade.escapes) += map.states[i] == kGood;
+    score.good += good;
+    (good ? score.recovered : score.escapes) += map.states[i] == kGood;
   }
-  return grade;
+  return score;
 }
 
 }  // namespace nanoate

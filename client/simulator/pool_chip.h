@@ -12,7 +12,7 @@ class PoolChip : public SimChip {
 
   absl::StatusOr<std::string> Apply(const v1::Step& step) override;
   absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const override;
-  Grade Judge(const DefectMap& map) const override;
+  Score Judge(const DefectMap& map) const override;
   std::unique_ptr<SimChip> Without(const Hidden& hidden) const override {
     return std::make_unique<PoolChip>(WithoutHidden(faults_, hidden));
   }

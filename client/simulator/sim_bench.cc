@@ -51,7 +51,7 @@ class SimBench : public SimChip {
   absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const override {
     return chip_->Readback(configuration);
   }
-  Grade Judge(const DefectMap& map) const override { return chip_->Judge(map); }
+  Score Judge(const DefectMap& map) const override { return chip_->Judge(map); }
 
  private:
   // Keep these draws apart from those of the chip's faults.

@@ -5,7 +5,7 @@
 
 namespace nanoate {
 
-Grade& Grade::operator+=(const Grade& other) {
+Score& Score::operator+=(const Score& other) {
   good += other.good;
   recovered += other.recovered;
   escapes += other.escapes;

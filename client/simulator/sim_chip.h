@@ -15,7 +15,7 @@
 namespace nanoate {
 
 // A defect map, held against the truth.
-struct Grade {
+struct Score {
   uint64_t good = 0;       // Parts without a fault.
   uint64_t recovered = 0;  // Of those, the ones declared usable.
   uint64_t escapes = 0;    // Parts declared fit for a use that their faults spoil.
@@ -34,7 +34,7 @@ struct Grade {
   double nanoblock_recovery() const {
     return Share(recovered - recovered_switchblocks, good - good_switchblocks);
   }
-  Grade& operator+=(const Grade& other);
+  Score& operator+=(const Score& other);
 
  private:
   static double Share(uint64_t part, uint64_t whole) {
@@ -53,7 +53,7 @@ class SimChip {
   // The logic that the chip computes, faults and all, once it is configured.
   virtual absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const = 0;
 
-  virtual Grade Judge(const DefectMap& map) const = 0;
+  virtual Score Judge(const DefectMap& map) const = 0;
 
   // The same chip without the faults that `hidden` picks, by numbers that stay with them. Null if
   // that cannot be had.

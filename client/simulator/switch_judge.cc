@@ -29,7 +29,7 @@ Wires HighWithGate(int k, uint8_t state, bool is_or, absl::Span<const Fault> fau
 }  // namespace
 
 void JudgeSwitchblock(const MeshFaults& faults, const DefectMap& map, size_t row, size_t col,
-                      Grade& grade) {
+                      Score& score) {
   const int k = static_cast<int>(map.fabric.mesh().wires());
   const size_t site = row * map.fabric.mesh().cols() + col;
   const SwitchProof listed =
@@ -81,11 +81,11 @@ void JudgeSwitchblock(const MeshFaults& faults, const DefectMap& map, size_t row
       });
     }
   }
-  grade.escapes += escaped;
-  grade.switchblock_escapes += escaped;
+  score.escapes += escaped;
+  score.switchblock_escapes += escaped;
   for (int h = 0; h < 2 * k; ++h) {
-    grade.good_crosspoints += std::popcount(good.row(h));
-    grade.recovered_crosspoints += std::popcount(good.row(h) & claimed.row(h));
+    score.good_crosspoints += std::popcount(good.row(h));
+    score.recovered_crosspoints += std::popcount(good.row(h) & claimed.row(h));
   }
 }
 

@@ -5,9 +5,9 @@
 
 namespace nanoate {
 
-// Holds what a map claims of one switchblock against its faults. Adds its crosspoints to the grade,
+// Holds what a map claims of one switchblock against its faults. Adds its crosspoints to the score,
 // and one escape if any claim is wrong.
 void JudgeSwitchblock(const MeshFaults& faults, const DefectMap& map, size_t row, size_t col,
-                      Grade& grade);
+                      Score& score);
 
 }  // namespace nanoate

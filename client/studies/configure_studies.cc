@@ -115,8 +115,9 @@ absl::StatusOr<Figures> StudyConfigure(Lab& lab) {
   Figures figures = {
       formula,
       {"5a", "Figure 5(a): success at high defect rates", rates, placed,
-       suite + ", on (7,7,3). Exhaustive stops at 1,000 tries."},
-      {"5b", "Figure 5(b): tries", rates, "Tries for each function", suite + ", on (7,7,3).", true},
+       suite + ", on blocks of 7 inputs, 7 terms and 3 outputs. Exhaustive stops at 1,000 tries."},
+      {"5b", "Figure 5(b): tries", rates, "Tries for each function",
+       suite + ", on blocks of 7 inputs, 7 terms and 3 outputs.", true},
       {"6", "Figure 6: success of the greedy search", rates, placed,
        suite + ". Their block sizes are not given."},
       {"7a", "Figure 7(a): success against redundancy", "Area ratio", placed,
@@ -169,7 +170,8 @@ absl::StatusOr<Figures> StudyChipYield(Lab& lab) {
   Figure figure{
       "yield", "Whole i10 chips that work", "Method", "Chips, %",
       absl::StrCat("15% open, 15% closed, 10% broken lines; ", functions, " functions and ",
-                   fabric.pla().blocks(), " (7,7,3) blocks. Every readback is proven.")};
+                   fabric.pla().blocks(),
+                   " blocks of 7 inputs, 7 terms and 3 outputs. Every readback is proven.")};
   Figure tries{"tries", "Tries on those chips", "Method", "Tries for each function", figure.note};
   std::map<std::string, int> working;
   std::map<std::string, std::vector<double>> tried;

@@ -49,7 +49,7 @@ class Recorder : public SimChip {
   absl::StatusOr<Circuit> Readback(const v1::Configuration& c) const override {
     return chip_->Readback(c);
   }
-  Grade Judge(const DefectMap& map) const override { return chip_->Judge(map); }
+  Score Judge(const DefectMap& map) const override { return chip_->Judge(map); }
 
   std::vector<std::vector<bool>> detected;  // By step, then by fault.
 

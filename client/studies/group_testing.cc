@@ -15,8 +15,8 @@ absl::StatusOr<PoolResults> TestPools(Lab& lab, const v1::Fabric& fabric, double
   for (uint64_t seed = 1; std::cmp_less_equal(seed, chips); ++seed) {
     ASSIGN_OR_RETURN(const Lab::Tested tested,
                      lab.Test(fabric, {seed, 0, {{"component", rate}}}, spec));
-    if (tested.grade.escapes != 0) return Internal(tested.specimen.name, " has escapes");
-    results.yields.push_back(tested.grade.recovery());
+    if (tested.score.escapes != 0) return Internal(tested.specimen.name, " has escapes");
+    results.yields.push_back(tested.score.recovery());
     results.tilings.push_back(tested.run.reconfigurations());
   }
   return results;

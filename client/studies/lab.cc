@@ -60,8 +60,8 @@ absl::StatusOr<Lab::Tested> Lab::Test(const v1::Fabric& fabric, const SimSpec& s
   *run_spec.mutable_test() = spec;
   ASSIGN_OR_RETURN(v1::Run run, Run(specimen, run_spec));
   ASSIGN_OR_RETURN(DefectMap map, cli::DownloadDefects(client_, specimen.name, 0));
-  const Grade grade = specimen.chip->Judge(map);
-  return Tested{std::move(specimen), std::move(run), std::move(map), grade};
+  const Score score = specimen.chip->Judge(map);
+  return Tested{std::move(specimen), std::move(run), std::move(map), score};
 }
 
 absl::StatusOr<std::optional<v1::Mapping>> Lab::Map(const Specimen& specimen,

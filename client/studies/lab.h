@@ -41,7 +41,7 @@ class Lab {
     Specimen specimen;
     v1::Run run;
     DefectMap map;
-    Grade grade;
+    Score score;
   };
 
   absl::StatusOr<Tested> Test(const v1::Fabric& fabric, const SimSpec& sim,

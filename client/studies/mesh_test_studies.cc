@@ -125,13 +125,13 @@ absl::StatusOr<Figures> StudyMeshRecovery(Lab& lab) {
   for (const std::string name : {"adaptive", "comparator", "test-group"}) {
     for (const double percent : {1, 5, 10, 15, 20, 30}) {
       std::vector<double> samples[2];
-      Grade total;
+      Score total;
       for (uint64_t seed = 1; std::cmp_less_equal(seed, lab.samples()); ++seed) {
         ASSIGN_OR_RETURN(const auto tested, lab.Test(large, {seed, 0, {{"block", percent / 100}}},
                                                      StrategyNamed(name)));
-        samples[0].push_back(tested.grade.nanoblock_recovery());
-        samples[1].push_back(tested.grade.switchblock_recovery());
-        total += tested.grade;
+        samples[0].push_back(tested.score.nanoblock_recovery());
+        samples[1].push_back(tested.score.switchblock_recovery());
+        total += tested.score;
       }
       nanoblocks.Add(name, percent, Estimate::Mean(samples[0], 100));
       switchblocks.Add(name, percent, Estimate::Mean(samples[1], 100));
@@ -147,9 +147,9 @@ absl::StatusOr<Figures> StudyMeshRecovery(Lab& lab) {
     for (uint64_t seed = 1; std::cmp_less_equal(seed, lab.samples()); ++seed) {
       ASSIGN_OR_RETURN(const auto tested,
                        lab.Test(large, {seed, 0, {{"published", 0.1}}}, StrategyNamed(name)));
-      found.push_back(tested.grade.nanoblock_recovery());
+      found.push_back(tested.score.nanoblock_recovery());
       taken.push_back(tested.run.reconfigurations());
-      escaped += tested.grade.escapes;
+      escaped += tested.score.escapes;
     }
     theirs.Add("measured", name, Estimate::Mean(found, 100));
     their_escapes.Add("measured", name,
@@ -159,7 +159,7 @@ absl::StatusOr<Figures> StudyMeshRecovery(Lab& lab) {
     for (uint64_t seed = 1; std::cmp_less_equal(seed, 10 * lab.samples()); ++seed) {
       ASSIGN_OR_RETURN(const auto tested,
                        lab.Test(tiny, {seed, 0, {{"block", 0.1}}}, StrategyNamed(name)));
-      samples.push_back(tested.grade.recovery());
+      samples.push_back(tested.score.recovery());
     }
     small.Add("measured", name, Estimate::Mean(samples, 100));
   }
@@ -177,11 +177,11 @@ absl::StatusOr<Figures> StudyMeshEscapes(Lab& lab) {
   for (int k = 3; k <= 8; ++k) {
     ASSIGN_OR_RETURN(const v1::Fabric fabric, lab.Mesh(1000, 1000, k));
     for (auto [name, sim] : kinds) {
-      Grade total;
+      Score total;
       for (int i = 0; i < lab.samples(); ++i) {
         sim.seed = ++seed;
         ASSIGN_OR_RETURN(const auto tested, lab.Test(fabric, sim));
-        total += tested.grade;
+        total += tested.score;
       }
       escapes.Add(name, k, Estimate::Exactly(total.escapes));
     }

@@ -27,15 +27,15 @@ constexpr FaultyBench kBenches[] = {
 
 // Over the chips of one kind on one bench.
 struct BenchTotals {
-  void Add(const v1::Run& run, const Grade& of_chip) {
-    grade += of_chip;
+  void Add(const v1::Run& run, const Score& of_chip) {
+    score += of_chip;
     steps += run.reconfigurations();
     check_steps += run.tester_report().check_steps();
     escapes_allowed += run.tester_report().escape_bound() * (of_chip.recovered + of_chip.escapes);
   }
-  uint64_t called_good() const { return std::max<uint64_t>(1, grade.recovered + grade.escapes); }
+  uint64_t called_good() const { return std::max<uint64_t>(1, score.recovered + score.escapes); }
 
-  Grade grade;
+  Score score;
   double steps = 0;
   double check_steps = 0;
   double escapes_allowed = 0;
@@ -50,15 +50,15 @@ absl::Status AddConfigured(Lab& lab, const v1::Fabric& fabric, const SimSpec& si
                    cli::Upload(lab.client(), circuit));
   ASSIGN_OR_RETURN(const v1::Run run, lab.Run(specimen, spec));
   if (!run.has_configure()) return Internal(run.error());
-  Grade grade{.good = run.configure().functions(), .recovered = run.configure().functions_mapped()};
+  Score score{.good = run.configure().functions(), .recovered = run.configure().functions_mapped()};
   if (run.configure().mapping_id() != 0) {
     ASSIGN_OR_RETURN(const v1::Configuration configuration,
                      call::GetConfiguration(lab.client(), run.configure().mapping_id()));
     ASSIGN_OR_RETURN(const Circuit computed, specimen.chip->Readback(configuration));
     ASSIGN_OR_RETURN(const bool equivalent, Equivalent(LogicOf(circuit), computed, Job()));
-    grade.escapes = !equivalent;
+    score.escapes = !equivalent;
   }
-  totals.Add(run, grade);
+  totals.Add(run, score);
   return absl::OkStatus();
 }
 
@@ -81,7 +81,7 @@ absl::StatusOr<BenchTotals> OnEveryChip(Lab& lab, const Subject& subject,
       continue;
     }
     ASSIGN_OR_RETURN(const Lab::Tested tested, lab.Test(subject.fabric, sim));
-    totals.Add(tested.run, tested.grade);
+    totals.Add(tested.run, tested.score);
   }
   return totals;
 }
@@ -123,11 +123,11 @@ absl::StatusOr<Figures> StudyMisreads(Lab& lab) {
       const double before = truthful.steps - (bench.key == nullptr ? truthful.check_steps : 0);
       parts.Add(subject.name, bench.name, Estimate::Exactly(totals.called_good()));
       escapes.Add(subject.name, bench.name,
-                  Estimate::Share(totals.grade.escapes, totals.called_good(), 1e6));
+                  Estimate::Share(totals.score.escapes, totals.called_good(), 1e6));
       bounds.Add(subject.name, bench.name,
                  Estimate::Exactly(1e6 * totals.escapes_allowed / totals.called_good()));
       lost.Add(subject.name, bench.name,
-               Estimate::Exactly(100 * (truthful.grade.recovery() - totals.grade.recovery())));
+               Estimate::Exactly(100 * (truthful.score.recovery() - totals.score.recovery())));
       steps.Add(subject.name, bench.name, Estimate::Exactly(totals.steps / before));
     }
   }

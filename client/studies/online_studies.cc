@@ -38,7 +38,7 @@ class SetupRecorder : public SimChip {
   absl::StatusOr<Circuit> Readback(const v1::Configuration& configuration) const override {
     return chip_->Readback(configuration);
   }
-  Grade Judge(const DefectMap& map) const override { return chip_->Judge(map); }
+  Score Judge(const DefectMap& map) const override { return chip_->Judge(map); }
 
  private:
   std::unique_ptr<SimChip> chip_;
@@ -93,8 +93,8 @@ class Bench {
   absl::Status AddGrades(VectorGrade& sum) const {
     const DefectMap faults = RandomPlaFaults(fabric_, Defects());
     for (const v1::BlockSetup& setup : setups_) {
-      ASSIGN_OR_RETURN(const VectorGrade grade, GradeVectors(faults, setup));
-      sum = {sum.harmful + grade.harmful, sum.detected + grade.detected};
+      ASSIGN_OR_RETURN(const VectorGrade score, GradeVectors(faults, setup));
+      sum = {sum.harmful + score.harmful, sum.detected + score.detected};
     }
     return absl::OkStatus();
   }
@@ -164,9 +164,9 @@ absl::Status AddCircuits(Lab& lab, Bench& bench, Figures& figures) {
     summary.Add("measured", measure, Estimate::Mean(values));
   summary.Add("paper", "progress ratio, closest-term", Estimate::Exactly(0.85));
 
-  for (const auto& [method, grade] : grades) {
-    graded.Add("all", method, Estimate::Exactly(grade.harmful));
-    graded.Add("missed", method, Estimate::Exactly(grade.harmful - grade.detected));
+  for (const auto& [method, score] : grades) {
+    graded.Add("all", method, Estimate::Exactly(score.harmful));
+    graded.Add("missed", method, Estimate::Exactly(score.harmful - score.detected));
   }
   figures = {sizes, most, mean, progress, graded, summary};
   return absl::OkStatus();

@@ -6,7 +6,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_format.h"
-#include "client/pictures/svg.h"
+#include "pictures/svg.h"
 
 namespace nanoate {
 namespace {
@@ -15,8 +15,8 @@ constexpr double kLeft = 76;
 constexpr double kRight = 600;
 constexpr double kTop = 48;
 constexpr double kBottom = 380;
-constexpr std::array kColours = {colour::kBlue,   colour::kRed, colour::kGreen, colour::kOrange,
-                                 colour::kPurple, colour::kSky, colour::kInk};
+constexpr std::array kColours = {rgb::kBlue,   rgb::kRed, rgb::kGreen, rgb::kOrange,
+                                 rgb::kPurple, rgb::kSky, rgb::kInk};
 
 class Axis {
  public:
@@ -56,10 +56,11 @@ Axis VerticalAxis(const Figure& figure) {
   double min = figure.log_y ? INFINITY : 0;
   double max = 0;
   for (const Figure::Point& point : figure.points) {
-    if (point.y.value > 0) min = std::min(min, point.y.value);
+    if (point.y.value > 0 || !figure.log_y) min = std::min(min, point.y.value);
     max = std::max(max, point.y.value);
   }
-  return {max > 0 ? min : 1, max > 0 ? max : 2, figure.log_y, kBottom, kTop};
+  if (!figure.log_y) return {min, max > min ? max : 1, false, kBottom, kTop};
+  return {max > 0 ? min : 1, max > 0 ? max : 2, true, kBottom, kTop};
 }
 
 // Draws the horizontal axis, and returns the place of each x. False for names rather than numbers.
@@ -88,7 +89,8 @@ std::string Plot(const Figure& figure) {
   svg.Text(kLeft, 26, figure.title, "title");
   const Axis y_axis = VerticalAxis(figure);
   for (const double tick : y_axis.Ticks()) {
-    svg.Line(kLeft, y_axis.Place(tick), kRight, y_axis.Place(tick), "grid");
+    svg.Line(kLeft, y_axis.Place(tick), kRight, y_axis.Place(tick),
+             std::abs(tick) < 1e-12 && !figure.log_y ? "zero" : "grid");
     svg.Text(kLeft - 6, y_axis.Place(tick) + 4, absl::StrCat(tick), "end");
   }
   svg.Text(16, (kTop + kBottom) / 2, figure.y_label, "middle", -90);
@@ -96,12 +98,13 @@ std::string Plot(const Figure& figure) {
   const bool numeric = PlaceXs(figure, svg, places);
   svg.Text((kLeft + kRight) / 2, kBottom + (numeric ? 42 : 92), figure.x_label, "middle");
 
-  std::string style = absl::StrCat(".grid{stroke:", colour::kFaint, "}");
+  std::string style = absl::StrCat(".grid{stroke:", CssColour(rgb::kFaint),
+                                   "} .zero{stroke:", CssColour(rgb::kInk), "}");
   const std::vector<std::string> names = figure.SeriesNames();
   for (size_t s = 0; s < names.size(); ++s) {
     const bool published = absl::StartsWith(names[s], "paper");
     const std::string look = absl::StrCat("s", s);
-    const char* paint = kColours[s % kColours.size()];
+    const std::string paint = CssColour(kColours[s % kColours.size()]);
     absl::StrAppendFormat(&style,
                           ".%1$s{stroke:%2$s;stroke-width:1.6} circle.%1$s,rect.%1$s{fill:%3$s}",
                           look, paint, published ? "white" : paint);

@@ -12,6 +12,7 @@ constexpr StudyEntry kStudies[] = {
     {"comparator", StudyComparator, 5, "Kundaikar's figures 16 to 20: steps, utilisation and time"},
     {"mesh-recovery", StudyMeshRecovery, 5, "Recovery and escapes of the three mesh strategies"},
     {"mesh-escapes", StudyMeshEscapes, 6, "A search for escapes in 10^8 mesh blocks"},
+    {"switchblocks", StudySwitchblocks, 20, "Testing and mapping with faults inside switchblocks"},
     {"map-sizes", StudyMapSizes, 3, "Exact maps and Bloom filters against the entropy"},
     {"output-row", StudyOutputRow, 10, "Kundaikar's mapping figures 8 to 11"},
     {"mesh-mapping", StudyMeshMapping, 10,

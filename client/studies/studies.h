@@ -22,6 +22,6 @@ std::string StudyList();
 
 StudyFunction StudyCoverage, StudyComparator, StudyMeshRecovery, StudyMeshEscapes, StudyMapSizes,
     StudyOutputRow, StudyMeshMapping, StudyGroupTesting, StudyConfigure, StudyChipYield,
-    StudyOnline, StudyReprogramming, StudyTightness, StudyMisreads;
+    StudyOnline, StudyReprogramming, StudySwitchblocks, StudyTightness, StudyMisreads;
 
 }  // namespace nanoate

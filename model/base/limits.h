@@ -54,6 +54,7 @@ inline constexpr int kWafersOfLot = 1000;
 inline constexpr int kDiesOfWafer = 100'000;
 inline constexpr int kDiesOfCall = 100'000;
 inline constexpr int kCircuitsOfBin = 100;
+inline constexpr size_t kLotsOfAnalysis = 100;
 
 // One call of ABC or Yosys.
 inline constexpr int kToolSeconds = 900;

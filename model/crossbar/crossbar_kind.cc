@@ -76,12 +76,12 @@ class CellGrid : public DefectGrid {
     const uint8_t off = map_.states[layout_.Site(address, false)];
     const auto failed = [](uint8_t state) { return !IsReliedOn(state) && state != kUnread; };
     if (failed(on) && failed(off)) return rgb::kInk;
-    if (on == kStuck) return rgb::kSky;
-    if (off == kStuck) return rgb::kRed;
-    if (on == kMarginal || off == kMarginal) return rgb::kOrange;
-    if (failed(on) || failed(off)) return rgb::kPurple;
+    if (on == kStuck) return rgb::kNeverConnects;
+    if (off == kStuck) return rgb::kAlwaysConnects;
+    if (on == kMarginal || off == kMarginal) return rgb::kGreen;
+    if (failed(on) || failed(off)) return rgb::kNotKnown;
     if (on == kUnread || off == kUnread) return rgb::kYellow;
-    return on == kAssumed || off == kAssumed ? rgb::kGreen : rgb::kGrey;
+    return on == kAssumed || off == kAssumed ? rgb::kFaint : rgb::kGrey;
   }
 
  private:

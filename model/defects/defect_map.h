@@ -52,6 +52,9 @@ struct DefectMap {
 // The name that defect files give to a state; empty if the site cannot have that state.
 absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site, uint8_t state);
 
+// All that a map of this kind of fabric can have, sorted.
+std::vector<std::string> FaultNames(const v1::Fabric& fabric);
+
 struct DefectCounts {
   uint64_t usable = 0;                     // Parts.
   uint64_t assumed = 0;                    // Sites that are taken to be good without proof.

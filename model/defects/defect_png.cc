@@ -37,24 +37,28 @@ GridSize GridOf(const DefectMap& map) {
   return {grid->width, grid->height};
 }
 
-absl::StatusOr<std::string> DrawDefects(const DefectMap& map) {
-  const GridSize grid = GridOf(map);
+GridView WholeView(const GridSize& grid) {
   const size_t side = std::max(grid.width, grid.height);
   const size_t shrink = CeilDiv(side, kMaxSide);
   const size_t zoom = std::clamp<size_t>(kPreferredSide / side, 1, 32);
-  return DrawDefects(map,
-                     {0, 0, static_cast<double>(shrink) / zoom, CeilDiv(grid.width, shrink) * zoom,
-                      CeilDiv(grid.height, shrink) * zoom});
+  return {0, 0, static_cast<double>(shrink) / zoom, CeilDiv(grid.width, shrink) * zoom,
+          CeilDiv(grid.height, shrink) * zoom};
 }
 
 absl::StatusOr<std::string> DrawDefects(const DefectMap& map, const GridView& view) {
-  const std::unique_ptr<DefectGrid> grid = KindOf(map.fabric).Grid(map);
   const size_t width = view.width;
   const size_t height = view.height;
   if (std::min(width, height) == 0 || std::max(width, height) > kMaxSide ||
       !(view.cells_per_pixel > 0) || !std::isfinite(view.left + view.top + view.cells_per_pixel)) {
     return Invalid("a picture has from 1 to ", kMaxSide, " pixels a side, at a scale above 0");
   }
+  return EncodePng(width, height, PixelsOf(map, view));
+}
+
+std::vector<uint8_t> PixelsOf(const DefectMap& map, const GridView& view) {
+  const std::unique_ptr<DefectGrid> grid = KindOf(map.fabric).Grid(map);
+  const size_t width = view.width;
+  const size_t height = view.height;
   // The cells under a pixel; none outside the grid.
   const auto span = [&](double origin, size_t pixel, size_t cells) {
     const auto cell = [&](size_t at) {
@@ -83,7 +87,7 @@ absl::StatusOr<std::string> DrawDefects(const DefectMap& map, const GridView& vi
     }
   });
 
-  return EncodePng(width, height, pixels);
+  return pixels;
 }
 
 }  // namespace nanoate

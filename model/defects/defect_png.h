@@ -28,8 +28,10 @@ struct GridView {
 };
 absl::StatusOr<std::string> DrawDefects(const DefectMap& map, const GridView& view);
 
-// A defect map as a PNG file of at most 2048 pixels a side. A small map is scaled up; in a huge one
-// each pixel has the mean colour of its sites.
-absl::StatusOr<std::string> DrawDefects(const DefectMap& map);
+// The same as the red, green and blue of each pixel. The view must be one that DrawDefects takes.
+std::vector<uint8_t> PixelsOf(const DefectMap& map, const GridView& view);
+
+// All of a grid, on at most 2048 pixels a side. A small one is scaled up.
+GridView WholeView(const GridSize& grid);
 
 }  // namespace nanoate

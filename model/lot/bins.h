@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include <optional>
 #include "nanoate/v1/lot.pb.h"
 
 namespace nanoate {
@@ -22,9 +23,9 @@ inline bool Works(const v1::CircuitFit& fit) {
   return fit.mapping_id() != 0 && (fit.verified() || !fit.has_verified());
 }
 
-// Of the tested dies; 0 if there is none.
-inline double PassedShare(const v1::Yield& counts) {
-  return counts.tested() == 0 ? 0 : static_cast<double>(counts.passed()) / counts.tested();
+// Nothing if no die has been tested.
+inline std::optional<double> YieldShare(uint64_t passed, uint64_t tested) {
+  return tested == 0 ? std::nullopt : std::optional(static_cast<double>(passed) / tested);
 }
 
 }  // namespace nanoate

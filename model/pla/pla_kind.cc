@@ -62,7 +62,8 @@ class PlaGrid : public DefectGrid {
   }
 
   uint32_t Colour(size_t x, size_t y) const override {
-    constexpr std::array kOfCrosspoint = {rgb::kGrey, rgb::kSky, rgb::kRed, rgb::kPurple};
+    constexpr std::array kOfCrosspoint = {rgb::kGrey, rgb::kNeverConnects, rgb::kAlwaysConnects,
+                                          rgb::kNotKnown};
     const size_t block = y / BlockHeight() * across_ + x / BlockWidth();
     const size_t product = y % BlockHeight();
     const size_t column = x % BlockWidth();
@@ -74,8 +75,8 @@ class PlaGrid : public DefectGrid {
     const size_t site = layout_.AndSite(product, column);
     const auto [row_line, column_line] = LinesAt(layout_, site);
     const uint8_t lines = states[row_line] | states[column_line];
-    if (lines == kBroken) return rgb::kInk;
-    if (lines >= kBridged) return rgb::kOrange;
+    if (lines == kBroken) return rgb::kUseless;
+    if (lines >= kBridged) return rgb::kGreen;
     return states[site] == kIntermittent ? rgb::kYellow : kOfCrosspoint[lines | states[site]];
   }
 
@@ -112,9 +113,9 @@ class PlaArrays : public FabricKind {
 
   std::string Describe(const v1::Fabric& fabric) const override {
     const v1::PlaArray& pla = fabric.pla();
-    return absl::StrFormat("PLA array of %s (%d,%d,%d) block%s", Grouped(pla.blocks()),
-                           pla.inputs(), pla.products(), pla.outputs(),
-                           pla.blocks() == 1 ? "" : "s");
+    return absl::StrCat("PLA array of ", Counted(pla.blocks(), "block"), " with ", pla.inputs(),
+                        " input, ", pla.products(), " product and ", pla.outputs(),
+                        " output lines");
   }
 
   uint64_t SiteCount(const v1::Fabric& fabric) const override {

@@ -78,6 +78,8 @@ absl::StatusOr<v1::CompressDefectMapResponse> CompressDefectMap(
     return store::LoadDefectMap(sql, chip,
                                 version != 0 ? version : store::NewestExactVersion(sql, chip));
   }));
+  if (!stored.description.void_reason().empty())
+    return Refused("version ", stored.description.version(), " of the defect map is void");
   if (stored.packed.encoding() != v1::DEFECT_MAP_ENCODING_EXACT) {
     return Refused("version ", stored.description.version(), " of chip ", Quote(chip),
                    " is a Bloom filter already; only an exact map can be compressed");

@@ -63,7 +63,7 @@ absl::StatusOr<EarlierMap> FindEarlierMap(Sql& sql, const std::string& chip,
   }
   for (bool skipped = false; version != 0; --version) {
     absl::StatusOr<v1::DefectMap> map = store::GetDefectMap(sql, chip, version);
-    if (!map.ok()) continue;
+    if (!map.ok() || !map->void_reason().empty()) continue;
     if (map->origin() == v1::ORIGIN_SIMULATED) {
       if (!std::exchange(skipped, true))
         earlier.warnings.emplace_back("the chip's simulated defect maps are left out of this one");

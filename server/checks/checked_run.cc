@@ -1,3 +1,10 @@
+// Stands between a strategy and its tester. At any time it does one of three things: a poll reads
+// one of the strategy's steps until its readings are decided; a check asks an earlier step again;
+// an inquiry reads that step several times, after a check has disagreed.
+//
+// Invariant: the strategy's outcome rests only on readings with the margin that the tester's record
+// now calls for. When that margin rises, the strategy begins anew.
+
 #include "server/checks/checked_run.h"
 
 #include <algorithm>

@@ -5,6 +5,7 @@
 #include "model/base/log.h"
 #include "model/base/text.h"
 #include "server/floor/grading.h"
+#include "server/floor/outliers.h"
 #include "storage/stores/locks.h"
 #include "storage/stores/lot_store.h"
 #include "storage/stores/result_store.h"
@@ -191,6 +192,8 @@ absl::Status Grader::GradeAndStore(const std::vector<store::Ungraded>& tests) {
   }
   return database_.Write([&](Sql& sql) {
     for (const v1::DieResult& result : results) store::AddResult(sql, tests[0].lot, result);
+    if (const auto lot = store::FindLot(sql, tests[0].lot); lot.ok())
+      ScreenOutliers(sql, *lot, results);
   });
 }
 

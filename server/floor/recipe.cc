@@ -45,6 +45,8 @@ absl::Status CompleteRecipe(Sql& sql, const v1::Fabric& fabric, v1::Recipe& reci
     *spec.mutable_checks() = recipe.checks();
     RETURN_IF_ERROR(PrepareTest(fabric, spec));
   }
+  if (recipe.outliers().bad_neighbours() > 8)
+    return Invalid("a die has 8 neighbours, so bad_neighbours is at most 8");
   if (recipe.bins().empty()) {
     for (const auto& [name, share] :
          {std::pair("prime", 0.9), {"standard", 0.8}, {"reduced", 0.7}}) {

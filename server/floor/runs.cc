@@ -80,9 +80,7 @@ absl::StatusOr<v1::Run> Runs::Cancel(uint64_t id) {
     if (run.state() == v1::RUN_STATE_CANCELLED) return run;
     if (!store::Unfinished(run))
       return Because(v1::ERROR_REASON_RUN_ENDED, Refused("run ", id, " has ended already"));
-    run.set_state(v1::RUN_STATE_CANCELLED);
-    *run.mutable_end_time() = Now();
-    store::UpdateRun(sql, run);
+    store::CancelRun(sql, run);
     return run;
   });
   if (result.ok()) Forget(id);

@@ -103,6 +103,9 @@ absl::StatusOr<BegunMapping> BeginMapping(Database& database, const v1::MappingS
     if (absl::IsNotFound(stored.status()) && spec.defect_map_version() == 0)
       return Refused(stored.status().message());
     RETURN_IF_ERROR(stored.status());
+    if (const v1::DefectMap& asked = stored->description; !asked.void_reason().empty())
+      return Refused("version ", asked.version(),
+                     " of the defect map is void: ", asked.void_reason());
     BegunMapping begun{*std::move(stored)};
     begun.configuration.set_chip(spec.chip());
     *begun.configuration.mutable_fabric() = fabric;

@@ -1,3 +1,7 @@
+// Turns ABC's small gates into functions that fill a block: a gate with one reader is merged into
+// it by truth table while the cover stays within the limits. The interconnect can invert, so each
+// function takes its cheaper polarity.
+
 #include "server/mapping/sop_network.h"
 
 #include <algorithm>

@@ -1,3 +1,8 @@
+// Finds few vectors that detect all single faults: a greedy cover, and then a search that drops one
+// vector at a time and moves the others until they have taken over its faults.
+//
+// Invariant: a smaller set is kept only if fault simulation shows that it detects all.
+
 #include "server/online/packing.h"
 
 #include <algorithm>

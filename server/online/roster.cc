@@ -1,3 +1,9 @@
+// Keeps each role on a block and each group with two surrogates while blocks wear out. A repair
+// takes the mildest measure that works, from another product line to larger groups.
+//
+// Invariant: after Arrange succeeds, each role has a setup on its own block and on every surrogate
+// that it meets.
+
 #include "server/online/roster.h"
 
 #include "model/base/parallel.h"

@@ -1,6 +1,7 @@
 #include "model/base/file.h"
 #include "model/base/message_file.h"
 #include "nanoate/v1/admin.pb.h"
+#include "server/floor/undo.h"
 #include "server/rpc/handlers.h"
 #include "storage/backups.h"
 #include "storage/stores/admin_store.h"
@@ -30,6 +31,12 @@ class AdminService final : public Handlers {
     RETURN_IF_ERROR(CheckBackup(folder / "backup.db"));
     return ReadPieces(folder / "backup.db",
                       [&](absl::string_view piece) { return Send(out, piece); });
+  }
+
+  UNARY(DeleteRecords, kInspect) {
+    RETURN_IF_ERROR(Assign(out, nanoate::DeleteRecords(database_, in, call)));
+    if (!in.validate_only()) call.LogChange(Summary(in));
+    return absl::OkStatus();
   }
 
   UNARY(PruneSteps, kManage) {

@@ -14,6 +14,7 @@
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/defect_store.h"
 #include "storage/stores/readings_store.h"
+#include "storage/stores/undo_store.h"
 
 namespace nanoate::rpc {
 namespace {
@@ -66,6 +67,10 @@ class DefectMapService final : public Handlers {
   UNARY(ImportDefectMap, WithFile(Heavy(kManage))) {
     return Assign(out, nanoate::ImportDefectMap(database_, in));
   }
+  UNARY(VoidDefectMap, kManage) {
+    return Write(out, [&](Sql& sql) { return store::VoidDefectMap(sql, in); });
+  }
+
   UNARY(CompressDefectMap, Heavy(kManage)) {
     return Assign(out, nanoate::CompressDefectMap(database_, in, call));
   }

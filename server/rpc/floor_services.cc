@@ -2,7 +2,9 @@
 #include "model/base/message_file.h"
 #include "nanoate/v1/lot.pb.h"
 #include "nanoate/v1/tester.pb.h"
+#include "server/analysis/lot_analysis.h"
 #include "server/floor/lots.h"
+#include "server/floor/undo.h"
 #include "server/rpc/handlers.h"
 #include "storage/stores/claim_store.h"
 #include "storage/stores/lease_store.h"
@@ -59,6 +61,15 @@ class LotService final : public Handlers {
   FROM_STORE(ListDies, kView);
   FROM_STORE(GetDie, kView);
   FROM_STORE(ListDieResults, kView);
+
+  UNARY(AnalyzeLots, Heavy(kView)) {
+    return Assign(*out.mutable_analysis(), nanoate::AnalyzeLots(database_, in));
+  }
+  UNARY(CancelLot, kWork) { return Assign(out, nanoate::CancelLot(database_, in, call)); }
+  UNARY(RegradeLot, kManage) { return Assign(out, nanoate::RegradeLot(database_, in, call)); }
+  UNARY(VoidResult, kManage) {
+    return Write(out, [&](Sql& sql) { return store::VoidResult(sql, in); });
+  }
 };
 
 }  // namespace

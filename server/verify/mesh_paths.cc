@@ -1,3 +1,9 @@
+// Chooses vectors for a configured mesh by critical path tracing. A wire is tested at a level by a
+// vector under which flipping it would flip an output; random candidates are kept if they test
+// something new.
+//
+// Invariant: this model only chooses vectors and suspects. The right outputs come from the circuit.
+
 #include "server/verify/mesh_paths.h"
 
 #include <algorithm>

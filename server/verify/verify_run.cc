@@ -1,3 +1,8 @@
+// Tries a mapping on its chip. With repair it goes round: a trial fails, the chip is tested again
+// or the suspects are given up, the circuit is mapped anew, and that is tried.
+//
+// Invariant: only a mapping that has passed a whole trial is stored.
+
 #include "server/verify/verify_run.h"
 
 #include "model/fabric_kind.h"

@@ -109,11 +109,12 @@ class HttpDashboard : public Dashboard {
     });
     http_->new_task_queue = [] { return new httplib::ThreadPool(32); };
     http_->set_tcp_nodelay(true).set_keep_alive_timeout(1).set_keep_alive_max_count(100);
-    http_->set_default_headers(
-        {{"Content-Security-Policy", "default-src 'self'; base-uri 'none'; frame-ancestors 'none'"},
-         {"X-Content-Type-Options", "nosniff"},
-         {"Referrer-Policy", "no-referrer"},
-         {"Cache-Control", "no-store"}});
+    http_->set_default_headers({{"Content-Security-Policy",
+                                 "default-src 'self'; img-src 'self' data:; style-src 'self' "
+                                 "'unsafe-inline'; base-uri 'none'; frame-ancestors 'none'"},
+                                {"X-Content-Type-Options", "nosniff"},
+                                {"Referrer-Policy", "no-referrer"},
+                                {"Cache-Control", "no-store"}});
     // Before routing, so that no body is ever read.
     http_->set_pre_routing_handler(
         [this](const httplib::Request& request, httplib::Response& response) {

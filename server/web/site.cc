@@ -1,13 +1,19 @@
 #include "server/web/site.h"
 
+#include <nlohmann/json.hpp>
 #include "model/base/file.h"
 #include "model/base/message_file.h"
 #include "model/base/text.h"
 #include "model/defects/defect_png.h"
+#include "model/defects/palette.h"
+#include "pictures/mapping_picture.h"
+#include "pictures/yield_pictures.h"
+#include "server/analysis/lot_analysis.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/defect_store.h"
 #include "storage/stores/lot_store.h"
+#include "storage/stores/result_store.h"
 #include "storage/stores/run_store.h"
 #include "storage/stores/tester_store.h"
 
@@ -51,6 +57,64 @@ absl::StatusOr<v1::WatchRunResponse> Timeline(Sql& sql, const v1::WatchRunReques
   return response;
 }
 
+absl::StatusOr<v1::ListDieResultsResponse> LatestResults(
+    Sql& sql, const v1::ListDieResultsRequest& /*request*/) {
+  constexpr int kLatest = 500;
+  v1::ListDieResultsResponse response;
+  for (v1::DieResult& result : store::LatestResults(sql, kLatest))
+    *response.add_results() = std::move(result);
+  return response;
+}
+
+// So that the scripts have the colours of all other pictures.
+std::string PaletteModule() {
+  nlohmann::json colours;
+  for (const auto& [name, colour] : {std::pair("blue", rgb::kBlue),
+                                     {"orange", rgb::kOrange},
+                                     {"ink", rgb::kInk},
+                                     {"faint", rgb::kFaint}})
+    colours[name] = CssColour(colour);
+  for (const uint32_t colour : rgb::kOfBins) colours["bins"].push_back(CssColour(colour));
+  nlohmann::json legends;
+  const google::protobuf::OneofDescriptor& kinds =
+      *v1::Fabric::descriptor()->FindOneofByName("kind");
+  for (int i = 0; i < kinds.field_count(); ++i) {
+    for (const LegendEntry& entry :
+         LegendOf(static_cast<v1::Fabric::KindCase>(kinds.field(i)->number()))) {
+      legends[kinds.field(i)->name()].push_back(
+          nlohmann::json::array({CssColour(entry.colour), entry.meaning}));
+    }
+  }
+  return absl::StrCat("export const COLOURS = ", colours.dump(),
+                      ";\nexport const LEGENDS = ", legends.dump(), ";\n");
+}
+
+absl::StatusOr<std::string> AnalysisWithCharts(Database& database, const std::string& lot) {
+  v1::AnalyzeLotsRequest request;
+  request.add_lots(lot);
+  ASSIGN_OR_RETURN(const v1::LotAnalysis analysis, AnalyzeLots(database, request));
+  return absl::StrCat("{\"analysis\": ", ToJson(analysis),
+                      ", \"charts\": ", nlohmann::json(DrawAnalysis(analysis)).dump(), "}");
+}
+
+absl::StatusOr<std::string> MappingPicture(Database& database, uint64_t id) {
+  v1::Configuration configuration;
+  ASSIGN_OR_RETURN(
+      const PackedMap defects, database.Read([&](Sql& sql) -> absl::StatusOr<PackedMap> {
+        ASSIGN_OR_RETURN(const v1::Mapping mapping, store::GetMapping(sql, id));
+        ASSIGN_OR_RETURN(const std::string bytes, store::GetConfiguration(sql, id));
+        Rows::Parse(bytes, configuration);
+        const uint32_t version = mapping.spec().defect_map_version();
+        if (version == 0) return PackedMap::Exact(DefectMap(configuration.fabric()));
+        // That version may have been dropped for a Bloom filter.
+        const bool kept = store::GetDefectMap(sql, configuration.chip(), version).ok();
+        ASSIGN_OR_RETURN(store::StoredMap stored,
+                         store::LoadDefectMap(sql, configuration.chip(), kept ? version : 0));
+        return std::move(stored.packed);
+      }));
+  return DrawMapping(configuration, defects);
+}
+
 using JsonCall = std::function<absl::StatusOr<std::string>(Sql&, const std::string&)>;
 
 template <typename Request, typename Response>
@@ -73,6 +137,7 @@ const std::map<std::string, JsonCall>& JsonCalls() {
       {"/api/wafers", AsJson(store::ListWafers)},
       {"/api/dies", AsJson(store::ListDies)},
       {"/api/die", AsJson(store::GetDie)},
+      {"/api/results", AsJson(LatestResults)},
       {"/api/chips", AsJson(store::ListChips)},
       {"/api/fabric", AsJson(FabricOfChip)},
       {"/api/defect_maps", AsJson(store::ListDefectMaps)},
@@ -99,8 +164,25 @@ absl::StatusOr<Site::Content> Site::Get(const std::string& path, Query query) {
     const GridSize grid = GridOf(*map);
     return Content{kJson, absl::StrCat("[", grid.width, ", ", grid.height, "]")};
   }
+  if (path == "/palette.js") return Content{"text/javascript; charset=utf-8", PaletteModule()};
+  if (path == "/analysis")
+    return AsHeavyJob(kJson, [&] { return AnalysisWithCharts(backend_.database, query["lot"]); });
+  if (path == "/mapping.svg") {
+    ASSIGN_OR_RETURN(const auto id, Parameter<uint64_t>(query, "id"));
+    return AsHeavyJob("image/svg+xml", [&] { return MappingPicture(backend_.database, id); });
+  }
   if (path == "/map/picture") return Picture(query);
   return StaticFile(path.size() <= 1 ? "index.html" : path.substr(1));
+}
+
+absl::StatusOr<Site::Content> Site::AsHeavyJob(
+    const char* type, const std::function<absl::StatusOr<std::string>()>& make) {
+  Content content{type};
+  RETURN_IF_ERROR(backend_.jobs.Run(backend_.drain, [&] {
+    ASSIGN_OR_RETURN(content.body, make());
+    return absl::OkStatus();
+  }));
+  return content;
 }
 
 absl::StatusOr<std::shared_ptr<const DefectMap>> Site::MapOf(Query& query) {

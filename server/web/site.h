@@ -27,6 +27,8 @@ class Site {
  private:
   absl::StatusOr<std::shared_ptr<const DefectMap>> MapOf(Query& query);
   absl::StatusOr<Content> Picture(Query& query);
+  absl::StatusOr<Content> AsHeavyJob(const char* type,
+                                     const std::function<absl::StatusOr<std::string>()>& make);
 
   Backend& backend_;
   // A reader who zooms asks for the same map again and again.

@@ -1,3 +1,6 @@
+// Codes the states of a chunk close to their entropy: state by state, as Golomb-coded gaps between
+// the sites that are left. docs/formats.md has the bits.
+
 #include "storage/map_codes/gap_code.h"
 
 #include <algorithm>

@@ -69,10 +69,11 @@ absl::StatusOr<v1::Chip> GetChip(Sql& sql, const std::string& name) {
 absl::StatusOr<v1::ListChipsResponse> ListChips(Sql& sql, const v1::ListChipsRequest& request) {
   ASSIGN_OR_RETURN(const Page page, Page::Of(request));
   v1::ListChipsResponse response;
-  response.set_next_page_token(
-      page.Fill(sql.Query("SELECT id, body FROM chips WHERE id > ? ORDER BY id LIMIT ?",
-                          page.after(), page.rows()),
-                *response.mutable_chips()));
+  response.set_next_page_token(page.Fill(
+      sql.Query("SELECT id, body FROM chips WHERE id > ?1 AND (?3 = '' OR replace(lower(name), "
+                "lower(?3), '') != lower(name)) ORDER BY id LIMIT ?2",
+                page.after(), page.rows(), request.name_part()),
+      *response.mutable_chips()));
   return response;
 }
 

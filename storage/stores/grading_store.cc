@@ -7,13 +7,23 @@ namespace nanoate::store {
 void AwaitGrade(Sql& sql, const v1::Run& run) {
   if (sql.Changed("INSERT INTO ungraded (run, chip, lot) SELECT ?, chip, lot FROM dies "
                   "JOIN wafers ON wafers.id = wafer JOIN lots ON lots.name = lot WHERE chip = ? "
-                  "AND test = ?",
+                  "AND test = ? ON CONFLICT DO NOTHING",
                   run.id(), run.chip(), run.spec().test()) > 0)
     sql.Announce(kGradingTopic);
 }
 
 bool AwaitsGrade(Sql& sql, const std::string& chip) {
   return sql.Integer("SELECT 1 FROM ungraded WHERE chip = ? LIMIT 1", chip) != 0;
+}
+
+int64_t SettledWaferOf(Sql& sql, const std::string& chip) {
+  return sql.Integer(
+      "SELECT wafer FROM dies AS own WHERE chip = ? "
+      "AND NOT EXISTS (SELECT 1 FROM ungraded CROSS JOIN dies USING (chip) WHERE wafer = "
+      "own.wafer) "
+      "AND NOT EXISTS (SELECT 1 FROM runs CROSS JOIN dies USING (chip) WHERE state IN (1, 2) AND "
+      "wafer = own.wafer)",
+      chip);
 }
 
 std::vector<std::string> LotsToGrade(Sql& sql) {

@@ -16,6 +16,9 @@ inline constexpr int64_t kGradingClaimMillis = 5000;
 void AwaitGrade(Sql& sql, const v1::Run& run);
 bool AwaitsGrade(Sql& sql, const std::string& chip);
 
+// The wafer of a die, if none of its dies has a test or a grade still to come; else 0.
+int64_t SettledWaferOf(Sql& sql, const std::string& chip);
+
 struct Ungraded {
   int64_t place = 0;  // In the order in which the tests ended.
   uint64_t run = 0;

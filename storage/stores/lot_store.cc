@@ -107,6 +107,16 @@ absl::StatusOr<v1::ListLotsResponse> ListLots(Sql& sql, const v1::ListLotsReques
   return response;
 }
 
+std::string LotOf(Sql& sql, const std::string& chip) {
+  Rows row =
+      sql.Query("SELECT lot FROM dies JOIN wafers ON wafers.id = wafer WHERE chip = ?", chip);
+  return row.Next() ? row.Text(0) : "";
+}
+
+void UpdateLot(Sql& sql, const v1::Lot& lot) {
+  sql.Execute("UPDATE lots SET body = ? WHERE name = ?", lot, lot.name());
+}
+
 absl::StatusOr<int64_t> FindWafer(Sql& sql, const std::string& lot, const std::string& wafer) {
   const int64_t id = sql.Integer("SELECT id FROM wafers WHERE lot = ? AND name = ?", lot, wafer);
   if (id != 0) return id;

@@ -13,6 +13,10 @@ absl::StatusOr<v1::Lot> FindLot(Sql& sql, const std::string& name);
 absl::StatusOr<v1::GetLotResponse> GetLot(Sql& sql, const v1::GetLotRequest& request);
 absl::StatusOr<v1::ListLotsResponse> ListLots(Sql& sql, const v1::ListLotsRequest& request);
 
+// Empty if the chip is no die.
+std::string LotOf(Sql& sql, const std::string& chip);
+void UpdateLot(Sql& sql, const v1::Lot& lot);
+
 // The wafer's key.
 absl::StatusOr<int64_t> FindWafer(Sql& sql, const std::string& lot, const std::string& wafer);
 absl::StatusOr<v1::ListWafersResponse> ListWafers(Sql& sql, const v1::ListWafersRequest& request);

@@ -1,6 +1,7 @@
 #include "storage/stores/run_store.h"
 
 #include "storage/stores/locks.h"
+#include "storage/stores/lot_store.h"
 #include "storage/stores/records.h"
 
 namespace nanoate::store {
@@ -20,6 +21,14 @@ void CountSteps(Sql& sql, v1::Run& run) {
 }
 
 Rows MatchingRuns(Sql& sql, const v1::ListRunsRequest& request, const Page& page) {
+  if (!request.lot().empty()) {
+    return sql.Query(
+        "SELECT runs.id, runs.body FROM runs CROSS JOIN dies USING (chip) CROSS JOIN wafers ON "
+        "wafers.id = wafer "
+        "WHERE lot = ? AND ? IN ('', runs.chip) AND ? IN (0, state) AND runs.id > ? ORDER BY "
+        "runs.id LIMIT ?",
+        request.lot(), request.chip(), request.state(), page.after(), page.rows());
+  }
   if (!request.chip().empty()) {
     return sql.Query(
         "SELECT id, body FROM runs WHERE chip = ? AND ? IN (0, state) AND id > ? ORDER BY id LIMIT "
@@ -61,6 +70,12 @@ absl::StatusOr<v1::Run> LockRun(Sql& sql, uint64_t id) {
   return GetRun(sql, id);
 }
 
+void CancelRun(Sql& sql, v1::Run& run) {
+  run.set_state(v1::RUN_STATE_CANCELLED);
+  *run.mutable_end_time() = Now();
+  UpdateRun(sql, run);
+}
+
 absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id) {
   Rows row = sql.Query("SELECT body FROM runs WHERE id = ?", id);
   if (!row.Next()) return NotFound("there is no run ", id);
@@ -71,6 +86,7 @@ absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id) {
 
 absl::StatusOr<v1::ListRunsResponse> ListRuns(Sql& sql, const v1::ListRunsRequest& request) {
   ASSIGN_OR_RETURN(const Page page, Page::Of(request));
+  if (!request.lot().empty()) RETURN_IF_ERROR(FindLot(sql, request.lot()).status());
   v1::ListRunsResponse response;
   response.set_next_page_token(
       page.Fill(MatchingRuns(sql, request, page), *response.mutable_runs()));

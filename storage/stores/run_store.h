@@ -22,6 +22,8 @@ void AddRun(Sql& sql, v1::Run& run);
 // The end of a run is also the end of its lease.
 void UpdateRun(Sql& sql, const v1::Run& run);
 
+void CancelRun(Sql& sql, v1::Run& run);
+
 // The counts of an unfinished run are taken from its log, so a step need not update the run.
 absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id);
 // The same for a writer: it locks the run's chip first.

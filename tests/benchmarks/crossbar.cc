@@ -6,19 +6,19 @@
 namespace nanoate {
 namespace {
 
-Finished RunBaseline(const Desk& desk, const std::string& task, int side) {
-  return desk.Run({"/usr/bin/python3", SourcePath("tests/benchmarks/crossbar_baselines.py"), task,
+Finished RunBaseline(const WorkFolder& work, const std::string& task, int side) {
+  return work.Run({"/usr/bin/python3", SourcePath("tests/benchmarks/crossbar_baselines.py"), task,
                    absl::StrCat(side)});
 }
 
 // The whole command, with its durable commit, against loadtxt alone.
 MEASUREMENT(ImportReadings, false) {
-  const Desk desk;
-  const Finished numpy = RunBaseline(desk, "read", 4096);
-  const std::string fabric = desk.Add(CrossbarFabric(4096, 4096));
+  const WorkFolder work;
+  const Finished numpy = RunBaseline(work, "read", 4096);
+  const std::string fabric = work.Add(CrossbarFabric(4096, 4096));
   for (const std::string form : {"matrix", "list"}) {
     const Finished ours =
-        desk.Measure("readings import --expect on --fabric", {fabric, form, form + ".txt"});
+        work.Measure("readings import --expect on --fabric", {fabric, form, form + ".txt"});
     counters[form + "_over_loadtxt"] = ours.seconds / numpy.Number(form);
     counters[form + "_bytes_a_cell"] = ours.peak_megabytes * 1e6 / (4096 * 4096);
   }
@@ -26,11 +26,11 @@ MEASUREMENT(ImportReadings, false) {
 
 // The least effort that reaches each baseline's error, and its time over the baseline's.
 void ComparePlacing(int side, benchmark::UserCounters& counters) {
-  const Desk desk;
-  const Finished scipy = RunBaseline(desk, "place", side);
+  const WorkFolder work;
+  const Finished scipy = RunBaseline(work, "place", side);
   const auto floats = [&](const std::string& name) {
     std::vector<float> values(static_cast<size_t>(side) * side);
-    std::memcpy(values.data(), desk.Read(name).data(), values.size() * sizeof(float));
+    std::memcpy(values.data(), work.Read(name).data(), values.size() * sizeof(float));
     return values;
   };
   DefectMap cells(CrossbarFabric(side, side));
@@ -69,22 +69,22 @@ MEASUREMENT(Place1024, false) { ComparePlacing(1024, counters); }
 
 // The slowest `map` over its allowance: three times ABC's own proof, plus a second.
 MEASUREMENT(MapOnMeasuredChips, true) {
-  const Desk desk;
+  const WorkFolder work;
   const auto readings = [](const std::string& name) { return SharedPath("readings/" + name); };
-  desk.Ok("fabric add", {SourcePath("examples/rram-256.json")});
-  desk.Ok("readings import c1 --fabric rram --expect off", {readings("c1_fresh.tsv")});
-  desk.Ok("readings import c1 --expect on", {readings("c1_formed.tsv")});
-  desk.Ok("readings import c1 --on-bit 0 --expect",
+  work.Ok("fabric add", {SourcePath("examples/rram-256.json")});
+  work.Ok("readings import c1 --fabric rram --expect off", {readings("c1_fresh.tsv")});
+  work.Ok("readings import c1 --expect on", {readings("c1_formed.tsv")});
+  work.Ok("readings import c1 --on-bit 0 --expect",
           {readings("pattern.txt"), readings("c1_written.tsv")});
-  desk.Ok("readings import chip7 --fabric rram --assume-good --on-bit 0 --expect",
+  work.Ok("readings import chip7 --fabric rram --assume-good --on-bit 0 --expect",
           {readings("pattern.txt"), readings("chip7_written.tsv")});
   for (const std::string name : {"5xp1", "9sym", "amd", "clip", "dekoder", "duke2", "inc", "misex1",
                                  "mish", "sao2", "b12"}) {
     const std::string file = SharedPath("circuits/pla/" + name + ".pla");
-    desk.Ok("circuit convert --out same.blif", {file});
-    const double proof = Seconds([&] { desk.Cec("same.blif", "same.blif"); });
+    work.Ok("circuit convert --out same.blif", {file});
+    const double proof = Seconds([&] { work.Cec("same.blif", "same.blif"); });
     for (const std::string chip : {"c1", "chip7"}) {
-      const double seconds = desk.Ok("map", {chip, file}).seconds;
+      const double seconds = work.Ok("map", {chip, file}).seconds;
       counters["most_seconds"] = std::max<double>(counters["most_seconds"], seconds);
       counters["most_over_allowance"] =
           std::max<double>(counters["most_over_allowance"], seconds / (3 * proof + 1));

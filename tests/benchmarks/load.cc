@@ -151,26 +151,26 @@ void CompareWithEcho(const ServerProcess& server, const Child& echo, int testers
 }
 
 MEASUREMENT(LoadOfOneAgainstEcho, false) {
-  Desk desk;
-  const ServerProcess server(desk);
-  desk.Add(LoadFabric());
-  CompareWithEcho(server, Child({ProgramPath("nanoate_echo"), "echo.db"}, desk.path()), 1, "one",
+  WorkFolder work;
+  const ServerProcess server(work);
+  work.Add(LoadFabric());
+  CompareWithEcho(server, Child({ProgramPath("nanoate_echo"), "echo.db"}, work.path()), 1, "one",
                   counters);
 }
 
 MEASUREMENT(LoadOf64AgainstEcho, false) {
-  Desk desk;
-  const ServerProcess server(desk);
-  desk.Add(LoadFabric());
-  CompareWithEcho(server, Child({ProgramPath("nanoate_echo")}, desk.path()), 64, "64", counters);
+  WorkFolder work;
+  const ServerProcess server(work);
+  work.Add(LoadFabric());
+  CompareWithEcho(server, Child({ProgramPath("nanoate_echo")}, work.path()), 64, "64", counters);
 }
 
 MEASUREMENT(PostgresStepAgainstEcho, false) {
   LocalPostgres postgres;
-  Desk desk;
-  const ServerProcess server(desk, postgres.Create());
-  desk.Add(LoadFabric());
-  CompareWithEcho(server, Child({ProgramPath("nanoate_echo"), postgres.Create()}, desk.path()), 1,
+  WorkFolder work;
+  const ServerProcess server(work, postgres.Create());
+  work.Add(LoadFabric());
+  CompareWithEcho(server, Child({ProgramPath("nanoate_echo"), postgres.Create()}, work.path()), 1,
                   "one", counters);
 }
 
@@ -182,10 +182,10 @@ MEASUREMENT(Postgres1000Testers, false) {
   setrlimit(RLIMIT_NOFILE, &files);
   LocalPostgres postgres;
   const std::string url = postgres.Create();
-  Desk desk;
-  const ServerProcess first(desk, url);
-  const ServerProcess second(desk, url);
-  desk.Add(LoadFabric());
+  WorkFolder work;
+  const ServerProcess first(work, url);
+  const ServerProcess second(work, url);
+  work.Add(LoadFabric());
   auto half = std::async(std::launch::async,
                          [&] { return Apply(first.address(), 500, 30, TesterWork<DriveByCalls>); });
   const Load one = Apply(second.address(), 500, 30, TesterWork<DriveByCalls>);
@@ -197,11 +197,11 @@ MEASUREMENT(Postgres1000Testers, false) {
 
 // How long a step waits while the largest list of dies is added.
 MEASUREMENT(LoadDuringAddDies, false) {
-  Desk desk;
-  const ServerProcess server(desk);
+  WorkFolder work;
+  const ServerProcess server(work);
   const Client client = Must(Client::Connect(server.address()));
   Must(client.Call<v1::CreateLotResponse>(
-      Proto<v1::CreateLotRequest>("lot {name: 'L' fabric: '" + desk.Add(LoadFabric()) + "'}")));
+      Proto<v1::CreateLotRequest>("lot {name: 'L' fabric: '" + work.Add(LoadFabric()) + "'}")));
   auto dies = Proto<v1::AddDiesRequest>("lot: 'L'");
   for (int i = 0; i < 100'000; ++i)
     *dies.add_dies() = Proto<v1::Die>(absl::StrCat("wafer: 'W' x: ", i % 400, " y: ", i / 400));
@@ -214,14 +214,14 @@ MEASUREMENT(LoadDuringAddDies, false) {
 }
 
 MEASUREMENT(LoadDuringMapping, true) {
-  Desk desk;
-  const ServerProcess server(desk);
-  desk.Add(LoadFabric());
-  desk.Ok("test big --sim block=0.1 --fabric " + desk.Add(MeshFabric(1024, 1024, 8)));
+  WorkFolder work;
+  const ServerProcess server(work);
+  work.Add(LoadFabric());
+  work.Ok("test big --sim block=0.1 --fabric " + work.Add(MeshFabric(1024, 1024, 8)));
   const Load alone = Apply(server.address(), 64, 5, TesterWork<DriveByCalls>);
   std::atomic<bool> measuring = true;
   auto mapper = std::async(std::launch::async, [&] {
-    while (measuring) desk.Ok("map big", {SharedPath("circuits/mcnc/i10.blif")});
+    while (measuring) work.Ok("map big", {SharedPath("circuits/mcnc/i10.blif")});
   });
   const Load shared = Apply(server.address(), 64, 8, TesterWork<DriveByCalls>);
   measuring = false;
@@ -233,9 +233,9 @@ MEASUREMENT(LoadDuringMapping, true) {
 
 // Any error ends the benchmark.
 MEASUREMENT(Load256Testers, false) {
-  Desk desk;
-  const ServerProcess server(desk);
-  desk.Add(LoadFabric());
+  WorkFolder work;
+  const ServerProcess server(work);
+  work.Add(LoadFabric());
   auto testers = std::async(std::launch::async, [&] {
     return Apply(server.address(), 256, 62, TesterWork<DriveByCalls>);
   });

@@ -13,10 +13,10 @@ struct Cost {
 
 Cost TestAndMap(int blocks, const std::string& circuit) {
   const std::string sim = " --sim open=0.1,closed=0.02,line=0.02";
-  const Desk desk;
+  const WorkFolder work;
   const Finished test =
-      desk.Measure("test c --fabric " + desk.Add(PlaFabric(blocks, 7, 7, 3)) + sim);
-  const Finished map = desk.Measure("map c --readback back.blif" + sim, {circuit});
+      work.Measure("test c --fabric " + work.Add(PlaFabric(blocks, 7, 7, 3)) + sim);
+  const Finished map = work.Measure("map c --readback back.blif" + sim, {circuit});
   return {test.seconds, test.seconds + map.seconds,
           std::max(test.peak_megabytes, map.peak_megabytes)};
 }
@@ -24,7 +24,7 @@ Cost TestAndMap(int blocks, const std::string& circuit) {
 MEASUREMENT(PlaJobI10, true) {
   const std::string i10 = SharedPath("circuits/mcnc/i10.blif");
   const Cost cost = TestAndMap(1200, i10);
-  const Finished abc = Desk().Run(
+  const Finished abc = WorkFolder().Run(
       {"berkeley-abc", "-s", "-q", "read " + i10 + "; strash; dc2; if -a -K 3; cec " + i10});
   counters["seconds"] = cost.seconds;
   counters["MB"] = cost.megabytes;
@@ -41,9 +41,9 @@ MEASUREMENT(PlaTenTimesTheBlocks, false) {
 
 MEASUREMENT(ReadDivider, true) {
   const std::string file = SharedPath("circuits/epfl/div.blif");
-  const Desk desk;
-  const double ours = Seconds([&] { desk.Ok("circuit check", {file}); }, 5);
-  const double abc = Seconds([&] { desk.Run({"berkeley-abc", "-s", "-q", "read " + file}); }, 5);
+  const WorkFolder work;
+  const double ours = Seconds([&] { work.Ok("circuit check", {file}); }, 5);
+  const double abc = Seconds([&] { work.Run({"berkeley-abc", "-s", "-q", "read " + file}); }, 5);
   counters["seconds"] = ours;
   counters["over_abc"] = ours / abc;
 }

@@ -8,10 +8,10 @@ namespace {
 Finished MapOnMesh(int side, double rate, const std::string& circuit, int chips = 3) {
   Finished mean;
   for (int seed = 1; seed <= chips; ++seed) {
-    const Desk desk;
-    desk.Ok(absl::StrCat("test c --sim block=", rate, ",seed=", seed, " --fabric ",
-                         desk.Add(MeshFabric(side, side, 8))));
-    const Finished map = desk.Measure("map c", {SharedPath("circuits/mcnc/" + circuit + ".blif")});
+    const WorkFolder work;
+    work.Ok(absl::StrCat("test c --sim block=", rate, ",seed=", seed, " --fabric ",
+                         work.Add(MeshFabric(side, side, 8))));
+    const Finished map = work.Measure("map c", {SharedPath("circuits/mcnc/" + circuit + ".blif")});
     mean.seconds += map.seconds / chips;
     mean.peak_megabytes += map.peak_megabytes / chips;
   }

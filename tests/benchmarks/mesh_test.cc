@@ -58,10 +58,10 @@ struct MeshCost {
 };
 
 MeshCost TestThroughAServer(int side) {
-  Desk desk;
-  ServerProcess server(desk);
+  WorkFolder work;
+  ServerProcess server(work);
   const double seconds =
-      desk.Ok("test c --sim block=0.1 --fabric " + desk.Add(MeshFabric(side, side, 5))).seconds;
+      work.Ok("test c --sim block=0.1 --fabric " + work.Add(MeshFabric(side, side, 5))).seconds;
   return {seconds, server.Megabytes("VmHWM")};
 }
 

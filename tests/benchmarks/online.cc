@@ -60,34 +60,34 @@ MEASUREMENT(FaultSimulation, false) {
 // Its database is in memory, since a million commits would measure the disk.
 Finished RunOnline(uint64_t cycles) {
   setenv("TMPDIR", "/dev/shm", 1);
-  const Desk desk;
+  const WorkFolder work;
   unsetenv("TMPDIR");
-  desk.Ok("test c --sim seed=1 --fabric " + desk.Add(PlaFabric(40, 7, 7, 3)));
-  return desk.Measure(
+  work.Ok("test c --sim seed=1 --fabric " + work.Add(PlaFabric(40, 7, 7, 3)));
+  return work.Measure(
       absl::StrCat("online c --sim seed=1 --transient-period 10000 --cycles ", cycles),
       {SourcePath("examples/half_adder.blif")});
 }
 
 // The server's share is what it counts from each observation to the next step.
 MEASUREMENT(OnlineSchedules, false) {
-  Desk desk;
+  WorkFolder work;
   const Child server(
       {ProgramPath("nanoate-server"), "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"},
-      desk.path());
-  desk.options = {"--server", server.AwaitLine("listening on ")};
-  const std::string fabric = desk.Add(PlaFabric(200, 7, 7, 3));
+      work.path());
+  work.options = {"--server", server.AwaitLine("listening on ")};
+  const std::string fabric = work.Add(PlaFabric(200, 7, 7, 3));
   const auto server_seconds = [&] {
     const std::string script =
         "import sys, http.client as h; c = h.HTTPConnection(sys.argv[1].split('/')[2]); "
         "c.request('GET', '/metrics'); "
         "print(c.getresponse().read().split(b'nanoate_step_seconds_sum')[1].split()[0].decode())";
     return std::stod(
-        desk.Run({"/usr/bin/python3", "-c", script, server.AwaitLine("dashboard at ")}).out);
+        work.Run({"/usr/bin/python3", "-c", script, server.AwaitLine("dashboard at ")}).out);
   };
   const auto run = [&](const std::string& chip, uint64_t cycles, const std::string& more) {
-    desk.Ok(absl::StrCat("test ", chip, " --sim seed=1 --fabric ", fabric));
+    work.Ok(absl::StrCat("test ", chip, " --sim seed=1 --fabric ", fabric));
     const double before = server_seconds();
-    Finished result = desk.Ok(absl::StrCat("online ", chip, " --sim seed=1 --outputs ", chip,
+    Finished result = work.Ok(absl::StrCat("online ", chip, " --sim seed=1 --outputs ", chip,
                                            ".txt --cycles ", cycles, more),
                               {SourcePath("examples/adder4.blif")});
     counters[chip + "_cycles_per_s"] = cycles / result.seconds;
@@ -97,8 +97,8 @@ MEASUREMENT(OnlineSchedules, false) {
   run("single", 200'000, " --fault-period 100000 --epoch-by-epoch");
   run("worn", 5'000'000, " --fault-period 100000");
   run("flawless", 5'000'000, "");
-  if (!desk.Read("worn.txt").starts_with(desk.Read("single.txt")) ||
-      desk.Read("worn.txt") != desk.Read("flawless.txt"))
+  if (!work.Read("worn.txt").starts_with(work.Read("single.txt")) ||
+      work.Read("worn.txt") != work.Read("flawless.txt"))
     throw std::runtime_error("the outputs differ");
   counters["times_faster"] = counters["worn_cycles_per_s"] / counters["single_cycles_per_s"];
 }

@@ -110,11 +110,11 @@ MEASUREMENT(PoolResumed, false) {
 }
 
 MEASUREMENT(PoolOfAMillion, false) {
-  const Desk desk;
+  const WorkFolder work;
   const Finished one =
-      desk.Ok("test a --sim component=0.1 --fabric " + desk.Add(PoolFabric(10201, 101, 4)));
-  const Finished all = desk.Measure("test b --sim component=0.1 --fabric " +
-                                    desk.Add(PoolFabric(1'000'000, 101, 4)));
+      work.Ok("test a --sim component=0.1 --fabric " + work.Add(PoolFabric(10201, 101, 4)));
+  const Finished all = work.Measure("test b --sim component=0.1 --fabric " +
+                                    work.Add(PoolFabric(1'000'000, 101, 4)));
   counters["time_a_component_ratio"] = all.seconds / 1e6 / (one.seconds / 10201);
   counters["MB"] = all.peak_megabytes;
 }

@@ -16,11 +16,11 @@ const std::string kAdder = SourcePath("examples/adder4.blif");
 class Cli : public testing::Test {
  protected:
   Finished TestChip(int blocks) {
-    return desk_.Ok("test c --fabric " + desk_.Add(PlaFabric(blocks, 7, 7, 3)) + kSim);
+    return work_.Ok("test c --fabric " + work_.Add(PlaFabric(blocks, 7, 7, 3)) + kSim);
   }
 
   void ExpectRefusal(absl::string_view line, int status, const char* error) {
-    const Finished result = desk_.Nanoate(line);
+    const Finished result = work_.Nanoate(line);
     EXPECT_EQ(result.status, status) << line;
     EXPECT_THAT(result.err, HasSubstr(error)) << line;
   }
@@ -31,23 +31,23 @@ class Cli : public testing::Test {
     for (const auto& entry :
          std::filesystem::directory_iterator(SharedPath("circuits/" + folder))) {
       std::string original = entry.path();
-      desk_.Ok("map c --readback back.blif" + kSim, {original});
+      work_.Ok("map c --readback back.blif" + kSim, {original});
       if (std::set<std::string>{"amd", "dekoder", "mish", "bw", "s27"}.contains(
               FileStem(original))) {
-        desk_.Ok("circuit convert --out flat.blif", {original});  // ABC cannot read these.
+        work_.Ok("circuit convert --out flat.blif", {original});  // ABC cannot read these.
         original = "flat.blif";
       }
-      EXPECT_TRUE(desk_.Cec(original, "back.blif")) << entry.path();
+      EXPECT_TRUE(work_.Cec(original, "back.blif")) << entry.path();
     }
   }
 
-  Desk desk_;
+  WorkFolder work_;
 };
 
 TEST_F(Cli, TheDemoRunsAnywhereAndTwice) {
-  EXPECT_THAT(desk_.Nanoate("demo").out, HasSubstr("ABC proves the two equivalent"));
-  EXPECT_EQ(desk_.Ok("demo").Json("equivalent"), "true");
-  EXPECT_THAT(desk_.Read("nanoate-demo.svg"), HasSubstr(">cout</text>"));
+  EXPECT_THAT(work_.Nanoate("demo").out, HasSubstr("ABC proves the two equivalent"));
+  EXPECT_EQ(work_.Ok("demo").Json("equivalent"), "true");
+  EXPECT_THAT(work_.Read("nanoate-demo.svg"), HasSubstr(">cout</text>"));
 }
 
 TEST_F(Cli, MapsI10InProcessAndThroughAServer) {
@@ -55,10 +55,10 @@ TEST_F(Cli, MapsI10InProcessAndThroughAServer) {
   const std::string i10 = SharedPath("circuits/mcnc/i10.blif");
   std::optional<ServerProcess> server;
   for (int round = 0; round < 2; ++round) {
-    if (round == 1) server.emplace(desk_);
+    if (round == 1) server.emplace(work_);
     EXPECT_EQ(TestChip(1200).Number("escapes"), 0);
-    EXPECT_EQ(desk_.Ok("map c --readback back.blif" + kSim, {i10}).Json("equivalent"), "true");
-    EXPECT_TRUE(desk_.Cec(i10, "back.blif"));
+    EXPECT_EQ(work_.Ok("map c --readback back.blif" + kSim, {i10}).Json("equivalent"), "true");
+    EXPECT_TRUE(work_.Cec(i10, "back.blif"));
   }
 }
 
@@ -75,48 +75,48 @@ TEST_F(Cli, MapsEveryEspressoExample) {
 TEST_F(Cli, AReadbackOfTheWrongChipIsNotEquivalent) {
   TestChip(30);
   const Finished wrong =
-      desk_.Nanoate("--json map c --readback back.blif --sim seed=2,open=0.1", {kAdder});
+      work_.Nanoate("--json map c --readback back.blif --sim seed=2,open=0.1", {kAdder});
   EXPECT_EQ(wrong.status, 1);
   EXPECT_EQ(wrong.Json("equivalent"), "false");
-  EXPECT_FALSE(desk_.Cec(kAdder, "back.blif"));
+  EXPECT_FALSE(work_.Cec(kAdder, "back.blif"));
 }
 
 TEST_F(Cli, MapsVerilogWithItsLatches) {
   TestChip(30);
   const std::string counter = SourcePath("examples/counter.v");
-  EXPECT_EQ(desk_.Ok("circuit convert --out flat.blif", {counter}).Number("latches"), 4);
-  desk_.Ok("map c --readback back.blif" + kSim, {counter});
-  EXPECT_TRUE(desk_.Cec("flat.blif", "back.blif"));
-  desk_.Write("bad.v", "module m(input a, output y);\n assign y = a +;\nendmodule\n");
+  EXPECT_EQ(work_.Ok("circuit convert --out flat.blif", {counter}).Number("latches"), 4);
+  work_.Ok("map c --readback back.blif" + kSim, {counter});
+  EXPECT_TRUE(work_.Cec("flat.blif", "back.blif"));
+  work_.Write("bad.v", "module m(input a, output y);\n assign y = a +;\nendmodule\n");
   ExpectRefusal("circuit check bad.v", 2, "bad.v:2: syntax error");
-  desk_.Write("bad.v", "module m(input a, output y);\n wire w;\n assign y = a & w;\nendmodule\n");
+  work_.Write("bad.v", "module m(input a, output y);\n wire w;\n assign y = a & w;\nendmodule\n");
   ExpectRefusal("circuit check bad.v", 2, "has no driver");
 }
 
 TEST_F(Cli, ExportsAndImportsDefectMaps) {
   const std::string fabric = TestChip(30).Json("fabric");
-  desk_.Ok("defects export c --out a.csv");
-  desk_.Ok("defects import d a.csv --fabric " + fabric);
-  desk_.Ok("defects export d --out d.ndm");
-  EXPECT_EQ(desk_.Ok("defects import c d.ndm").Number("version"), 2);
-  desk_.Ok("defects export c --out b.csv");
-  EXPECT_EQ(desk_.Read("a.csv"), desk_.Read("b.csv"));
-  EXPECT_EQ(desk_.Ok("defects show c").Number("stored_bytes"), desk_.Read("d.ndm").size());
-  EXPECT_EQ(desk_.Ok("map d --sim-faults a.csv", {kAdder}).Json("equivalent"), "true");
+  work_.Ok("defects export c --out a.csv");
+  work_.Ok("defects import d a.csv --fabric " + fabric);
+  work_.Ok("defects export d --out d.ndm");
+  EXPECT_EQ(work_.Ok("defects import c d.ndm").Number("version"), 2);
+  work_.Ok("defects export c --out b.csv");
+  EXPECT_EQ(work_.Read("a.csv"), work_.Read("b.csv"));
+  EXPECT_EQ(work_.Ok("defects show c").Number("stored_bytes"), work_.Read("d.ndm").size());
+  EXPECT_EQ(work_.Ok("map d --sim-faults a.csv", {kAdder}).Json("equivalent"), "true");
 }
 
 TEST_F(Cli, WritesOneConfigurationInEveryFormat) {
   TestChip(30);
-  desk_.Ok("map c --out a.pb", {kAdder});
+  work_.Ok("map c --out a.pb", {kAdder});
   for (const std::string name : {"a.json", "a.txtpb"}) {
-    desk_.Ok("mapping export 1 --out " + name);
-    EXPECT_EQ(Proto<v1::Configuration>(desk_.Read(name)).SerializeAsString(), desk_.Read("a.pb"));
+    work_.Ok("mapping export 1 --out " + name);
+    EXPECT_EQ(Proto<v1::Configuration>(work_.Read(name)).SerializeAsString(), work_.Read("a.pb"));
   }
 }
 
 TEST_F(Cli, ExitStatusesTellTheKindOfFailure) {
   TestChip(2);
-  desk_.Write("adder.blif", Must(ReadFile(kAdder)));
+  work_.Write("adder.blif", Must(ReadFile(kAdder)));
   ExpectRefusal("map c adder.blif", 1, "does not fit");
   ExpectRefusal("map c missing.blif", 2, "missing.blif: cannot read");
   ExpectRefusal("map c adder.blif --out a.doc", 2, "must be one of");
@@ -125,24 +125,24 @@ TEST_F(Cli, ExitStatusesTellTheKindOfFailure) {
   ExpectRefusal("test c --sim open=2", 2, "open must be a chance");
   ExpectRefusal("test c --sim block=0.1", 2, "has no key 'block'");
   ExpectRefusal("tset c", 2, "unexpected 'tset'");
-  ServerProcess server(desk_);
+  ServerProcess server(work_);
   server.Signal(SIGTERM);
   EXPECT_EQ(server.Wait().status, 0);
   ExpectRefusal("fabric list", 3, "cannot reach the server");
 }
 
 TEST_F(Cli, FollowsARunThatAnotherTesterCarriesOut) {
-  const ServerProcess server(desk_);
-  const std::string fabric = desk_.Add(PlaFabric(30, 7, 7, 3));
-  Child follower(desk_.Command("--json test c --fabric " + fabric), desk_.path());
+  const ServerProcess server(work_);
+  const std::string fabric = work_.Add(PlaFabric(30, 7, 7, 3));
+  Child follower(work_.Command("--json test c --fabric " + fabric), work_.path());
   follower.AwaitLine("waits for a tester");
-  const Finished tester = desk_.Ok("test c" + kSim);
+  const Finished tester = work_.Ok("test c" + kSim);
   EXPECT_EQ(follower.Wait().Json("usable"), tester.Json("usable"));
 
-  Child second(desk_.Command("test c"), desk_.path());
+  Child second(work_.Command("test c"), work_.path());
   second.AwaitLine("waits for a tester");
-  EXPECT_EQ(desk_.Ok("run list --state queued").Json("runs/0/run"), "2");
-  EXPECT_EQ(desk_.Ok("run cancel 2").Json("state"), "cancelled");
+  EXPECT_EQ(work_.Ok("run list --state queued").Json("runs/0/run"), "2");
+  EXPECT_EQ(work_.Ok("run cancel 2").Json("state"), "cancelled");
   EXPECT_EQ(second.Wait().status, 1);
 }
 

@@ -26,10 +26,10 @@ namespace {
 // Servers that can be killed and started again, and calls that wait for them.
 class MortalServer {
  public:
-  // A killed server cannot remove its temporary files, so they go with the desk.
+  // A killed server cannot remove its temporary files, so they go with the folder.
   MortalServer(const std::string& database, size_t count)
-      : database_(database.empty() ? desk_.path() + "/server.db" : database), processes_(count) {
-    setenv("TMPDIR", desk_.path().c_str(), 1);
+      : database_(database.empty() ? work_.path() + "/server.db" : database), processes_(count) {
+    setenv("TMPDIR", work_.path().c_str(), 1);
     for (size_t i = 0; i < count; ++i) Start(i);
   }
   ~MortalServer() { unsetenv("TMPDIR"); }
@@ -73,7 +73,7 @@ class MortalServer {
 
  private:
   void Start(size_t index) {
-    processes_[index] = std::make_unique<ServerProcess>(desk_, database_);
+    processes_[index] = std::make_unique<ServerProcess>(work_, database_);
     std::vector<std::string> addresses;
     for (const auto& process : processes_) {
       if (process != nullptr) addresses.push_back(process->address());
@@ -86,7 +86,7 @@ class MortalServer {
     }
   }
 
-  Desk desk_;
+  WorkFolder work_;
   const std::string database_;
   std::vector<std::unique_ptr<ServerProcess>> processes_;
   std::mutex mutex_;

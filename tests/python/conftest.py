@@ -54,14 +54,14 @@ def postgres():
 
 
 class Server:
-    def __init__(self, desk, options, listen, env, limits, drain):
-        self.log_file = desk.path / f"server-{len(desk.servers)}.log"
+    def __init__(self, work, options, listen, env, limits, drain):
+        self.log_file = work.path / f"server-{len(work.servers)}.log"
         with self.log_file.open("w") as log:
             self.process = subprocess.Popen(
                 [*(["prlimit", *limits] if limits else []), BUILD / "bin/nanoate-server",
-                 "--db", desk.database, "--listen", listen,
+                 "--db", work.database, "--listen", listen,
                  "--http", "127.0.0.1:0", "--drain-seconds", str(drain), *map(str, options)],
-                cwd=desk.path, env={**os.environ, **env}, stdout=subprocess.PIPE, stderr=log,
+                cwd=work.path, env={**os.environ, **env}, stdout=subprocess.PIPE, stderr=log,
                 text=True)
         self.address = self.process.stdout.readline().split(" ")[-1].strip()
         self.url = self.process.stdout.readline().split(" ")[-1].strip()
@@ -89,7 +89,7 @@ class Server:
             assert self.process.wait(60) == 0, self.log()
 
 
-class Desk:
+class WorkFolder:
     def __init__(self, path, database="nanoate.db"):
         self.path = path
         self.database = database
@@ -152,19 +152,19 @@ class Desk:
         return (self.path / "map.ndm").read_bytes()
 
     def serve(self, *options, listen="127.0.0.1:0", env={}, limits=(), drain=15):
-        """Starts a server, which the desk's commands use from now on."""
+        """Starts a server, which the folder's commands use from now on."""
         self.servers.append(Server(self, options, listen, env, limits, drain))
         self.options = ["--server", self.servers[-1].address]
         return self.servers[-1]
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch, request):
+def work(tmp_path, monkeypatch, request):
     monkeypatch.delenv("NANOATE_TOKEN", raising=False)
-    desk = Desk(tmp_path, request.getfixturevalue("postgres").create() if ON_POSTGRES
+    work = WorkFolder(tmp_path, request.getfixturevalue("postgres").create() if ON_POSTGRES
                 else "nanoate.db")
-    yield desk
-    for server in desk.servers:
+    yield work
+    for server in work.servers:
         server.stop()
 
 

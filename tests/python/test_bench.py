@@ -39,42 +39,42 @@ class Bench(nanoate.CrossbarTester):
 
 
 @pytest.fixture
-def carry_out(desk):
-    desk.crossbar(4, 6, arrays=2)
-    client = desk.serve().client()
+def carry_out(work):
+    work.crossbar(4, 6, arrays=2)
+    client = work.serve().client()
 
     def test(bench, options=""):
-        desk.ok(f"test c --fabric rram --no-wait {options}")
+        work.ok(f"test c --fabric rram --no-wait {options}")
         return nanoate.Station(client, "bench", bench).run("c")
 
     return test
 
 
-def test_stuck_and_unreliable_cells_are_told_apart(desk, carry_out):
+def test_stuck_and_unreliable_cells_are_told_apart(work, carry_out):
     troubles = {(0, 1, 2): lambda on, n: on, (1, 3, 5): lambda on, n: not on,
                 (0, 0, 0): lambda on, n: on and n <= 3, (1, 0, 1): lambda on, n: n == 1}
     bench = Bench(lambda cell, on, n: cell in troubles and troubles[cell](on, n))
     run = carry_out(bench, "--attempts 3")
-    assert desk.defects("c") == {"0,1,2,stuck_off", "1,3,5,stuck_on", "0,0,0,unreliable_on"}
+    assert work.defects("c") == {"0,1,2,stuck_off", "1,3,5,stuck_on", "0,0,0,unreliable_on"}
     assert {n for (cell, _), n in bench.writes.items() if cell not in troubles} == {1}
     assert run.test.writes == sum(bench.writes.values())
-    assert desk.ok("readings show c")["cells_read"] == 48
+    assert work.ok("readings show c")["cells_read"] == 48
 
 
-def test_cycles_catch_a_cell_that_wears_out(desk, carry_out):
+def test_cycles_catch_a_cell_that_wears_out(work, carry_out):
     bench = Bench(lambda cell, on, n: cell == (0, 2, 2) and not on and n > 3)
     carry_out(bench, "--cycles 4")
-    assert desk.defects("c") == {"0,2,2,unreliable_off"} and bench.writes[(0, 0, 0), True] == 4
+    assert work.defects("c") == {"0,2,2,unreliable_off"} and bench.writes[(0, 0, 0), True] == 4
 
 
-def test_a_cell_that_is_on_at_first_must_turn_on_again(desk, carry_out):
+def test_a_cell_that_is_on_at_first_must_turn_on_again(work, carry_out):
     bench = Bench(lambda cell, on, n: cell == (0, 0, 3) and on)
     bench.on.add((0, 0, 3))
     carry_out(bench)
-    assert desk.defects("c") == {"0,0,3,stuck_off"}
+    assert work.defects("c") == {"0,0,3,stuck_off"}
 
 
-def test_a_cell_that_drifts_across_its_limit_is_not_proven(desk, carry_out):
+def test_a_cell_that_drifts_across_its_limit_is_not_proven(work, carry_out):
     class Drifting(Bench):
         reads = 0
 
@@ -89,10 +89,10 @@ def test_a_cell_that_drifts_across_its_limit_is_not_proven(desk, carry_out):
             return 70e3 if self.reads == 1 else 50e3
 
     carry_out(Drifting())
-    assert desk.defects("c") == {"0,1,1,marginal_off"}
+    assert work.defects("c") == {"0,1,1,marginal_off"}
 
 
-def test_the_batch_form(desk, carry_out):
+def test_the_batch_form(work, carry_out):
     class Batch(nanoate.CrossbarTester):
         ohms = collections.defaultdict(lambda: 1e6)
 
@@ -103,7 +103,7 @@ def test_the_batch_form(desk, carry_out):
             return [float("nan") if cell == (1, 1, 1) else self.ohms[cell] for cell in cells]
 
     carry_out(Batch())
-    assert desk.defects("c") == {"1,1,1,unread_on", "1,1,1,unread_off"}
+    assert work.defects("c") == {"1,1,1,unread_on", "1,1,1,unread_off"}
 
 
 @pytest.mark.parametrize("method", ["load", "write", "read"])
@@ -122,10 +122,10 @@ def test_unload_runs_after_sigterm(carry_out):
     assert bench.unloads == 1
 
 
-def test_other_testers_never_get_a_crossbar(desk):
-    desk.crossbar(4, 4)
-    client = desk.serve().client()
-    run = desk.ok("test c --fabric rram --no-wait")["run"]
+def test_other_testers_never_get_a_crossbar(work):
+    work.crossbar(4, 4)
+    client = work.serve().client()
+    run = work.ok("test c --fabric rram --no-wait")["run"]
     for fabrics in [], ["rram"]:
         client.call("RegisterTester", tester={"name": "old", "fabrics": fabrics})
         assert not client.call("ClaimRun", tester="old").HasField("run")
@@ -134,15 +134,15 @@ def test_other_testers_never_get_a_crossbar(desk):
     assert "CAPABILITY_CROSSBAR" in refusal(client.call, "GetStep", run_id=run).details()
 
 
-def test_a_lot_of_crossbars(desk):
-    desk.crossbar(4, 4)
-    client = desk.serve().client()
-    desk.ok("lot test L --fabric rram --wafers 1 --dies 3 --no-wait")
+def test_a_lot_of_crossbars(work):
+    work.crossbar(4, 4)
+    client = work.serve().client()
+    work.ok("lot test L --fabric rram --wafers 1 --dies 3 --no-wait")
     chip = CrossbarChip([Fault("stuck_on", 0, 0), Fault("marginal", 1, 1)])
     assert nanoate.Station(client, "bench", chip).serve(until_idle=True) == 3
     for ending in "stdf", "csv", "html":
-        desk.ok(f"lot report L --out L.{ending}")
-    assert [entry["dies"] for entry in desk.ok("lot show L")["bins"]] == [0, 3, 0, 0]
+        work.ok(f"lot report L --out L.{ending}")
+    assert [entry["dies"] for entry in work.ok("lot show L")["bins"]] == [0, 3, 0, 0]
 
 
 class Rack(socketserver.ThreadingTCPServer):
@@ -192,10 +192,10 @@ class Scpi(socketserver.StreamRequestHandler):
 
 
 @pytest.mark.parametrize("refuses", ["", ":SENS:CURR:PROT 0.001"])
-def test_the_visa_example(desk, refuses):
-    desk.crossbar(3, 3)
-    server = desk.serve()
-    desk.ok("test c --fabric rram --no-wait")
+def test_the_visa_example(work, refuses):
+    work.crossbar(3, 3)
+    server = work.serve()
+    work.ok("test c --fabric rram --no-wait")
     with Rack(refuses) as rack:
         threading.Thread(target=rack.serve_forever, daemon=True).start()
         address = f"TCPIP::127.0.0.1::{rack.server_address[1]}::SOCKET"
@@ -208,4 +208,4 @@ def test_the_visa_example(desk, refuses):
     if refuses:
         assert "Data out of range" in result.stderr
     else:
-        assert result.returncode == 0 and desk.defects("c") == {"0,1,2,stuck_off"}, result.stderr
+        assert result.returncode == 0 and work.defects("c") == {"0,1,2,stuck_off"}, result.stderr

@@ -12,12 +12,12 @@ from conftest import EXAMPLES
 DESIGNS = Path(__file__).parent / "designs"
 
 
-def convert(desk, line, *more):
-    desk.ok("circuit convert --out o.blif " + line, *more)
-    return Blif(desk.read("o.blif"))
+def convert(work, line, *more):
+    work.ok("circuit convert --out o.blif " + line, *more)
+    return Blif(work.read("o.blif"))
 
 
-def icarus(desk, design, parameters, blif, cycles):
+def icarus(work, design, parameters, blif, cycles):
     """The outputs after each change of the inputs, and after each edge of the clock."""
     inputs, outputs = blif.ports(blif.inputs), blif.ports(blif.outputs)
     show = f'#1 $display("{" %0d" * len(outputs)}", {", ".join(outputs)});'
@@ -30,10 +30,10 @@ def icarus(desk, design, parameters, blif, cycles):
     for values in cycles:
         lines.append("#1 " + "".join(f"{name} = {value}; " for name, value in values.items()))
         lines += [show, "clk = 1;", show, "clk = 0;", show]
-    desk.write("bench.v", "\n".join(lines) + "\nend endmodule\n")
+    work.write("bench.v", "\n".join(lines) + "\nend endmodule\n")
     subprocess.run(["iverilog", "-g2012", "-s", "bench", "-o", "bench.vvp", "bench.v", design],
-                   cwd=desk.path, check=True, capture_output=True)
-    said = subprocess.run(["vvp", desk.path / "bench.vvp"], cwd=DESIGNS, check=True,
+                   cwd=work.path, check=True, capture_output=True)
+    said = subprocess.run(["vvp", work.path / "bench.vvp"], cwd=DESIGNS, check=True,
                           capture_output=True, text=True).stdout
     return [line.split() for line in said.splitlines() if line.startswith(" ")]
 
@@ -41,8 +41,8 @@ def icarus(desk, design, parameters, blif, cycles):
 @pytest.mark.parametrize("name, parameters", [
     *((path.name, {}) for path in sorted(DESIGNS.glob("*.*v"))),
     ("hierarchy.v", {"WIDTH": 6, "FAST": 0})])
-def test_the_blif_does_what_icarus_does(desk, name, parameters):
-    blif = convert(desk, " ".join(f"-P {k}={v}" for k, v in parameters.items()), DESIGNS / name)
+def test_the_blif_does_what_icarus_does(work, name, parameters):
+    blif = convert(work, " ".join(f"-P {k}={v}" for k, v in parameters.items()), DESIGNS / name)
     draw = random.Random(1)
     cycles = [{port: draw.getrandbits(len(bits)) for port, bits in blif.ports(blif.inputs).items()
                if port != "clk"} for _ in range(150)]
@@ -51,7 +51,7 @@ def test_the_blif_does_what_icarus_does(desk, name, parameters):
         for change in (values, {"clk": 1}, {"clk": 0}):
             blif.set(**change)
             ours.append([str(blif.value(port)) for port in blif.ports(blif.outputs)])
-    assert ours == icarus(desk, DESIGNS / name, parameters, blif, cycles)
+    assert ours == icarus(work, DESIGNS / name, parameters, blif, cycles)
     assert len({tuple(row) for row in ours}) > 4
 
 
@@ -70,62 +70,62 @@ def test_the_blif_does_what_icarus_does(desk, name, parameters):
     ("missing u(a, y);", "missing"),
     ("", "'y' is used but has no driver"),
 ])
-def test_what_no_chip_can_do_is_refused_with_its_place(desk, body, error):
-    desk.write("m.v", f"module m(input a, b, output y);\n{body}\nendmodule\n")
-    desk.fails(2, error, "circuit check m.v")
+def test_what_no_chip_can_do_is_refused_with_its_place(work, body, error):
+    work.write("m.v", f"module m(input a, b, output y);\n{body}\nendmodule\n")
+    work.fails(2, error, "circuit check m.v")
 
 
-def test_an_inout_is_named_and_a_z_that_is_never_chosen_is_no_fault(desk):
-    desk.write("m.v", "module m(input a, inout pad); assign pad = a ? 1'b0 : 1'bz; endmodule")
-    desk.fails(2, "m.v:1: the port 'pad' is an inout", "circuit check m.v")
-    desk.write("m.v", "module m(input a, output y); d u(1'b1, a, y); endmodule\n"
+def test_an_inout_is_named_and_a_z_that_is_never_chosen_is_no_fault(work):
+    work.write("m.v", "module m(input a, inout pad); assign pad = a ? 1'b0 : 1'bz; endmodule")
+    work.fails(2, "m.v:1: the port 'pad' is an inout", "circuit check m.v")
+    work.write("m.v", "module m(input a, output y); d u(1'b1, a, y); endmodule\n"
                       "module d(input on, a, output y); assign y = on ? a : 1'bz; endmodule")
-    assert desk.ok("circuit check m.v")["outputs"] == 1
+    assert work.ok("circuit check m.v")["outputs"] == 1
 
 
-def test_flip_flops_without_a_first_value_stay_as_written(desk):
-    desk.write("m.v", """module m(input clk, go, output done, output reg started); reg [1:0] s;
+def test_flip_flops_without_a_first_value_stay_as_written(work):
+    work.write("m.v", """module m(input clk, go, output done, output reg started); reg [1:0] s;
         always @(posedge clk) case (s) 0: if (go) s <= 2; 2: s <= 3; 3: s <= 1; 1: s <= 0; endcase
         always @(posedge clk) started <= 1;
         assign done = s == 1; endmodule""")
-    blif = convert(desk, "m.v")
+    blif = convert(work, "m.v")
     assert sorted((latch[1], latch[-1]) for latch in blif.latches) == [
         ("s[0]", "2"), ("s[1]", "2"), ("started", "2")]
 
 
-def test_files_folders_macros_and_the_top(desk):
+def test_files_folders_macros_and_the_top(work):
     for folder in ("rtl/core", "my headers"):
-        (desk.path / folder).mkdir(parents=True)
-    desk.write("rtl/width.vh", "`define WIDTH 2\n")
-    desk.write("my headers/mask.vh", "`define MASK 2'b01\n")
-    desk.write("rtl/core/top.v", """`include "../width.vh"
+        (work.path / folder).mkdir(parents=True)
+    work.write("rtl/width.vh", "`define WIDTH 2\n")
+    work.write("my headers/mask.vh", "`define MASK 2'b01\n")
+    work.write("rtl/core/top.v", """`include "../width.vh"
         module top #(parameter signed BIAS = 0, MODE = "on") (input [`WIDTH-1:0] a, output [3:0] y);
         wire [1:0] n; flip f(a, n); assign y = MODE == "on" ? n + BIAS + `EXTRA : 0; endmodule""")
-    desk.write("flip.v", '`include "mask.vh"\nmodule flip(input [1:0] a, output [1:0] y);\n'
+    work.write("flip.v", '`include "mask.vh"\nmodule flip(input [1:0] a, output [1:0] y);\n'
                          "assign y = a ^ `MASK;\nassign typo = a;\nendmodule".encode("utf-16"))
     line = "rtl/core/top.v flip.v -DEXTRA=8 --param BIAS=-1 -I"
-    blif = convert(desk, line, "my headers")
+    blif = convert(work, line, "my headers")
     blif.set(a=2)
     assert blif.value("y") == 10
-    assert "flip.v:4: Identifier `typo' is not declared" in desk.run(
+    assert "flip.v:4: Identifier `typo' is not declared" in work.run(
         "circuit check " + line, "my headers").stderr
-    desk.fails(2, "mask.vh", "circuit check rtl/core/top.v flip.v -DEXTRA")
-    desk.fails(2, "BAIS", "circuit check -P BAIS=1 " + line, "my headers")
-    desk.fails(2, "--param", "circuit check -P BIAS=1));x " + line, "my headers")
-    desk.write("other.v", "module other(input a, output y); assign y = a; endmodule")
-    desk.fails(2, "--top from: other, top", "circuit check other.v " + line, "my headers")
-    assert desk.ok("circuit check other.v --top top " + line, "my headers")["name"] == "top"
+    work.fails(2, "mask.vh", "circuit check rtl/core/top.v flip.v -DEXTRA")
+    work.fails(2, "BAIS", "circuit check -P BAIS=1 " + line, "my headers")
+    work.fails(2, "--param", "circuit check -P BIAS=1));x " + line, "my headers")
+    work.write("other.v", "module other(input a, output y); assign y = a; endmodule")
+    work.fails(2, "--top from: other, top", "circuit check other.v " + line, "my headers")
+    assert work.ok("circuit check other.v --top top " + line, "my headers")["name"] == "top"
 
 
-def test_concurrent_assertions_are_passed_over_and_a_parameters_check_is_not(desk):
-    desk.write("m.sv", """module m #(parameter N = 1) (input clk, a, output logic q);
+def test_concurrent_assertions_are_passed_over_and_a_parameters_check_is_not(work):
+    work.write("m.sv", """module m #(parameter N = 1) (input clk, a, output logic q);
         if (N > 4) $error("N is too large");
         property follows; @(posedge clk) a |=> q; endproperty
         rule: assert property (follows) else $error("late");
         cover property (@(posedge clk) a ##1 !a);
         always_ff @(posedge clk) q <= a; endmodule""")
-    assert desk.ok("circuit check m.sv")["latches"] == 1
-    desk.fails(2, "N is too large", "circuit check m.sv -P N=5")
+    assert work.ok("circuit check m.sv")["latches"] == 1
+    work.fails(2, "N is too large", "circuit check m.sv -P N=5")
 
 
 @pytest.mark.parametrize("latches, error", [
@@ -138,43 +138,43 @@ def test_concurrent_assertions_are_passed_over_and_a_parameters_check_is_not(des
     (".latch clk q re clk 0", "'q' stores a value that depends on the clock"),
     (".latch d p fe clk 0\n.names clk n\n0 1\n.latch p q re n 0", ""),
 ])
-def test_online_takes_only_one_edge_of_one_clock(desk, latches, error):
-    desk.pla()
-    desk.ok("test c --fabric pla --sim seed=1")
-    desk.write("m.blif", f".model m\n.inputs clk d\n.outputs q\n{latches}\n.end\n")
-    desk.fails(2 if error else 0, error, "online c m.blif --cycles 10 --sim seed=1")
+def test_online_takes_only_one_edge_of_one_clock(work, latches, error):
+    work.pla()
+    work.ok("test c --fabric pla --sim seed=1")
+    work.write("m.blif", f".model m\n.inputs clk d\n.outputs q\n{latches}\n.end\n")
+    work.fails(2 if error else 0, error, "online c m.blif --cycles 10 --sim seed=1")
 
 
-def abc(desk, script):
-    return subprocess.run(["berkeley-abc", "-s", "-q", script], cwd=desk.path, check=True,
+def abc(work, script):
+    return subprocess.run(["berkeley-abc", "-s", "-q", script], cwd=work.path, check=True,
                           capture_output=True, text=True).stdout
 
 
 @pytest.mark.parametrize("write, name", [
     ("write_aiger -s", "t.aig"), ("write_aiger", "t.aig"), ("write_bench -l", "t.bench"),
     ("if -K 4; write_bench", "t.bench")])
-def test_what_abc_writes_is_read_as_abc_reads_it(desk, write, name):
+def test_what_abc_writes_is_read_as_abc_reads_it(work, write, name):
     for source in (EXAMPLES / "adder4.blif", DESIGNS / "machine.v"):
-        convert(desk, "", source)
-        desk.write("in.blif", desk.read("o.blif").replace("[", "_").replace("]", "_"))
-        abc(desk, f"read in.blif; strash; zero; {write} {name}")
-        convert(desk, name)
-        assert "Networks are equivalent" in abc(desk, f"cec {name} o.blif")
+        convert(work, "", source)
+        work.write("in.blif", work.read("o.blif").replace("[", "_").replace("]", "_"))
+        abc(work, f"read in.blif; strash; zero; {write} {name}")
+        convert(work, name)
+        assert "Networks are equivalent" in abc(work, f"cec {name} o.blif")
 
 
-def test_text_aiger_and_bench_as_people_write_them(desk):
-    desk.write("t.aag", "aag 4 2 1 2 1\r\n2\r\n4\r\n6 9 1\r\n6\r\n9\r\n8 2 5\r\ni0 a\r\nl0 q\r\n"
+def test_text_aiger_and_bench_as_people_write_them(work):
+    work.write("t.aag", "aag 4 2 1 2 1\r\n2\r\n4\r\n6 9 1\r\n6\r\n9\r\n8 2 5\r\ni0 a\r\nl0 q\r\n"
                         "o0 q\r\nc\r\nby hand\r\n".encode("utf-8-sig"))
-    blif = convert(desk, "t.aag")
+    blif = convert(work, "t.aag")
     blif.set(a=1, pi1=0)
     assert (blif.value("q"), blif.value("po1")) == (1, 0)
-    desk.write("t.txt", "# three\ninput (a)\nINPUT(b)\nINPUT(c)\nOUTPUT(y)\ny=xnor(a, b,c) # odd\n")
-    blif = convert(desk, "t.txt")
+    work.write("t.txt", "# three\ninput (a)\nINPUT(b)\nINPUT(c)\nOUTPUT(y)\ny=xnor(a, b,c) # odd\n")
+    blif = convert(work, "t.txt")
     blif.set(a=1, b=1, c=1)
     assert blif.value("y") == 0
     for text, error in [("aag 3 2 0 1 1\n2\n4\n6\n", "cut short"),
                         ("aag 3 1 0 1 1\n2\n6\n6 2 4\n", "no driver"),
                         ("aag 1 1 0 1 0 0 1\n2\n2\n3\n", "constraints"),
                         ("INPUT(a)\nOUTPUT(y)\ny = MAJ(a, a, a)\n", "t.txt:3: the gate 'MAJ'")]:
-        desk.write("t.txt", text)
-        desk.fails(2, error, "circuit check t.txt")
+        work.write("t.txt", text)
+        work.fails(2, error, "circuit check t.txt")

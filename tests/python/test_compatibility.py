@@ -20,33 +20,33 @@ def contains(new, old):
 
 
 @pytest.fixture(params=["0.1.0"])
-def release(request, desk):
+def release(request, work):
     folder = ROOT / "tests/fixtures" / request.param
-    shutil.copy(folder / "nanoate.db", desk.path)
+    shutil.copy(folder / "nanoate.db", work.path)
     return folder
 
 
-def test_every_record_reads_as_it_did(desk, release):
+def test_every_record_reads_as_it_did(work, release):
     for line in (release / "answers.txt").read_text().splitlines():
         command, answer = line.split("\t")
-        assert contains(desk.ok(command), json.loads(answer)), command
+        assert contains(work.ok(command), json.loads(answer)), command
 
 
-def test_maps_come_out_and_go_in_as_they_did(desk, release):
+def test_maps_come_out_and_go_in_as_they_did(work, release):
     for chip in ("pla", "mesh", "pool", "bloom"):
         fabric = chip.replace("bloom", "mesh")
-        desk.ok("defects import", "copy-" + chip, release / f"{chip}.ndm", "--fabric", fabric)
+        work.ok("defects import", "copy-" + chip, release / f"{chip}.ndm", "--fabric", fabric)
         for name in (chip, "copy-" + chip):
-            desk.ok("defects export --out map.csv", name)
-            assert (desk.path / "map.csv").read_text() == (release / f"{chip}.csv").read_text()
+            work.ok("defects export --out map.csv", name)
+            assert (work.path / "map.csv").read_text() == (release / f"{chip}.csv").read_text()
 
 
-def test_the_mapping_is_what_it_was(desk, release):
-    desk.ok("mapping export 1 --out mapping.json")
-    assert contains(json.loads((desk.path / "mapping.json").read_text()),
+def test_the_mapping_is_what_it_was(work, release):
+    work.ok("mapping export 1 --out mapping.json")
+    assert contains(json.loads((work.path / "mapping.json").read_text()),
                     json.loads((release / "mapping.json").read_text()))
 
 
-def test_a_run_that_was_under_way_goes_on(desk, release):
-    run = Station(desk.serve().client(), "t", PlaChip()).run("begun")
+def test_a_run_that_was_under_way_goes_on(work, release):
+    run = Station(work.serve().client(), "t", PlaChip()).run("begun")
     assert run.test.usable == run.test.parts > 0

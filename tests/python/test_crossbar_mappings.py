@@ -14,15 +14,15 @@ MEASURED = {"c1": [("c1_fresh", "off"), ("c1_formed", "on"), ("c1_written", "pat
             "chip7": [("chip7_written", "pattern")]}
 
 
-def import_measured(desk, chip):
+def import_measured(work, chip):
     """Returns which cells can be relied on to be on, and to be off."""
-    desk.ok("fabric add", EXAMPLES / "rram-256.json")
+    work.ok("fabric add", EXAMPLES / "rram-256.json")
     assume = chip == "chip7"
     can_on, can_off = np.full((2, 256, 256), assume)
     pattern = np.loadtxt(READINGS / "pattern.txt").reshape(256, 256) == 0
     for name, expect in MEASURED[chip]:
         options = [READINGS / "pattern.txt", "--on-bit", 0] if expect == "pattern" else [expect]
-        desk.ok(f"readings import {chip} --fabric rram" + " --assume-good" * assume,
+        work.ok(f"readings import {chip} --fabric rram" + " --assume-good" * assume,
                 READINGS / f"{name}.tsv", "--expect", *options)
         ohms = np.loadtxt(READINGS / f"{name}.tsv")[:, 1].reshape(256, 256)
         meant_on = pattern if expect == "pattern" else np.full((256, 256), expect == "on")
@@ -31,14 +31,14 @@ def import_measured(desk, chip):
     return can_on, can_off
 
 
-def import_random(desk, rows, cols, rate, neither=0.0, **more):
-    desk.crossbar(rows, cols, **more)
+def import_random(work, rows, cols, rate, neither=0.0, **more):
+    work.crossbar(rows, cols, **more)
     draw = np.random.default_rng(1).random((rows, cols))
     can_on = (draw >= rate) & (draw < 1 - neither)
     can_off = ((draw < rate) | (draw >= 2 * rate)) & (draw < 1 - neither)
     for state, ohms in ("on", np.where(can_on, 1e4, 2e5)), ("off", np.where(can_off, 2e5, 1e4)):
-        np.save(desk.path / "ohms.npy", ohms)
-        desk.ok(f"readings import c ohms.npy --fabric rram --expect {state}")
+        np.save(work.path / "ohms.npy", ohms)
+        work.ok(f"readings import c ohms.npy --fabric rram --expect {state}")
     return can_on, can_off
 
 
@@ -50,12 +50,12 @@ def read_pla(path):
     return table[:, :size[".i"]], np.isin(table[:, size[".i"]:], ["1", "4"])
 
 
-def check_circuit(desk, chip, path, can_on, can_off, output_cols):
+def check_circuit(work, chip, path, can_on, can_off, output_cols):
     """With each unproven cell for and then against an output, that output must be right."""
-    number = desk.ok(f"map {chip} --out cells.csv", path)["mapping"]
-    desk.ok(f"mapping export {number} --out mapping.json")
-    wiring = json.loads(desk.read("mapping.json"))["pla"]
-    written = np.loadtxt(desk.path / "cells.csv", delimiter=",") == 1
+    number = work.ok(f"map {chip} --out cells.csv", path)["mapping"]
+    work.ok(f"mapping export {number} --out mapping.json")
+    wiring = json.loads(work.read("mapping.json"))["pla"]
+    written = np.loadtxt(work.path / "cells.csv", delimiter=",") == 1
     surely = (written & can_on).astype("f4")
     maybe = (written | ~can_off).astype("f4")
 
@@ -83,37 +83,37 @@ def check_circuit(desk, chip, path, can_on, can_off, output_cols):
             assert (got == wanted[:, output]).all(), (path.name, output)
 
 
-def write_random_pla(desk, terms, inputs, outputs):
+def write_random_pla(work, terms, inputs, outputs):
     random = np.random.default_rng(2)
     rows = ["".join(random.choice(list("01-"), inputs)) + " "
             + "".join("01"[int(random.random() < 0.2 or o == t % outputs)] for o in range(outputs))
             for t in range(terms)]
-    desk.write("random.pla", f".i {inputs}\n.o {outputs}\n" + "\n".join(rows) + "\n")
-    return desk.path / "random.pla"
+    work.write("random.pla", f".i {inputs}\n.o {outputs}\n" + "\n".join(rows) + "\n")
+    return work.path / "random.pla"
 
 
 @needs_shared
 @pytest.mark.parametrize("chip", MEASURED)
-def test_circuits_on_measured_chips(desk, chip):
-    cells = import_measured(desk, chip)
+def test_circuits_on_measured_chips(work, chip):
+    cells = import_measured(work, chip)
     for name in PLA_FILES:
-        check_circuit(desk, chip, SHARED / f"circuits/pla/{name}.pla", *cells, 64)
-    check_circuit(desk, chip, write_random_pla(desk, 255, 14, 10), *cells, 64)
+        check_circuit(work, chip, SHARED / f"circuits/pla/{name}.pla", *cells, 64)
+    check_circuit(work, chip, write_random_pla(work, 255, 14, 10), *cells, 64)
 
 
-def test_a_circuit_among_cells_that_are_proven_in_neither_state(desk):
-    cells = import_random(desk, 40, 36, 0.03, neither=0.01, output_cols=8)
-    check_circuit(desk, "c", write_random_pla(desk, 30, 10, 5), *cells, 8)
+def test_a_circuit_among_cells_that_are_proven_in_neither_state(work):
+    cells = import_random(work, 40, 36, 0.03, neither=0.01, output_cols=8)
+    check_circuit(work, "c", write_random_pla(work, 30, 10, 5), *cells, 8)
 
 
-def test_an_array_wider_than_a_pla_block(desk):
-    cells = import_random(desk, 30, 600, 0.03, output_cols=290)
-    check_circuit(desk, "c", write_random_pla(desk, 20, 8, 3), *cells, 290)
+def test_an_array_wider_than_a_pla_block(work):
+    cells = import_random(work, 30, 600, 0.03, output_cols=290)
+    check_circuit(work, "c", write_random_pla(work, 20, 8, 3), *cells, 290)
 
 
-def check_bits(desk, chip, bits, can_on, can_off):
-    np.save(desk.path / "bits.npy", bits)
-    placed = desk.ok(f"place {chip} bits.npy --out cells.csv")
+def check_bits(work, chip, bits, can_on, can_off):
+    np.save(work.path / "bits.npy", bits)
+    placed = work.ok(f"place {chip} bits.npy --out cells.csv")
     rows, cols = placed["rows"], placed["cols"]
     assert (len(set(rows)), len(set(cols))) == bits.shape
 
@@ -122,7 +122,7 @@ def check_bits(desk, chip, bits, can_on, can_off):
 
     assert placed["wrong_cells"] == wrong(np.ix_(rows, cols))
     assert placed["wrong_cells_unplaced"] == wrong(np.s_[:len(rows), :len(cols)])
-    written = np.loadtxt(desk.path / "cells.csv", delimiter=",")
+    written = np.loadtxt(work.path / "cells.csv", delimiter=",")
     assert (written[np.ix_(rows, cols)] == bits).all() and written.sum() == bits.sum()
     return placed["wrong_cells"]
 
@@ -131,26 +131,26 @@ def random_bits(rows, cols):
     return np.random.default_rng(3).random((rows, cols)) < 0.5
 
 
-def test_bits_on_a_tenth_of_stuck_cells(desk):
-    cells = import_random(desk, 128, 128, 0.05)
-    assert check_bits(desk, "c", random_bits(128, 128), *cells) <= 110
-    assert check_bits(desk, "c", random_bits(70, 90), *cells) == 0
+def test_bits_on_a_tenth_of_stuck_cells(work):
+    cells = import_random(work, 128, 128, 0.05)
+    assert check_bits(work, "c", random_bits(128, 128), *cells) <= 110
+    assert check_bits(work, "c", random_bits(70, 90), *cells) == 0
 
 
 @needs_shared
 @pytest.mark.parametrize("chip, least", [("chip7", 0), ("c1", 5)])
-def test_bits_on_measured_chips(desk, chip, least):
-    assert check_bits(desk, chip, random_bits(256, 256), *import_measured(desk, chip)) == least
+def test_bits_on_measured_chips(work, chip, least):
+    assert check_bits(work, chip, random_bits(256, 256), *import_measured(work, chip)) == least
 
 
 @pytest.mark.parametrize("signed", [False, True])
-def test_real_values(desk, signed):
-    can_on, can_off = import_random(desk, 40, 50, 0.05)
+def test_real_values(work, signed):
+    can_on, can_off = import_random(work, 40, 50, 0.05)
     values = np.random.default_rng(4).normal(size=(38, 24))
     values = values if signed else abs(values)
-    np.savetxt(desk.path / "w.csv", values, delimiter=",")
-    placed = desk.ok("place c w.csv --out g.npy")
-    target = (np.load(desk.path / "g.npy") - 1 / 60000) / (1 / 30000 - 1 / 60000)
+    np.savetxt(work.path / "w.csv", values, delimiter=",")
+    placed = work.ok("place c w.csv --out g.npy")
+    target = (np.load(work.path / "g.npy") - 1 / 60000) / (1 / 30000 - 1 / 60000)
     assert -1e-6 < target.min() and target.max() < 1 + 1e-6
     level = np.where(can_on & can_off, target, can_on)[placed["rows"]]
     held = level[:, placed["cols"]] - (level[:, placed["negative_cols"]] if signed else 0)
@@ -159,11 +159,11 @@ def test_real_values(desk, signed):
     assert error < placed["squared_error_unplaced"] / 2
 
 
-def test_matrices_that_cannot_be_placed(desk):
-    import_random(desk, 4, 4, 0)
+def test_matrices_that_cannot_be_placed(work):
+    import_random(work, 4, 4, 0)
     for status, message, text in [(1, "does not fit", "1,0,1,0,1\n"),
                                   (1, "two columns", "1,-1,0\n"),
                                   (2, "m.csv:2", "1,0\n1,nan\n"), (2, "m.csv:2", "1,0\n1\n")]:
-        desk.write("m.csv", text)
-        desk.fails(status, message, "place c m.csv")
-    assert desk.ok("mapping list")["mappings"] == []
+        work.write("m.csv", text)
+        work.fails(status, message, "place c m.csv")
+    assert work.ok("mapping list")["mappings"] == []

@@ -57,11 +57,11 @@ def browser(tmp_path):
     driver.quit()
 
 
-def test_from_the_floor_to_a_die(desk, browser):
-    server = desk.serve()
-    desk.pla()
-    lot = desk.ok(f"lot test --fabric pla --wafers 2 --dies 32 {SIM}", ODD)
-    desk.ok("test waiting --fabric pla --no-wait")
+def test_from_the_floor_to_a_die(work, browser):
+    server = work.serve()
+    work.pla()
+    lot = work.ok(f"lot test --fabric pla --wafers 2 --dies 32 {SIM}", ODD)
+    work.ok("test waiting --fabric pla --no-wait")
     client = server.client()
     client.call("RegisterTester", tester={"name": ODD, "sites": 2})
     claim = client.call("ClaimRun", tester=ODD, lease_seconds=600)
@@ -69,12 +69,19 @@ def test_from_the_floor_to_a_die(desk, browser):
     browser.shows(ODD, "1 of 2", "No run is under way")
     client.call("GetStep", run_id=claim.run.id, lease_id=claim.lease.id)
     browser.shows("running", "No run waits")  # By itself.
+    browser.shows("test, scan: step 1", "4 not seen lately")
     browser.picture("floor")
 
     browser.click("Lots")
     browser.click(ODD)
     browser.shows(f"Lot {ODD}", f"({lot['passed']} of 64)")
     browser.until(lambda: len(browser.all('.wafers rect[fill="#222222"]')) == 64 - lot["passed"])
+    browser.click("Why is it so?")
+    browser.shows("First pass", "Misread rate")
+    browser.until(lambda: [each.get_property("naturalWidth") > 0
+                           for each in browser.all(".charts img")] == [True] * 6)
+    browser.picture("analysis")
+    browser.driver.back()
     browser.click("W02")
     browser.shows("Wafer W02")
     browser.until(lambda: browser.all(".wafer rect")[0].click() is None)
@@ -83,12 +90,12 @@ def test_from_the_floor_to_a_die(desk, browser):
     assert not [line for line in browser.driver.get_log("browser") if line["level"] == "SEVERE"]
 
 
-def test_a_chip_with_its_map_its_mappings_and_its_timeline(desk, browser):
-    desk.pla(60)
-    desk.ok(f"test c --fabric pla {SIM}")
-    online = desk.ok(f"online c --cycles 3000 --fault-period 300 {SIM}", EXAMPLES / "adder4.blif")
-    token = desk.ok("token create screen --role viewer")["token"]
-    url = desk.serve().url.replace("//", f"//anyone:{token}@")
+def test_a_chip_with_its_map_its_mappings_and_its_timeline(work, browser):
+    work.pla(60)
+    work.ok(f"test c --fabric pla {SIM}")
+    online = work.ok(f"online c --cycles 3000 --fault-period 300 {SIM}", EXAMPLES / "adder4.blif")
+    token = work.ok("token create screen --role viewer")["token"]
+    url = work.serve().url.replace("//", f"//anyone:{token}@")
     browser.driver.get(url + "#chip?name=c")
     browser.shows("adder4", "3,000 cycles committed", f"{online['version']}, shown")
     assert len(browser.all(".timeline circle")) == online["repairs"] > 0
@@ -102,15 +109,25 @@ def test_a_chip_with_its_map_its_mappings_and_its_timeline(desk, browser):
     browser.click("Zoom in")
     browser.until(lambda: scale() == whole / 2)
     browser.until(lambda: browser.all(".viewport img")[0].get_property("naturalWidth") > 500)
+    assert "adder4 on c" in work.servers[0].get(
+        "mapping.svg?id=1", {"Authorization": "Bearer " + token})[1].decode()
+
+    # On a phone the tables scroll, and no word is broken.
+    browser.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {
+        "width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False})
+    assert browser.driver.execute_script("return document.documentElement.scrollWidth") <= 390
+    assert len({cell.size["height"] for cell in browser.all("th")}) <= 2
+    browser.all("#find input")[0].send_keys("C\n")
+    browser.shows("in their name", "pla")
     browser.driver.get(url + "#chip?name=nothing")
     browser.shows("there is no chip 'nothing'")
 
 
-def test_metrics_and_refusals(desk):
-    server = desk.serve()
-    desk.pla()
-    steps = desk.ok("test c --fabric pla --sim seed=1")["steps"]
-    desk.ok("test c --no-wait")
+def test_metrics_and_refusals(work):
+    server = work.serve()
+    work.pla()
+    steps = work.ok("test c --fabric pla --sim seed=1")["steps"]
+    work.ok("test c --no-wait")
     lines = server.get("metrics")[1].decode().splitlines()
     assert f"nanoate_step_seconds_count {steps}" in lines
     assert 'nanoate_runs{state="queued"} 1' in lines

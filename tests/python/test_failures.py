@@ -18,90 +18,90 @@ from nanoate.chips import PlaChip
 from nanoate.v1.run_pb2 import DriveRunRequest
 
 
-def connect(desk):
-    return closing(sqlite3.connect(desk.path / "nanoate.db", isolation_level=None))
+def connect(work):
+    return closing(sqlite3.connect(work.path / "nanoate.db", isolation_level=None))
 
 
-def scalar(desk, query):
-    with connect(desk) as database:
+def scalar(work, query):
+    with connect(work) as database:
         return database.execute(query).fetchone()[0]
 
 
 @needs_sqlite
-def test_a_full_disk(desk):
-    desk.pla(2000)
-    desk.ok(TEST.replace(" c ", " twin "))
-    server = desk.serve()
+def test_a_full_disk(work):
+    work.pla(2000)
+    work.ok(TEST.replace(" c ", " twin "))
+    server = work.serve()
     # The quota makes every write past it fail, as a full disk does.
     resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (300_000, -1))
-    desk.fails(1, "disk", TEST)
-    assert desk.ok("run show 2")["steps"] > 0
+    work.fails(1, "disk", TEST)
+    assert work.ok("run show 2")["steps"] > 0
     resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (-1, -1))
-    assert desk.ok(TEST)["run"] == 2 and desk.ndm("c") == desk.ndm("twin")
-    assert scalar(desk, "PRAGMA integrity_check") == "ok"
+    assert work.ok(TEST)["run"] == 2 and work.ndm("c") == work.ndm("twin")
+    assert scalar(work, "PRAGMA integrity_check") == "ok"
 
 
 @needs_sqlite
-def test_a_locked_database(desk):
-    desk.serve()
-    desk.pla()
-    with connect(desk) as other:
+def test_a_locked_database(work):
+    work.serve()
+    work.pla()
+    with connect(work) as other:
         other.execute("BEGIN IMMEDIATE")
-        desk.fails(1, "locked by another program", TEST)
-        assert desk.ok("chip list")["chips"] == []
-    desk.ok(TEST)
+        work.fails(1, "locked by another program", TEST)
+        assert work.ok("chip list")["chips"] == []
+    work.ok(TEST)
 
 
 @needs_sqlite
-def test_a_damaged_database_is_named_and_left_as_it_is(desk):
-    desk.pla()
-    desk.ok(TEST)
-    page = scalar(desk, "SELECT rootpage FROM sqlite_schema WHERE name = 'defect_maps'")
-    file = desk.path / "nanoate.db"
+def test_a_damaged_database_is_named_and_left_as_it_is(work):
+    work.pla()
+    work.ok(TEST)
+    page = scalar(work, "SELECT rootpage FROM sqlite_schema WHERE name = 'defect_maps'")
+    file = work.path / "nanoate.db"
     whole = file.read_bytes()
     for damaged in (whole[:4096 * (page - 1)] + b"x" * 4096 + whole[4096 * page:], whole[:20_000]):
         file.write_bytes(damaged)
-        desk.fails(1, "damaged; restore", "defects show c")
+        work.fails(1, "damaged; restore", "defects show c")
         assert file.read_bytes() == damaged
-    desk.fails(1, "damaged; restore", "--listen 127.0.0.1:0", program="nanoate-server")
+    work.fails(1, "damaged; restore", "--listen 127.0.0.1:0", program="nanoate-server")
 
 
 @needs_sqlite
-def test_a_second_server_is_refused(desk):
-    first = desk.serve()
-    (desk.path / "link.db").symlink_to("nanoate.db")
+def test_a_second_server_is_refused(work):
+    first = work.serve()
+    (work.path / "link.db").symlink_to("nanoate.db")
     for name in ("nanoate.db", "link.db"):
-        desk.fails(1, "another nanoate-server", f"--db {name} --listen 127.0.0.1:0",
+        work.fails(1, "another nanoate-server", f"--db {name} --listen 127.0.0.1:0",
                    program="nanoate-server")
-    desk.fails(1, "port free", "--db other.db --listen 127.0.0.1:0 --http",
+    work.fails(1, "port free", "--db other.db --listen 127.0.0.1:0 --http",
                first.url.split("/")[2], program="nanoate-server")
-    desk.pla()
+    work.pla()
 
 
 @pytest.mark.parametrize("body,cause", [
     (None, "cannot run"), ("exec sleep 600", "did not finish"), ("kill -SEGV $$", "crashed"),
     ("echo nonsense", "ABC")])
-def test_a_broken_abc(desk, body, cause):
-    env = desk.fake_abc(body) if body else {"NANOATE_ABC": str(desk.path / "missing")}
-    server = desk.serve(env={**env, "NANOATE_TOOL_SECONDS": "1"})
-    desk.pla(40)
-    desk.ok(TEST)
-    desk.fails(1, cause, "map c", ADDER)
-    assert desk.ok("mapping list")["mappings"] == []
+def test_a_broken_abc(work, body, cause):
+    env = work.fake_abc(body) if body else {"NANOATE_ABC": str(work.path / "missing")}
+    server = work.serve(env={**env, "NANOATE_TOOL_SECONDS": "1"})
+    work.pla(40)
+    work.ok(TEST)
+    work.fails(1, cause, "map c", ADDER)
+    assert work.ok("mapping list")["mappings"] == []
     # No die is scrapped for it.
-    desk.fails(1, cause, "lot test L --fabric pla --wafers 1 --dies 1 --sim seed=1 --recipe",
+    work.fails(1, cause, "lot test L --fabric pla --wafers 1 --dies 1 --sim seed=1 --recipe",
                EXAMPLES / "recipe.json")
     server.stop()
-    desk.serve()
-    desk.ok("map c", ADDER)
-    assert desk.ok("lot report L --out lot.csv")["passed"] == 1
+    work.serve()
+    work.ok("map c", ADDER)
+    assert work.ok("lot report L --out lot.csv")["passed"] == 1
 
 
-def test_heavy_jobs_wait_in_a_bounded_queue_while_testers_go_on(desk):
-    env = desk.fake_abc(f'while [ ! -e {desk.path}/go ]; do sleep 0.02; done; berkeley-abc "$@"')
-    server = desk.serve("--jobs", 1, "--job-queue", 1, env=env)
-    desk.pla(40)
-    desk.ok(TEST)
+def test_heavy_jobs_wait_in_a_bounded_queue_while_testers_go_on(work):
+    env = work.fake_abc(f'while [ ! -e {work.path}/go ]; do sleep 0.02; done; berkeley-abc "$@"')
+    server = work.serve("--jobs", 1, "--job-queue", 1, env=env)
+    work.pla(40)
+    work.ok(TEST)
     client = server.client()
     spec = {"chip": "c",
             "circuit_id": client.call("CreateCircuit", data=ADDER.read_bytes()).circuit.id}
@@ -109,15 +109,15 @@ def test_heavy_jobs_wait_in_a_bounded_queue_while_testers_go_on(desk):
     for count in (1, 2):
         jobs.append(client.call("StreamMapping", spec=spec))
         wait_for(lambda: f"nanoate_heavy_jobs {count}".encode() in server.get("metrics")[1])
-    desk.fails(1, "queue of heavy jobs is full", "map c", ADDER)
-    assert desk.ok(TEST)["escapes"] == 0
-    (desk.path / "go").touch()
+    work.fails(1, "queue of heavy jobs is full", "map c", ADDER)
+    assert work.ok(TEST)["escapes"] == 0
+    (work.path / "go").touch()
     assert [list(job)[-1].mapping.id for job in jobs] == [1, 2]
 
 
-def test_sigterm_lets_the_step_under_way_in(desk):
-    server = desk.serve()
-    desk.pla()
+def test_sigterm_lets_the_step_under_way_in(work):
+    server = work.serve()
+    work.pla()
     client = server.client()
     client.call("CreateRun", chip="c", fabric="pla")
     drive = PlaChip().driver(client.call("GetFabric", name="pla").fabric)
@@ -133,54 +133,54 @@ def test_sigterm_lets_the_step_under_way_in(desk):
     assert refusal(lambda: turns).details() == "the server is stopping"
     requests.put(None)
     assert server.process.wait(60) == 0
-    assert desk.serve().client().call("GetRun", run_id=1).run.steps_done == 1
+    assert work.serve().client().call("GetRun", run_id=1).run.steps_done == 1
 
 
 @needs_sqlite
-def test_a_backup_of_a_live_database_restores(desk):
-    server = desk.serve()
-    desk.pla()
-    desk.ok(TEST)
-    before = desk.ndm("c")
+def test_a_backup_of_a_live_database_restores(work):
+    server = work.serve()
+    work.pla()
+    work.ok(TEST)
+    before = work.ndm("c")
     line = "lot test L --fabric pla --wafers 1 --dies 120 --sim open=0.1"
-    lot = subprocess.Popen([BUILD / "bin/nanoate", *desk.options, *line.split()])
-    wait_for(lambda: len(desk.ok("run list --state done")["runs"]) > 1)
-    desk.ok("backup --out copy.db")
+    lot = subprocess.Popen([BUILD / "bin/nanoate", *work.options, *line.split()])
+    wait_for(lambda: len(work.ok("run list --state done")["runs"]) > 1)
+    work.ok("backup --out copy.db")
     assert lot.wait(300) == 0
-    yields = desk.ok("lot show L")["bins"]
-    desk.ok("test c --sim open=0.5")
-    desk.fails(2, "in use", "backup nanoate.db")
-    desk.options = []
-    desk.fails(2, "another nanoate-server", "restore copy.db")
+    yields = work.ok("lot show L")["bins"]
+    work.ok("test c --sim open=0.5")
+    work.fails(2, "in use", "backup nanoate.db")
+    work.options = []
+    work.fails(2, "another nanoate-server", "restore copy.db")
     server.process.kill()  # This leaves a write-ahead log that is newer than the backup.
     server.process.wait()
 
-    (desk.path / "cut.db").write_bytes((desk.path / "copy.db").read_bytes()[:-5000])
-    desk.fails(2, "damaged", "restore cut.db")
-    desk.fails(2, "not a nanoate database", "restore fabric.json")
-    old = desk.ok("restore copy.db")["old_database"]
-    assert desk.ndm("c") == before
-    assert desk.ok(line + " --retest none")["bins"] == yields
-    assert desk.ok("--db", old, "defects", "show", "c")["version"] == 2
+    (work.path / "cut.db").write_bytes((work.path / "copy.db").read_bytes()[:-5000])
+    work.fails(2, "damaged", "restore cut.db")
+    work.fails(2, "not a nanoate database", "restore fabric.json")
+    old = work.ok("restore copy.db")["old_database"]
+    assert work.ndm("c") == before
+    assert work.ok(line + " --retest none")["bins"] == yields
+    assert work.ok("--db", old, "defects", "show", "c")["version"] == 2
 
 
-def test_pruning_drops_only_the_logs_of_finished_runs(desk):
-    client = desk.serve().client()
-    desk.pla()
-    steps = desk.ok(TEST)["steps"]
-    before = desk.ndm("c")
+def test_pruning_drops_only_the_logs_of_finished_runs(work):
+    client = work.serve().client()
+    work.pla()
+    steps = work.ok(TEST)["steps"]
+    before = work.ndm("c")
     client.call("GetStep", run_id=client.call("CreateRun", chip="c").run.id)
-    assert desk.ok("prune --older-than 1") == {"runs": 0, "steps": 0}
-    assert desk.ok("prune") == {"runs": 1, "steps": steps}
-    assert ON_POSTGRES or scalar(desk, "SELECT count(*) FROM steps") == 1
-    assert desk.ndm("c") == before and desk.ok("run show 1")["steps"] == steps
+    assert work.ok("prune --older-than 1") == {"runs": 0, "steps": 0}
+    assert work.ok("prune") == {"runs": 1, "steps": steps}
+    assert ON_POSTGRES or scalar(work, "SELECT count(*) FROM steps") == 1
+    assert work.ndm("c") == before and work.ok("run show 1")["steps"] == steps
 
 
-def test_requests_past_the_limits_are_refused_under_a_cap_on_memory(desk):
-    server = desk.serve()
+def test_requests_past_the_limits_are_refused_under_a_cap_on_memory(work):
+    server = work.serve()
     client = server.client()
-    desk.pla()
-    desk.ok(TEST)
+    work.pla()
+    work.ok(TEST)
     if not SANITIZED:
         resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (1 << 30, 1 << 30))
 
@@ -198,7 +198,7 @@ def test_requests_past_the_limits_are_refused_under_a_cap_on_memory(desk):
         ("CreateCircuit", {"data": nested(50_000, 1)}),
         ("CreateCircuit", {"data": nested(60, 2)}),
         ("CreateCircuit", {"data": b".i 2000000000\n.o 2000000000\n"}),
-        ("ImportDefectMap", {"chip": "c", "data": desk.ndm("c")[:12] + b"\xff" * 64}),
+        ("ImportDefectMap", {"chip": "c", "data": work.ndm("c")[:12] + b"\xff" * 64}),
         ("ReadDefectMap", {"chip": "c", "site_count": 2**63, "row_count": 2}),
         ("RegisterTester", {"tester": {"name": "t", "sites": 2**31}}),
         ("EstimateOutputRow", {"size": 2**31, "input_blocks": 2**30, "defect_rate": 0.1}),
@@ -207,31 +207,31 @@ def test_requests_past_the_limits_are_refused_under_a_cap_on_memory(desk):
         assert refusal(client.call, method, **fields).code() == Code.INVALID_ARGUMENT, method
     assert refusal(client.call, "CreateCircuit", data=bytes(129 << 20)).code() == (
         Code.RESOURCE_EXHAUSTED)
-    desk.ok(TEST)
+    work.ok(TEST)
 
 
-def test_a_mapping_that_runs_out_of_time_costs_no_die_its_bin(desk):
-    server = desk.serve(env={**desk.fake_abc("exec sleep 600"), "NANOATE_MAPPING_SECONDS": "1"})
-    desk.pla(40)
-    desk.fails(1, "ran out of time",
+def test_a_mapping_that_runs_out_of_time_costs_no_die_its_bin(work):
+    server = work.serve(env={**work.fake_abc("exec sleep 600"), "NANOATE_MAPPING_SECONDS": "1"})
+    work.pla(40)
+    work.fails(1, "ran out of time",
                "lot test L --fabric pla --wafers 1 --dies 1 --sim seed=1 --recipe",
                EXAMPLES / "recipe.json")
-    assert desk.ok("lot show L")["tested"] == 0
+    assert work.ok("lot show L")["tested"] == 0
     server.stop()
-    desk.serve()
-    assert desk.ok("lot report L --out lot.csv")["passed"] == 1
+    work.serve()
+    assert work.ok("lot report L --out lot.csv")["passed"] == 1
 
 
-def test_errors_have_reasons(desk):
-    client = desk.serve(env={"NANOATE_ABC": "/nonexistent"}).client()
-    desk.pla(1)
-    desk.ok(TEST)
-    desk.write("and.pla", ".i 2\n.o 1\n11 1\n.e\n")
+def test_errors_have_reasons(work):
+    client = work.serve(env={"NANOATE_ABC": "/nonexistent"}).client()
+    work.pla(1)
+    work.ok(TEST)
+    work.write("and.pla", ".i 2\n.o 1\n11 1\n.e\n")
     for arguments, status, reason in [(("map c", ADDER), 1, "DOES_NOT_FIT"),
                                       (("map c and.pla",), 1, "TOOL_FAILED"),
                                       (("run cancel 1",), 2, "RUN_ENDED"),
                                       (("run show 9",), 2, "NOT_FOUND")]:
-        result = desk.run("--json " + arguments[0], *arguments[1:])
+        result = work.run("--json " + arguments[0], *arguments[1:])
         assert (result.returncode, json.loads(result.stdout)["reason"]) == (status, reason)
     error = refusal(client.call, "RenewLease", lease_id=7)
     assert (error.code(), nanoate.reason(error)) == (Code.FAILED_PRECONDITION, "LEASE_VOID")
@@ -247,10 +247,10 @@ def test_errors_have_reasons(desk):
 
 
 @pytest.mark.skipif(ON_POSTGRES, reason="it is slow, and no database is involved")
-def test_a_client_notices_a_server_that_has_gone_silent(desk):
-    server = desk.serve()
-    desk.pla()
-    follower = desk.start("test c --fabric pla")
+def test_a_client_notices_a_server_that_has_gone_silent(work):
+    server = work.serve()
+    work.pla()
+    follower = work.start("test c --fabric pla")
     assert "waits for a tester" in follower.stderr.readline()
     watch = server.client().call("WatchRun", run_id=1)
     next(watch)

@@ -19,18 +19,18 @@ def output(*command, cwd=None, env=None):
     return result.stdout
 
 
-def run_first_tester(desk, script, packages):
-    server = desk.serve()
-    desk.pla(60)
-    desk.ok("lot test L --fabric pla --wafers 1 --dies 2 --no-wait")
-    assert output(sys.executable, script, server.address, cwd=desk.path,
+def run_first_tester(work, script, packages):
+    server = work.serve()
+    work.pla(60)
+    work.ok("lot test L --fabric pla --wafers 1 --dies 2 --no-wait")
+    assert output(sys.executable, script, server.address, cwd=work.path,
                   env={**os.environ, "PYTHONPATH": str(packages)}) == "2 runs done\n"
-    assert desk.ok("lot report L --out lot.csv")["tested"] == 2
+    assert work.ok("lot report L --out lot.csv")["tested"] == 2
     server.stop()
 
 
-def test_pip_installs_from_a_git_url(desk):
-    checkout = desk.path / "checkout"
+def test_pip_installs_from_a_git_url(work):
+    checkout = work.path / "checkout"
     for folder in ("client/python", "proto"):
         shutil.copytree(ROOT / folder, checkout / folder)
     shutil.copy(ROOT / ".gitignore", checkout)
@@ -38,19 +38,19 @@ def test_pip_installs_from_a_git_url(desk):
                     "-c user.name=test -c user.email=test@localhost commit -m all"):
         output("git", *command.split(), cwd=checkout)
     output(sys.executable, "-m", "pip", "install", "--no-build-isolation", "--no-index",
-           "--no-deps", "--target", desk.path / "packages",
+           "--no-deps", "--target", work.path / "packages",
            f"git+file://{checkout}#subdirectory=client/python",
            env={**os.environ, "PYTHONPATH": ""})
-    run_first_tester(desk, ROOT / "examples/first_tester.py", desk.path / "packages")
+    run_first_tester(work, ROOT / "examples/first_tester.py", work.path / "packages")
 
 
-def test_the_package_runs_the_demo(desk):
-    output("cpack", "--config", BUILD / "CPackConfig.cmake", cwd=desk.path)
-    package, = desk.path.glob("nanoate_*.deb")
+def test_the_package_runs_the_demo(work):
+    output("cpack", "--config", BUILD / "CPackConfig.cmake", cwd=work.path)
+    package, = work.path.glob("nanoate_*.deb")
     assert "berkeley-abc" in output("dpkg-deb", "--field", package, "Depends")
-    root = desk.path / "root"
+    root = work.path / "root"
     output("dpkg-deb", "--extract", package, root)
-    assert "equivalent" in output(root / "usr/bin/nanoate", "demo", cwd=desk.path)
+    assert "equivalent" in output(root / "usr/bin/nanoate", "demo", cwd=work.path)
     for file in ("lib/systemd/system/nanoate.service", "usr/share/nanoate/examples/adder4.blif",
                  "usr/share/nanoate/proto/nanoate/v1/run.proto", "usr/share/doc/nanoate/README.md",
                  "usr/share/man/man1/nanoate-server.1.gz"):
@@ -59,7 +59,7 @@ def test_the_package_runs_the_demo(desk):
         (root / "usr/share/man/man1/nanoate.1.gz").read_bytes())
 
     assert "python3-grpcio" in output("dpkg-deb", "--field", package, "Depends")
-    run_first_tester(desk, root / "usr/share/nanoate/examples/first_tester.py",
+    run_first_tester(work, root / "usr/share/nanoate/examples/first_tester.py",
                      root / "usr/lib/python3/dist-packages")
 
     def completions(*words):
@@ -68,24 +68,24 @@ def test_the_package_runs_the_demo(desk):
         return output("bash", "-c", script, root / "usr/share/bash-completion/completions/nanoate",
                       root / "usr/bin/nanoate", *words).split()
 
-    assert completions("--db", "x", "lot", "re") == ["report"]
+    assert completions("--db", "x", "lot", "re") == ["report", "regrade"]
     assert completions("lot", "test", "L", "--wafer") == ["--wafers", "--wafer"]
     assert completions("map", "chip", "") == []
 
     # Every line of the configuration file is one that the server knows.
     text = (root / "etc/nanoate/server.conf").read_text()
     lines = [line.lstrip("#") for line in text.splitlines() if " = " in line and "tls" not in line]
-    (desk.path / "server.conf").write_text("\r\n".join(lines), encoding="utf-16")
-    desk.serve("--config", "server.conf")
-    (desk.path / "typo.conf").write_text('tls-crt = "server.pem"')
-    desk.fails(2, "tls-crt", "--config typo.conf", program="nanoate-server")
+    (work.path / "server.conf").write_text("\r\n".join(lines), encoding="utf-16")
+    work.serve("--config", "server.conf")
+    (work.path / "typo.conf").write_text('tls-crt = "server.pem"')
+    work.fails(2, "tls-crt", "--config typo.conf", program="nanoate-server")
 
 
-def test_find_package_finds_the_client_library(desk):
-    output("cmake", "--install", BUILD, "--prefix", desk.path / "prefix")
-    output("cmake", "-S", ROOT / "tests/install/consumer", "-B", desk.path / "consumer", "-GNinja",
-           f"-DCMAKE_PREFIX_PATH={desk.path}/prefix")
-    output("cmake", "--build", desk.path / "consumer")
-    server = desk.serve()
-    desk.pla()
-    assert output(desk.path / "consumer/consumer", server.address) == "pla\n"
+def test_find_package_finds_the_client_library(work):
+    output("cmake", "--install", BUILD, "--prefix", work.path / "prefix")
+    output("cmake", "-S", ROOT / "tests/install/consumer", "-B", work.path / "consumer", "-GNinja",
+           f"-DCMAKE_PREFIX_PATH={work.path}/prefix")
+    output("cmake", "--build", work.path / "consumer")
+    server = work.serve()
+    work.pla()
+    assert output(work.path / "consumer/consumer", server.address) == "pla\n"

@@ -14,9 +14,9 @@ from nanoate.chips import Fault, MeshChip, PlaChip, read_faults
 HALF_ADDER = EXAMPLES / "half_adder.blif"
 
 
-def flat(desk, circuit):
-    desk.ok("circuit convert --out flat.blif", circuit)
-    return Blif(desk.read("flat.blif"))
+def flat(work, circuit):
+    work.ok("circuit convert --out flat.blif", circuit)
+    return Blif(work.read("flat.blif"))
 
 
 def pla_faults(draw, blocks):
@@ -50,52 +50,52 @@ def mesh_faults(draw, side, k):
      pla_faults(random.Random(1), 80)),
     ({"mesh": {"rows": 16, "cols": 16, "wires": 4}}, MeshChip,
      mesh_faults(random.Random(1), 16, 4))], ids=["pla", "mesh"])
-def test_both_simulators_agree_and_the_mappings_work(desk, kind, chip_of, faults):
-    desk.fabric("f", **kind)
-    desk.write("faults.csv", faults)
-    assert desk.ok("test ours --fabric f --sim-faults faults.csv")["escapes"] == 0
-    client, chip = desk.serve().client(), chip_of(read_faults(desk.path / "faults.csv"))
-    desk.ok("test theirs --fabric f --no-wait")
+def test_both_simulators_agree_and_the_mappings_work(work, kind, chip_of, faults):
+    work.fabric("f", **kind)
+    work.write("faults.csv", faults)
+    assert work.ok("test ours --fabric f --sim-faults faults.csv")["escapes"] == 0
+    client, chip = work.serve().client(), chip_of(read_faults(work.path / "faults.csv"))
+    work.ok("test theirs --fabric f --no-wait")
     assert not Station(client, "bench", chip).run("theirs").warnings
-    assert desk.ndm("theirs") == desk.ndm("ours")
+    assert work.ndm("theirs") == work.ndm("ours")
 
-    rows = desk.defects("theirs")
-    desk.ok("defects import copy map.csv --fabric f")
-    assert desk.ndm("copy") == desk.ndm("ours") and rows == desk.defects("copy")
-    desk.ok("defects import listed faults.csv --fabric f")
+    rows = work.defects("theirs")
+    work.ok("defects import copy map.csv --fabric f")
+    assert work.ndm("copy") == work.ndm("ours") and rows == work.defects("copy")
+    work.ok("defects import listed faults.csv --fabric f")
     circuit = HALF_ADDER if "mesh" in kind else EXAMPLES / "adder4.blif"
     for name in ("theirs", "listed"):
-        mapped = desk.ok("map --out m.svg", name, circuit)
+        mapped = work.ok("map --out m.svg", name, circuit)
         assert "warnings" not in mapped
-        assert computes(chip, configuration_of(client, mapped["mapping"]), flat(desk, circuit))
+        assert computes(chip, configuration_of(client, mapped["mapping"]), flat(work, circuit))
 
 
-def test_the_detail_of_a_switchblock_comes_separately(desk):
-    desk.fabric("f", mesh={"rows": 4, "cols": 4, "wires": 3})
-    desk.write("faults.csv", "row,col,fault,h,v\n1,2,crosspoint_open,4,1\n")
-    desk.ok("test c --fabric f --sim-faults faults.csv")
-    read = desk.serve().client().call("ReadDefectMap", chip="c", site_count=16, with_details=True)
+def test_the_detail_of_a_switchblock_comes_separately(work):
+    work.fabric("f", mesh={"rows": 4, "cols": 4, "wires": 3})
+    work.write("faults.csv", "row,col,fault,h,v\n1,2,crosspoint_open,4,1\n")
+    work.ok("test c --fabric f --sim-faults faults.csv")
+    read = work.serve().client().call("ReadDefectMap", chip="c", site_count=16, with_details=True)
     assert list(read.states) == [5 * (site == 6) for site in range(16)]
     assert [(each.site, each.h, each.v) for each in read.details] == [(6, 4, 1)]
-    assert desk.defects("c") == {"1,2,unproven,4,1"}
+    assert work.defects("c") == {"1,2,unproven,4,1"}
 
 
-def test_configure_calls_no_bridged_block_working_unless_it_is(desk):
-    desk.pla(300)
+def test_configure_calls_no_bridged_block_working_unless_it_is(work):
+    work.pla(300)
     for seed in range(4):
-        assert desk.ok(f"configure c{seed} --fabric pla --sim seed={seed},open=0.05,bridge=0.5,"
+        assert work.ok(f"configure c{seed} --fabric pla --sim seed={seed},open=0.05,bridge=0.5,"
                        "stuck=0.2", EXAMPLES / "adder4.blif")["equivalent"]
 
 
-def test_only_a_tester_that_loads_configurations_finds_an_undelivered_line(desk):
+def test_only_a_tester_that_loads_configurations_finds_an_undelivered_line(work):
     class OfTheRelease(PlaChip):
         apply_configuration = PlaTester.apply_configuration
 
-    desk.pla(10)
-    client = desk.serve().client()
-    desk.ok("test c --fabric pla --no-wait")
+    work.pla(10)
+    client = work.serve().client()
+    work.ok("test c --fabric pla --no-wait")
     Station(client, "bench", PlaChip()).run("c")
-    block = configuration_of(client, desk.ok("map c", HALF_ADDER)["mapping"]).pla.blocks[0]
+    block = configuration_of(client, work.ok("map c", HALF_ADDER)["mapping"]).pla.blocks[0]
     line = next(i for i, signal in enumerate(block.inputs) if signal.HasField("source"))
     faults = [Fault("undelivered", block=block.block, input=line)]
 
@@ -110,8 +110,8 @@ def test_only_a_tester_that_loads_configurations_finds_an_undelivered_line(desk)
         configuration.pla, configuration.fabric.pla, range(4)) == [0, 1, 1, 2]
 
 
-def test_a_mapping_on_a_map_of_the_release_says_what_was_not_covered(desk):
-    shutil.copy(ROOT / "tests/fixtures/0.1.0/nanoate.db", desk.path)
-    desk.ok("defects import copy --fabric pla", ROOT / "tests/fixtures/0.1.0/pla.ndm")
+def test_a_mapping_on_a_map_of_the_release_says_what_was_not_covered(work):
+    shutil.copy(ROOT / "tests/fixtures/0.1.0/nanoate.db", work.path)
+    work.ok("defects import copy --fabric pla", ROOT / "tests/fixtures/0.1.0/pla.ndm")
     for chip in ("pla", "copy"):
-        assert "bridged and stuck lines" in desk.ok("map", chip, HALF_ADDER)["warnings"][0]
+        assert "bridged and stuck lines" in work.ok("map", chip, HALF_ADDER)["warnings"][0]

@@ -28,84 +28,84 @@ BOTH = {"0,open,1,2,", "3,closed,4,5,"}
      "1 row left out, for not being of 'c'"),
     ("chip,block,fault,product,input\nd,0,open,1,2\nd,3,closed,4,5\n", "says 'd'"),
 ])
-def test_defect_lists(desk, text, warning):
-    desk.pla()
-    desk.write("f.csv", text)
-    result = desk.run("defects import c f.csv --fabric pla")
+def test_defect_lists(work, text, warning):
+    work.pla()
+    work.write("f.csv", text)
+    result = work.run("defects import c f.csv --fabric pla")
     assert result.returncode == 0 and warning in result.stderr and bool(warning) == bool(
         result.stderr), result.stderr
-    assert desk.defects("c") == BOTH
+    assert work.defects("c") == BOTH
     if not text.startswith("Block fault list"):
         with warnings.catch_warnings(record=True):
-            assert [fault.block for fault in read_faults(desk.path / "f.csv", "c")] == [0, 3]
+            assert [fault.block for fault in read_faults(work.path / "f.csv", "c")] == [0, 3]
 
 
-def test_rows_of_others_are_never_merged_and_no_rows_are_a_warning(desk):
-    desk.pla()
-    desk.write("f.csv", "wafer,block,fault,product\nW1,0,broken,1\nW2,1,broken,1\n")
-    desk.fails(2, "f.csv:3: the column 'wafer'", "defects import c f.csv --fabric pla")
-    desk.fails(2, "the column 'wafer'", "test c --fabric pla --sim-faults f.csv")
+def test_rows_of_others_are_never_merged_and_no_rows_are_a_warning(work):
+    work.pla()
+    work.write("f.csv", "wafer,block,fault,product\nW1,0,broken,1\nW2,1,broken,1\n")
+    work.fails(2, "f.csv:3: the column 'wafer'", "defects import c f.csv --fabric pla")
+    work.fails(2, "the column 'wafer'", "test c --fabric pla --sim-faults f.csv")
     with pytest.raises(ValueError, match="wafer"):
-        read_faults(desk.path / "f.csv")
-    desk.write("f.csv", "block,fault,product\n1.5e+00,broken,1\n")
-    desk.fails(2, "not a whole number", "defects import c f.csv --fabric pla")
-    desk.write("f.csv", "block,fault\n")
-    desk.fails(0, "the list has no rows", "test c --fabric pla --sim-faults f.csv")
-    reply = desk.serve().client().call("ImportDefectMap", chip="c", data=b"block,fault\n")
+        read_faults(work.path / "f.csv")
+    work.write("f.csv", "block,fault,product\n1.5e+00,broken,1\n")
+    work.fails(2, "not a whole number", "defects import c f.csv --fabric pla")
+    work.write("f.csv", "block,fault\n")
+    work.fails(0, "the list has no rows", "test c --fabric pla --sim-faults f.csv")
+    reply = work.serve().client().call("ImportDefectMap", chip="c", data=b"block,fault\n")
     assert "no rows" in reply.warnings[0]
 
 
-def test_die_lists(desk):
-    desk.pla()
+def test_die_lists(work):
+    work.pla()
     line = "lot test --fabric pla --die-list d.csv --no-wait"
-    desk.write("d.csv", "LOT_ID,WAFER_ID,X_COORD,Y_COORD,Serial No.\n"
+    work.write("d.csv", "LOT_ID,WAFER_ID,X_COORD,Y_COORD,Serial No.\n"
                         "A,#w1,0,1,S1\nB,W1,0,1,S2\nA,W2,2,3,S3\n")
-    desk.ok(line, "A")
-    assert [(row["wafer"], row["y"], row["chip"]) for row in rows_of(desk, "A")] == [
+    work.ok(line, "A")
+    assert [(row["wafer"], row["y"], row["chip"]) for row in rows_of(work, "A")] == [
         ("#w1", "1", "S1"), ("W2", "3", "S3")]
-    desk.fails(2, "the column 'LOT_ID'", line, "C")
-    numpy.savetxt(desk.path / "d.csv", [[7, -1, 2]], header="Wafer DieX DieY")
-    desk.ok(line, "N")
-    assert rows_of(desk, "N")[0]["chip"] == "N-7--1-2"
-    desk.write("d.csv", "wafer,x,y,chip\nW1,0,0,new\nW1,1,0,S1\n")
-    desk.fails(2, "another die already", line, "D")
-    assert [lot["lot"] for lot in desk.ok("lot list")["lots"]] == ["A", "N"]
+    work.fails(2, "the column 'LOT_ID'", line, "C")
+    numpy.savetxt(work.path / "d.csv", [[7, -1, 2]], header="Wafer DieX DieY")
+    work.ok(line, "N")
+    assert rows_of(work, "N")[0]["chip"] == "N-7--1-2"
+    work.write("d.csv", "wafer,x,y,chip\nW1,0,0,new\nW1,1,0,S1\n")
+    work.fails(2, "another die already", line, "D")
+    assert [lot["lot"] for lot in work.ok("lot list")["lots"]] == ["A", "N"]
 
 
-def test_recipes(desk):
-    desk.pla()
+def test_recipes(work):
+    work.pla()
     line = "lot test L --fabric pla --wafers 1 --dies 1 --no-wait --recipe r.json"
-    desk.write("r.json", json.dumps({"bins": [{"min_usable": None}]}))
-    desk.fails(2, "'min_usable' has null", line)
+    work.write("r.json", json.dumps({"bins": [{"min_usable": None}]}))
+    work.fails(2, "'min_usable' has null", line)
     adder = str(EXAMPLES / "adder4.blif")
-    desk.write("r.json", json.dumps({"bins": [
+    work.write("r.json", json.dumps({"bins": [
         {"min_usable": 0.5, "circuits": [adder]}, {"min_usable": 0.6}, {"min_usable": 0.7}]}))
-    assert desk.run(line).stderr.count("no die can reach") == 1
-    desk.fails(0, "no die can reach bin 3: bin 2", line.replace(" L ", " M "))
+    assert work.run(line).stderr.count("no die can reach") == 1
+    work.fails(0, "no die can reach bin 3: bin 2", line.replace(" L ", " M "))
 
 
-def test_no_output_overwrites_an_input(desk):
-    desk.pla()
+def test_no_output_overwrites_an_input(work):
+    work.pla()
     circuit = (EXAMPLES / "half_adder.blif").read_text()
-    desk.write("a.blif", circuit)
-    desk.write("f.csv", "block,fault,product\n0,broken,1\n")
-    os.link(desk.path / "a.blif", desk.path / "link.blif")
-    desk.ok("test c --fabric pla --sim-faults f.csv")
+    work.write("a.blif", circuit)
+    work.write("f.csv", "block,fault,product\n0,broken,1\n")
+    os.link(work.path / "a.blif", work.path / "link.blif")
+    work.ok("test c --fabric pla --sim-faults f.csv")
     for line in ("circuit convert a.blif --out ./a.blif", "circuit convert a.blif --out link.blif",
                  "map c a.blif --sim-faults f.csv --readback a.blif", "backup nanoate.db",
                  "online c a.blif --cycles 1 --sim-faults f.csv --outputs f.csv"):
-        desk.fails(2, "would overwrite", line)
-    assert desk.read("a.blif") == circuit
+        work.fails(2, "would overwrite", line)
+    assert work.read("a.blif") == circuit
 
 
-def test_stdf_keeps_ids_apart_and_counts_retested_parts(desk):
-    desk.pla()
+def test_stdf_keeps_ids_apart_and_counts_retested_parts(work):
+    work.pla()
     wafers = ["ü" * 60 + "1", "ü" * 60 + "2", "ü", "%C3%BC"]
-    desk.write("d.csv", "wafer,x,y\n" + "".join(f"{wafer},0,0\n" for wafer in wafers))
+    work.write("d.csv", "wafer,x,y\n" + "".join(f"{wafer},0,0\n" for wafer in wafers))
     for _ in range(3):
-        desk.ok("lot test L --fabric pla --die-list d.csv --sim seed=1")
-    desk.ok("lot report L --out l.stdf")
-    records = list(stdf_records((desk.path / "l.stdf").read_bytes()))
+        work.ok("lot test L --fabric pla --die-list d.csv --sim seed=1")
+    work.ok("lot report L --out l.stdf")
+    records = list(stdf_records((work.path / "l.stdf").read_bytes()))
     assert len({body[6:] for name, body in records if name == "WIR"}) == 4
     assert len({body[17:18 + body[17]] for name, body in records if name == "PRR"}) == 4
     assert [struct.unpack_from("<xxII", body) for name, body in records if name == "PCR"] == [

@@ -23,54 +23,54 @@ def stdf_records(data):
         data = data[4 + length:]
 
 
-def rows_of(desk, lot="L"):
-    desk.ok("lot report --out lot.csv", lot)
-    with open(desk.path / "lot.csv", encoding="utf-8") as file:
+def rows_of(work, lot="L"):
+    work.ok("lot report --out lot.csv", lot)
+    with open(work.path / "lot.csv", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
-def grades(desk):
-    return {row["chip"]: (row["bin"], row["usable"]) for row in rows_of(desk)}
+def grades(work):
+    return {row["chip"]: (row["bin"], row["usable"]) for row in rows_of(work)}
 
 
-def test_a_lot_is_worse_at_the_edge_and_the_same_on_any_number_of_testers(desk):
-    desk.pla()
-    lot = desk.ok(f"lot test L --fabric pla --wafers 2 --dies 52 --testers 1 {SIM}")
+def test_a_lot_is_worse_at_the_edge_and_the_same_on_any_number_of_testers(work):
+    work.pla()
+    lot = work.ok(f"lot test L --fabric pla --wafers 2 --dies 52 --testers 1 {SIM}")
     assert (lot["tested"], lot["escapes"]) == (104, 0) and 0 < lot["yield"] < 1
     rings = defaultdict(list)
-    for row in rows_of(desk):
+    for row in rows_of(work):
         rings[math.hypot(int(row["x"]) - 3.5, int(row["y"]) - 3.5) > 3].append(row["usable_share"])
     inner, outer = (sum(map(float, rings[far])) / len(rings[far]) for far in (False, True))
     assert inner > outer + 0.05
-    alone = grades(desk)
-    desk.options = ["--db", "other.db"]
-    desk.pla()
-    desk.ok(f"lot test L --fabric pla --wafers 2 --dies 52 --testers 7 {SIM}")
-    assert grades(desk) == alone
+    alone = grades(work)
+    work.options = ["--db", "other.db"]
+    work.pla()
+    work.ok(f"lot test L --fabric pla --wafers 2 --dies 52 --testers 7 {SIM}")
+    assert grades(work) == alone
 
 
-def test_an_interrupted_lot_is_resumed_and_no_die_is_tested_twice(desk):
-    client = desk.serve().client()
-    desk.pla()
+def test_an_interrupted_lot_is_resumed_and_no_die_is_tested_twice(work):
+    client = work.serve().client()
+    work.pla()
     line = f"lot test L --fabric pla --wafers 2 --dies 80 {SIM}"
-    first = subprocess.Popen([BUILD / "bin/nanoate", *desk.options, *line.split()], cwd=desk.path)
+    first = subprocess.Popen([BUILD / "bin/nanoate", *work.options, *line.split()], cwd=work.path)
     while not client.call("ListRuns", state="RUN_STATE_DONE").runs:
         time.sleep(0.002)
     first.send_signal(signal.SIGKILL)
     first.wait()
-    assert desk.ok(line + " --retest none")["tested"] == 160
-    assert Counter(row["attempt"] for row in rows_of(desk)) == {"1": 160}
+    assert work.ok(line + " --retest none")["tested"] == 160
+    assert Counter(row["attempt"] for row in rows_of(work)) == {"1": 160}
 
 
-def test_the_counts_of_the_stdf_file_agree_and_retests_are_flagged(desk):
-    desk.pla(30)
-    first = desk.ok(f"lot test L --fabric pla --wafers 2 --dies 12 {SIM} --recipe",
+def test_the_counts_of_the_stdf_file_agree_and_retests_are_flagged(work):
+    work.pla(30)
+    first = work.ok(f"lot test L --fabric pla --wafers 2 --dies 12 {SIM} --recipe",
                     EXAMPLES / "recipe.json")
     retests = 24 - first["passed"]
-    lot = desk.ok("lot test L --retest failed --sim open=0.1")
+    lot = work.ok("lot test L --retest failed --sim open=0.1")
     assert 0 < retests == lot["queued"] and lot["passed"] > first["passed"]
-    desk.ok("lot report L --out lot.stdf")
-    records = list(stdf_records((desk.path / "lot.stdf").read_bytes()))
+    work.ok("lot report L --out lot.stdf")
+    records = list(stdf_records((work.path / "lot.stdf").read_bytes()))
     order = [name for name, _ in records]
     assert order[:4] == ["FAR", "MIR", "WCR", "WIR"] and order[-1] == "MRR"
     assert set(order) == set(RECORDS.values()) and order.count("PIR") == 24 + retests
@@ -87,7 +87,7 @@ def test_the_counts_of_the_stdf_file_agree_and_retests_are_flagged(desk):
     assert of("PCR", "<xxIIII") == [totals]
     assert tuple(map(sum, zip(*of("WRR", "<6xIIII")))) == totals
     assert of("HBR", "<xxHI") == [(1, lot["passed"]), (2, 24 - lot["passed"])]
-    final = Counter(int(row["bin"]) for row in rows_of(desk) if row["superseded"] == "0")
+    final = Counter(int(row["bin"]) for row in rows_of(work) if row["superseded"] == "0")
     assert of("SBR", "<xxHI") == [(number, final[number]) for number in (1, 2, 99)]
     results = of("PTR", "<IxxB")
     assert sorted(of("TSR", "<3xIII")) == [
@@ -98,36 +98,36 @@ def test_the_counts_of_the_stdf_file_agree_and_retests_are_flagged(desk):
     assert limits == struct.unpack("<ff", struct.pack("<ff", 0.8, 1))
 
 
-def test_a_plain_test_of_a_die_is_a_retest_unless_it_is_another_test(desk):
-    desk.fabric("mesh", mesh={"rows": 8, "cols": 8, "wires": 3})
-    assert desk.ok("lot test L --fabric mesh --wafers 1 --dies 1 --sim seed=1")["passed"] == 1
-    assert desk.ok("test L-W01-0-0 --sim block=0.5")["bin"] == 99
-    assert "bin" not in desk.ok("test L-W01-0-0 --strategy comparator --sim seed=1")
-    assert desk.ok("lot list")["lots"][0]["passed"] == 0
+def test_a_plain_test_of_a_die_is_a_retest_unless_it_is_another_test(work):
+    work.fabric("mesh", mesh={"rows": 8, "cols": 8, "wires": 3})
+    assert work.ok("lot test L --fabric mesh --wafers 1 --dies 1 --sim seed=1")["passed"] == 1
+    assert work.ok("test L-W01-0-0 --sim block=0.5")["bin"] == 99
+    assert "bin" not in work.ok("test L-W01-0-0 --strategy comparator --sim seed=1")
+    assert work.ok("lot list")["lots"][0]["passed"] == 0
 
 
-def test_names_stay_text_in_every_report(desk):
+def test_names_stay_text_in_every_report(work):
     name = '=<b onclick="x">é,'
-    desk.pla()
-    (desk.path / "dies.csv").write_text("X;Y;Wafer\r\n-1;2;<i>\r\n", encoding="utf-16")
-    desk.ok("lot test --fabric pla --die-list dies.csv --sim seed=1", name)
-    row, = rows_of(desk, name)
+    work.pla()
+    (work.path / "dies.csv").write_text("X;Y;Wafer\r\n-1;2;<i>\r\n", encoding="utf-16")
+    work.ok("lot test --fabric pla --die-list dies.csv --sim seed=1", name)
+    row, = rows_of(work, name)
     assert (row["lot"], row["wafer"], row["x"]) == ("'" + name, "<i>", "-1")
-    desk.ok("lot report --out lot.html", name)
-    page = (desk.path / "lot.html").read_text(encoding="utf-8")
+    work.ok("lot report --out lot.html", name)
+    page = (work.path / "lot.html").read_text(encoding="utf-8")
     assert "&lt;b onclick" in page and "<b onclick" not in page and "http" not in page
-    desk.ok("lot report --out lot.stdf", name)
-    assert b"%C3%A9" in (desk.path / "lot.stdf").read_bytes()
+    work.ok("lot report --out lot.stdf", name)
+    assert b"%C3%A9" in (work.path / "lot.stdf").read_bytes()
 
 
-def test_a_mistaken_command_stores_no_lot(desk):
-    desk.pla()
+def test_a_mistaken_command_stores_no_lot(work):
+    work.pla()
     line = "lot test L --fabric pla --wafers 1 --dies 4 "
-    desk.fails(2, "--sim", line + "--sim opne=0.1")
-    desk.fails(2, "strategy", line + "--strategy tilings")
-    desk.fails(2, "--retest", line + "--retest some")
-    desk.fails(2, "--dies", "lot test L --fabric pla --wafers 1")
-    desk.fails(2, "no lot 'L'", "lot report L --out lot.csv")
-    desk.ok(line + "--no-wait")
-    desk.fails(2, "has 4 dies, not 5", line.replace("4", "5"))
-    assert [row["bin"] for row in rows_of(desk)] == [""] * 4
+    work.fails(2, "--sim", line + "--sim opne=0.1")
+    work.fails(2, "strategy", line + "--strategy tilings")
+    work.fails(2, "--retest", line + "--retest some")
+    work.fails(2, "--dies", "lot test L --fabric pla --wafers 1")
+    work.fails(2, "no lot 'L'", "lot report L --out lot.csv")
+    work.ok(line + "--no-wait")
+    work.fails(2, "has 4 dies, not 5", line.replace("4", "5"))
+    assert [row["bin"] for row in rows_of(work)] == [""] * 4

@@ -47,9 +47,9 @@ def right_outputs():
 
 
 @pytest.fixture
-def client(desk):
-    client = desk.serve().client()
-    desk.pla(30)
+def client(work):
+    client = work.serve().client()
+    work.pla(30)
     client.call("CreateRun", chip="c", fabric="pla")
     nanoate.Station(client, "t", PlaChip()).run("c")
     circuit = client.call("CreateCircuit", data=COUNTER.encode()).circuit
@@ -100,40 +100,40 @@ def test_a_report_that_does_not_fit_the_schedule_is_refused(client):
     assert turn.run.online.safe_cycle == CYCLES
 
 
-def test_an_interrupted_command_goes_on_with_its_outputs(desk):
-    desk.serve()
-    desk.pla(60)
-    desk.write("counter.blif", COUNTER)
+def test_an_interrupted_command_goes_on_with_its_outputs(work):
+    work.serve()
+    work.pla(60)
+    work.write("counter.blif", COUNTER)
     for chip in "ab":
-        desk.ok("test --fabric pla --sim seed=1", chip)
+        work.ok("test --fabric pla --sim seed=1", chip)
     line = "online {} counter.blif --cycles 20000000 --sim seed=1 --outputs {}.txt"
-    desk.ok(line.format("a", "a"))
-    first = desk.start(line.format("b", "b"))
-    wait_for(lambda: desk.ok("run list")["runs"][-1]["chip"] == "b"
-             and desk.run("--json run show 4").stdout.count('"cycles":0,') == 0
-             and list(desk.path.glob("b.txt.*.committed")))
+    work.ok(line.format("a", "a"))
+    first = work.start(line.format("b", "b"))
+    wait_for(lambda: work.ok("run list")["runs"][-1]["chip"] == "b"
+             and work.run("--json run show 4").stdout.count('"cycles":0,') == 0
+             and list(work.path.glob("b.txt.*.committed")))
     first.kill()
     first.wait()
-    resumed = desk.ok(line.format("b", "b"))
-    assert desk.read("a.txt") == desk.read("b.txt") and not list(desk.path.glob("b.txt.*"))
+    resumed = work.ok(line.format("b", "b"))
+    assert work.read("a.txt") == work.read("b.txt") and not list(work.path.glob("b.txt.*"))
     assert resumed["run"] == 4 and resumed["elapsed_cycles"] < 20_001_000
 
 
-def test_a_bench_that_misreads(desk):
-    desk.pla(60)
-    desk.write("counter.blif", COUNTER)
-    desk.ok("test c --fabric pla --sim seed=1")
+def test_a_bench_that_misreads(work):
+    work.pla(60)
+    work.write("counter.blif", COUNTER)
+    work.ok("test c --fabric pla --sim seed=1")
     line = "online c counter.blif --cycles 100000 --outputs out.txt --sim seed=1"
-    desk.ok(line)
-    right = desk.read("out.txt")
-    noisy = desk.ok(line + ",misread=0.002")
-    assert desk.read("out.txt") == right and set(noisy["repairs_by_kind"]) <= {"retry"}
+    work.ok(line)
+    right = work.read("out.txt")
+    noisy = work.ok(line + ",misread=0.002")
+    assert work.read("out.txt") == right and set(noisy["repairs_by_kind"]) <= {"retry"}
     assert noisy["passes"] > 1 and 0.001 < noisy["misread_rate"] < 0.004
 
 
-def test_the_example(desk):
-    server = desk.serve()
-    desk.ok("fabric add", EXAMPLES / "pla-tiny.json")
+def test_the_example(work):
+    server = work.serve()
+    work.ok("fabric add", EXAMPLES / "pla-tiny.json")
     result = subprocess.run([sys.executable, EXAMPLES / "online_tester.py",
                              EXAMPLES / "half_adder.blif", server.address],
                             capture_output=True, text=True)

@@ -27,17 +27,17 @@ def metric(server, name):
     return next(float(line.split()[1]) for line in lines if line.startswith(name + " "))
 
 
-def token(desk, name, role="tester"):
-    return desk.ok(f"token create {name} --role {role}")["token"]
+def token(work, name, role="tester"):
+    return work.ok(f"token create {name} --role {role}")["token"]
 
 
 @needs_sqlite
 @pytest.mark.parametrize("compression", [grpc.Compression.Gzip, grpc.Compression.Deflate])
-def test_a_small_request_cannot_become_a_huge_one(desk, compression):
-    desk.pla()
-    desk.ok("lot test L --fabric pla --wafers 1 --dies 1 --no-wait")
-    secret = [("authorization", "Bearer " + token(desk, "a"))]
-    server = desk.serve()
+def test_a_small_request_cannot_become_a_huge_one(work, compression):
+    work.pla()
+    work.ok("lot test L --fabric pla --wafers 1 --dies 1 --no-wait")
+    secret = [("authorization", "Bearer " + token(work, "a"))]
+    server = work.serve()
     if not SANITIZED:
         resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (1 << 30, 1 << 30))
     channel = channel_to(server)
@@ -57,10 +57,10 @@ def test_a_small_request_cannot_become_a_huge_one(desk, compression):
 
 
 @needs_sqlite
-def test_idle_streams_lock_nobody_out(desk):
-    desk.pla()
-    greedy, modest = token(desk, "greedy"), token(desk, "modest")
-    server = desk.serve()
+def test_idle_streams_lock_nobody_out(work):
+    work.pla()
+    greedy, modest = token(work, "greedy"), token(work, "modest")
+    server = work.serve()
     reflect = channel_to(server).stream_stream(
         "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo")
     silence = queue.Queue()
@@ -81,10 +81,10 @@ def test_idle_streams_lock_nobody_out(desk):
 
 
 @needs_sqlite
-def test_the_server_outlives_its_last_descriptor(desk):
-    server = desk.serve(limits=["--nofile=64:256"])
+def test_the_server_outlives_its_last_descriptor(work):
+    server = work.serve(limits=["--nofile=64:256"])
     assert resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE) == (256, 256)
-    desk.pla()
+    work.pla()
     early = server.client()
     early.call("ListFabrics")
     host, port = server.address.split(":")
@@ -93,13 +93,13 @@ def test_the_server_outlives_its_last_descriptor(desk):
     assert early.call("CreateChip", chip={"name": "c", "fabric": "pla"})
     for connection in crowd:
         connection.close()
-    wait_for(lambda: desk.run("chip list").returncode == 0)
+    wait_for(lambda: work.run("chip list").returncode == 0)
 
 
-def test_a_tester_and_its_leases_belong_to_their_token(desk):
-    desk.pla()
-    secrets = token(desk, "ann"), token(desk, "bob"), token(desk, "root", "admin")
-    server = desk.serve()
+def test_a_tester_and_its_leases_belong_to_their_token(work):
+    work.pla()
+    secrets = token(work, "ann"), token(work, "bob"), token(work, "root", "admin")
+    server = work.serve()
     ann, bob, root = (server.client(token=secret) for secret in secrets)
     ann.call("CreateRun", chip="c", fabric="pla")
     ann.call("RegisterTester", tester={"name": "t"})
@@ -122,10 +122,10 @@ def test_a_tester_and_its_leases_belong_to_their_token(desk):
     bob.call("RegisterTester", tester={"name": "t"})
 
 
-def test_of_two_stations_with_one_name_the_later_goes_on(desk):
-    server = desk.serve()
-    desk.pla()
-    desk.ok("lot test L --fabric pla --wafers 1 --dies 3 --no-wait")
+def test_of_two_stations_with_one_name_the_later_goes_on(work):
+    server = work.serve()
+    work.pla()
+    work.ok("lot test L --fabric pla --wafers 1 --dies 3 --no-wait")
     loaded, go = threading.Event(), threading.Event()
 
     class Slow(PlaChip):
@@ -141,9 +141,9 @@ def test_of_two_stations_with_one_name_the_later_goes_on(desk):
         assert nanoate.reason(earlier.exception(60)) == "TESTER_DISPLACED"
 
 
-def test_so_it_is_with_stations_of_the_release(desk):
-    server = desk.serve()
-    desk.pla()
+def test_so_it_is_with_stations_of_the_release(work):
+    server = work.serve()
+    work.pla()
     earlier, later = server.client(), server.client()
     earlier.call("CreateRun", chip="c", fabric="pla")
     for station in (earlier, later, later):
@@ -154,8 +154,8 @@ def test_so_it_is_with_stations_of_the_release(desk):
 
 
 @needs_sqlite
-def test_abandoned_jobs_give_their_places_back(desk):
-    server = desk.serve(drain=0)
+def test_abandoned_jobs_give_their_places_back(work):
+    server = work.serve(drain=0)
     dice = random.Random(1)
     rows = ("".join(dice.choices("01-", k=120)) + " " + "".join(dice.choices("01", k=100))
             for _ in range(4000))
@@ -171,49 +171,49 @@ def test_abandoned_jobs_give_their_places_back(desk):
     assert call.code() != Code.OK
 
 
-def test_a_slow_mapping_holds_up_no_other_lot(desk):
-    server = desk.serve(env=desk.fake_abc(
-        f'[ ! -e {desk.path}/stuck ] && touch {desk.path}/stuck && exec sleep 600\n'
+def test_a_slow_mapping_holds_up_no_other_lot(work):
+    server = work.serve(env=work.fake_abc(
+        f'[ ! -e {work.path}/stuck ] && touch {work.path}/stuck && exec sleep 600\n'
         'exec berkeley-abc "$@"'))
-    desk.pla(40)
+    work.pla(40)
     line = "--fabric pla --wafers 1 --dies 3 --sim seed=1"
-    slow = desk.start(f"lot test slow {line} --recipe", EXAMPLES / "recipe.json")
-    wait_for((desk.path / "stuck").exists)
-    assert desk.ok("lot test plain " + line)["passed"] == 3
-    assert desk.ok(f"lot test mapped {line} --recipe", EXAMPLES / "recipe.json")["passed"] == 3
-    assert desk.ok("lot show slow")["unfinished"] > 0
+    slow = work.start(f"lot test slow {line} --recipe", EXAMPLES / "recipe.json")
+    wait_for((work.path / "stuck").exists)
+    assert work.ok("lot test plain " + line)["passed"] == 3
+    assert work.ok(f"lot test mapped {line} --recipe", EXAMPLES / "recipe.json")["passed"] == 3
+    assert work.ok("lot show slow")["unfinished"] > 0
     server.stop()
     slow.wait(60)
 
 
 @needs_sqlite
-def test_a_chain_of_200_000_gates_is_mapped(desk):
-    desk.pla()
-    desk.ok(TEST)
+def test_a_chain_of_200_000_gates_is_mapped(work):
+    work.pla()
+    work.ok(TEST)
     gates = "".join(f".names n{i} n{i + 1}\n0 1\n" for i in range(200_000))
-    desk.write("chain.blif", f".model m\n.inputs n0\n.outputs n200000\n{gates}.end\n")
-    assert desk.ok("map c chain.blif")["mapping"] == 1
+    work.write("chain.blif", f".model m\n.inputs n0\n.outputs n200000\n{gates}.end\n")
+    assert work.ok("map c chain.blif")["mapping"] == 1
 
 
-def test_a_long_list_of_dies_is_added_whole_or_not_at_all(desk):
-    client = desk.serve().client()
-    desk.pla()
+def test_a_long_list_of_dies_is_added_whole_or_not_at_all(work):
+    client = work.serve().client()
+    work.pla()
     client.call("CreateLot", lot={"name": "L", "fabric": "pla"})
     dies = [{"wafer": "W", "x": x} for x in range(1000)]
     error = refusal(client.call, "AddDies", lot="L",
                     dies=[*dies, {"wafer": "V", "chip": "L-W-7-0"}])
-    assert nanoate.reason(error) == "BAD_DIE" and not desk.ok("chip list")["chips"]
+    assert nanoate.reason(error) == "BAD_DIE" and not work.ok("chip list")["chips"]
     assert client.call("AddDies", lot="L", dies=dies + dies).added == 1000
     assert client.call("AddDies", lot="L", dies=dies).added == 0
 
 
-def test_runs_share_a_budget_of_memory(desk):
-    server = desk.serve("--memory", 40)
+def test_runs_share_a_budget_of_memory(work):
+    server = work.serve("--memory", 40)
     client = server.client()
     for name, components in (("pool", 100_000), ("huge", 1 << 22)):
-        desk.fabric(name, pool={"components": components, "circuit_size": 101, "count_limit": 4})
-    desk.fails(1, "budget is 40 MB", "test huge --fabric huge --sim seed=1")
-    assert desk.ok("run show 1")["state"] == "failed"
+        work.fabric(name, pool={"components": components, "circuit_size": 101, "count_limit": 4})
+    work.fails(1, "budget is 40 MB", "test huge --fabric huge --sim seed=1")
+    assert work.ok("run show 1")["state"] == "failed"
 
     first, second = (client.call("CreateRun", chip=chip, fabric="pool").run.id for chip in "ab")
     client.call("RegisterTester", tester={"name": "t"})
@@ -228,12 +228,12 @@ def test_runs_share_a_budget_of_memory(desk):
     assert 20e6 < metric(server, "nanoate_run_memory_bytes") <= 40e6
 
 
-def test_a_page_is_bounded_in_bytes(desk):
-    client = desk.serve().client()
-    desk.pla()
+def test_a_page_is_bounded_in_bytes(work):
+    client = work.serve().client()
+    work.pla()
     client.call("RegisterTester", tester={"name": "t"})
     name = "f" * 200
-    desk.fabric(name, pool={"components": 121, "circuit_size": 11})
+    work.fabric(name, pool={"components": 121, "circuit_size": 11})
     for number in range(25):
         client.call("RegisterTester", tester={"name": f"t{number}", "fabrics": [name] * 1000})
     page = client.call("ListTesters", page_size=1000)
@@ -241,8 +241,8 @@ def test_a_page_is_bounded_in_bytes(desk):
     assert len(list(client.list("ListTesters"))) == 26
 
 
-def test_the_dashboard_sends_whole_bodies_in_gzip(desk):
-    server = desk.serve()
+def test_the_dashboard_sends_whole_bodies_in_gzip(work):
+    server = work.serve()
     whole = server.get("main.js")
     assert server.get("main.js", {"Range": "bytes=0-9"}) == whole
     assert gzip.decompress(server.get("main.js", {"Accept-Encoding": "br, gzip"})[1]) == whole[1]

@@ -47,14 +47,14 @@ FORMS = {
 
 
 @pytest.fixture
-def small(desk):
-    desk.crossbar(ROWS, COLS)
-    return desk
+def small(work):
+    work.crossbar(ROWS, COLS)
+    return work
 
 
-def exported(desk, chip, options=""):
-    desk.ok(f"readings export {chip} --out out.npy {options}")
-    return np.load(desk.path / "out.npy")
+def exported(work, chip, options=""):
+    work.ok(f"readings export {chip} --out out.npy {options}")
+    return np.load(work.path / "out.npy")
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -124,27 +124,27 @@ def test_the_wrong_on_bit_is_named_and_can_be_corrected(small):
     assert "neither" in small.ok(line)["warnings"][0]
 
 
-def test_what_is_assumed_is_said_to_the_end(desk):
-    desk.crossbar(ROWS, COLS, output_cols=1)
-    desk.write("on", matrix())
-    desk.write("and.pla", ".i 2\n.o 1\n11 1\n")
-    desk.ok("readings import c on --fabric rram --expect on")
-    assert desk.ok("readings import c on --expect on --assume-good")["assumed"] == ROWS * COLS
-    assert desk.ok("map c and.pla")["assumed"] > 0
-    assert desk.ok("defects compress c --bloom 0.01")["assumed"] >= ROWS * COLS
-    assert "assumed" not in desk.ok("readings import c on --expect on")
+def test_what_is_assumed_is_said_to_the_end(work):
+    work.crossbar(ROWS, COLS, output_cols=1)
+    work.write("on", matrix())
+    work.write("and.pla", ".i 2\n.o 1\n11 1\n")
+    work.ok("readings import c on --fabric rram --expect on")
+    assert work.ok("readings import c on --expect on --assume-good")["assumed"] == ROWS * COLS
+    assert work.ok("map c and.pla")["assumed"] > 0
+    assert work.ok("defects compress c --bloom 0.01")["assumed"] >= ROWS * COLS
+    assert "assumed" not in work.ok("readings import c on --expect on")
 
 
-def test_maps_go_out_and_in_whole(desk):
-    desk.crossbar(20, 30, arrays=3)
-    tested = desk.ok("test c --fabric rram --sim stuck_on=0.05,stuck_off=0.02")
-    defects = desk.defects("c")
-    desk.ok("defects export c --out map.png")
-    desk.ok("defects export c --out map.ndm")
+def test_maps_go_out_and_in_whole(work):
+    work.crossbar(20, 30, arrays=3)
+    tested = work.ok("test c --fabric rram --sim stuck_on=0.05,stuck_off=0.02")
+    defects = work.defects("c")
+    work.ok("defects export c --out map.png")
+    work.ok("defects export c --out map.ndm")
     for name in "csv", "ndm":
-        desk.ok(f"defects import {name} map.{name} --fabric rram")
-    assert desk.defects("csv") == desk.defects("ndm") == defects and tested["escapes"] == 0
-    window = desk.ok("defects query c 2,0,0,20,30")["defects"]
+        work.ok(f"defects import {name} map.{name} --fabric rram")
+    assert work.defects("csv") == work.defects("ndm") == defects and tested["escapes"] == 0
+    window = work.ok("defects query c 2,0,0,20,30")["defects"]
     assert len(window) == sum(row.startswith("2,") for row in defects) > 0
 
 
@@ -171,13 +171,13 @@ def test_the_limits_that_lose_fewest_cells(small):
 
 
 @needs_shared
-def test_measured_chips(desk):
-    desk.crossbar(256, 256)
+def test_measured_chips(work):
+    work.crossbar(256, 256)
     folder = SHARED / "readings"
     pattern = ["--expect", folder / "pattern.txt", "--on-bit", 0]
 
     def read(name, *expect):
-        result = desk.ok("readings import --fabric rram", name, folder / f"{name}.tsv", *expect)
+        result = work.ok("readings import --fabric rram", name, folder / f"{name}.tsv", *expect)
         return [result[key] for key in ("right", "marginal", "wrong")], result
 
     assert read("c1_fresh", "--expect", "off")[0] == [65536, 0, 0]

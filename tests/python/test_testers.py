@@ -60,18 +60,18 @@ KINDS = {
 @pytest.mark.parametrize("kind,strategy", [
     ("pla", "scan"), ("mesh", "adaptive"), ("mesh", "comparator"), ("mesh", "test-group"),
     ("pool", "adaptive"), ("pool", "tilings"), ("pool", "two-phase")])
-def test_software_chips_get_the_simulators_maps(desk, kind, strategy):
+def test_software_chips_get_the_simulators_maps(work, kind, strategy):
     shape, make_faults, make_chip = KINDS[kind]
-    client = desk.serve().client()
-    desk.fabric("f", **{kind: shape})
+    client = work.serve().client()
+    work.fabric("f", **{kind: shape})
     for seed in range(2):
-        faults = desk.path / "faults.csv"
+        faults = work.path / "faults.csv"
         faults.write_text("\n".join(make_faults(random.Random(seed))))
-        theirs = desk.ok(f"test sim --fabric f --strategy {strategy} --sim-faults faults.csv")
-        desk.ok(f"test py --fabric f --strategy {strategy} --no-wait")
+        theirs = work.ok(f"test sim --fabric f --strategy {strategy} --sim-faults faults.csv")
+        work.ok(f"test py --fabric f --strategy {strategy} --no-wait")
         run = nanoate.Station(client, "t", make_chip(chips.read_faults(faults))).run("py")
         assert 0 < run.test.usable == theirs["usable"] < theirs["parts"]
-        assert desk.ndm("py") == desk.ndm("sim")
+        assert work.ndm("py") == work.ndm("sim")
 
 
 def test_the_nanoblock_agrees_with_the_shared_vectors():
@@ -97,7 +97,7 @@ def test_the_nanoblock_agrees_with_the_shared_vectors():
             word(case["east"]), word(case["south"])), case
 
 
-def test_a_large_mesh_is_applied_once_and_answered_in_windows(desk):
+def test_a_large_mesh_is_applied_once_and_answered_in_windows(work):
     class Dead(nanoate.MeshTester):
         applied = 0
 
@@ -105,8 +105,8 @@ def test_a_large_mesh_is_applied_once_and_answered_in_windows(desk):
             self.applied += 1
             return nanoate.MeshReading(set(), [0] * setup.rows, [0] * setup.cols)
 
-    client = desk.serve().client()
-    desk.fabric("f", mesh={"rows": 600_000, "cols": 1, "wires": 3})
+    client = work.serve().client()
+    work.fabric("f", mesh={"rows": 600_000, "cols": 1, "wires": 3})
     run = client.call("CreateRun", chip="c", fabric="f").run
     tester = Dead()
     drive = tester.driver(client.call("GetFabric", name="f").fabric)
@@ -131,20 +131,20 @@ class Watched(chips.PlaChip):
 
 
 @pytest.fixture
-def floor(desk):
+def floor(work):
     """A server on which the chip c waits for its test."""
-    server = desk.serve()
-    desk.pla()
-    desk.ok("test c --fabric pla --no-wait")
+    server = work.serve()
+    work.pla()
+    work.ok("test c --fabric pla --no-wait")
     return server
 
 
-def test_a_station_outlives_its_server_and_applies_no_step_twice(desk, floor):
+def test_a_station_outlives_its_server_and_applies_no_step_twice(work, floor):
     def restart(step):
         if step == 5:
             floor.process.kill()
             floor.process.wait()
-            threading.Timer(0.3, desk.serve, kwargs={"listen": floor.address}).start()
+            threading.Timer(0.3, work.serve, kwargs={"listen": floor.address}).start()
 
     tester = Watched(restart)
     run = nanoate.Station(floor.client(), "t", tester).run("c")
@@ -171,22 +171,22 @@ def test_a_failing_instrument_gives_its_run_to_the_next_station(floor):
     assert run.steps_done == tester.steps + 3
 
 
-def test_a_cancelled_run_is_left(desk, floor):
-    tester = Watched(lambda step: desk.ok("run cancel 1"))
+def test_a_cancelled_run_is_left(work, floor):
+    tester = Watched(lambda step: work.ok("run cancel 1"))
     assert nanoate.Station(floor.client(), "t", tester).run("c").HasField("end_time")
     assert tester.steps == 1
 
 
-def test_a_reading_of_the_wrong_shape_never_reaches_the_server(desk, floor):
+def test_a_reading_of_the_wrong_shape_never_reaches_the_server(work, floor):
     for wrong in ([], [[8] * 9] * 20):
         tester = chips.PlaChip()
         tester.apply = lambda probes: wrong
         with pytest.raises(ValueError):
             nanoate.Station(floor.client(), "t", tester).run("c")
-    assert desk.ok("run show 1")["steps"] == 0
+    assert work.ok("run show 1")["steps"] == 0
 
 
-def test_configure_and_online_runs_reach_the_testers_that_take_them(desk, floor):
+def test_configure_and_online_runs_reach_the_testers_that_take_them(work, floor):
     class Forgetful(Watched):
         def apply_online(self, step):
             self.online = step
@@ -205,16 +205,16 @@ def test_configure_and_online_runs_reach_the_testers_that_take_them(desk, floor)
     assert station.run("c").steps_done == 1 and tester.online.start.inputs == circuit.inputs
 
 
-def test_the_first_script_works_off_a_lot(desk):
-    server = desk.serve()
-    desk.ok("fabric add", EXAMPLES / "pla-tiny.json")
-    desk.ok("lot test L --fabric pla-tiny --wafers 2 --dies 12 --no-wait")
+def test_the_first_script_works_off_a_lot(work):
+    server = work.serve()
+    work.ok("fabric add", EXAMPLES / "pla-tiny.json")
+    work.ok("lot test L --fabric pla-tiny --wafers 2 --dies 12 --no-wait")
     subprocess.run([sys.executable, EXAMPLES / "first_tester.py", server.address], check=True)
-    report = desk.ok("lot report L --out lot.csv")
+    report = work.ok("lot report L --out lot.csv")
     assert 0 < report["passed"] <= report["tested"] == 24
 
 
-def test_the_template_drives_two_instruments(desk, floor):
+def test_the_template_drives_two_instruments(work, floor):
     class Instrument(socketserver.StreamRequestHandler):
         def handle(self):
             programs = {}
@@ -227,11 +227,11 @@ def test_the_template_drives_two_instruments(desk, floor):
                     answer = Watched().respond(nanoate.Probe(*programs[values[0]], values[1]))
                 self.wfile.write(" ".join(map(str, answer)).encode() + b"\n")
 
-    desk.ok("test d --fabric pla --no-wait")
+    work.ok("test d --fabric pla --no-wait")
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Instrument) as instruments:
         threading.Thread(target=instruments.serve_forever, daemon=True).start()
         site = "127.0.0.1:%d" % instruments.server_address[1]
         subprocess.run([sys.executable, EXAMPLES / "instrument_template.py", "--until-idle",
                         "--server", floor.address, site, site], check=True)
         instruments.shutdown()
-    assert [desk.ok("defects show", chip)["faults"] for chip in "cd"] == [{"open": 1}] * 2
+    assert [work.ok("defects show", chip)["faults"] for chip in "cd"] == [{"open": 1}] * 2

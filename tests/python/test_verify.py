@@ -28,35 +28,35 @@ SEVEN_INPUTS = """.model seven
 """
 
 
-def mapped(desk, chip, circuit, *options):
+def mapped(work, chip, circuit, *options):
     """Tests a Python chip and maps onto it. Returns the client and the configuration."""
-    client = desk.serve().client()
-    desk.ok("test c --fabric f --no-wait")
+    client = work.serve().client()
+    work.ok("test c --fabric f --no-wait")
     Station(client, "bench", chip).run("c")
-    return client, configuration_of(client, desk.ok("map c", circuit, *options)["mapping"])
+    return client, configuration_of(client, work.ok("map c", circuit, *options)["mapping"])
 
 
-def small_pla(desk):
-    desk.fabric("f", pla={"blocks": 24, "inputs": 7, "products": 7, "outputs": 3})
-    desk.ok("circuit convert --out flat.blif", ADDER)
-    return (*mapped(desk, PlaChip(), ADDER), Blif(desk.read("flat.blif")))
+def small_pla(work):
+    work.fabric("f", pla={"blocks": 24, "inputs": 7, "products": 7, "outputs": 3})
+    work.ok("circuit convert --out flat.blif", ADDER)
+    return (*mapped(work, PlaChip(), ADDER), Blif(work.read("flat.blif")))
 
 
-def wide_pla(desk):
+def wide_pla(work):
     """One block with 14 signals, which is too many for every value to be tried."""
     draw = random.Random(2)
     rows = ["".join(draw.choice("01----") for _ in range(14)) + " " + draw.choice(["10", "01"])
             for _ in range(10)]
-    desk.write("wide.pla", ".i 14\n.o 2\n" + "\n".join(rows) + "\n.e\n")
-    desk.ok("circuit convert wide.pla --out wide.blif")
-    desk.fabric("f", pla={"blocks": 1, "inputs": 28, "products": 12, "outputs": 2})
-    return (*mapped(desk, PlaChip(), "wide.pla"), Blif(desk.read("wide.blif")))
+    work.write("wide.pla", ".i 14\n.o 2\n" + "\n".join(rows) + "\n.e\n")
+    work.ok("circuit convert wide.pla --out wide.blif")
+    work.fabric("f", pla={"blocks": 1, "inputs": 28, "products": 12, "outputs": 2})
+    return (*mapped(work, PlaChip(), "wide.pla"), Blif(work.read("wide.blif")))
 
 
-def small_mesh(desk, side=14):
-    desk.write("seven.blif", SEVEN_INPUTS)
-    desk.fabric("f", mesh={"rows": side, "cols": side, "wires": 4})
-    return (*mapped(desk, MeshChip(), "seven.blif"), Blif(SEVEN_INPUTS))
+def small_mesh(work, side=14):
+    work.write("seven.blif", SEVEN_INPUTS)
+    work.fabric("f", mesh={"rows": side, "cols": side, "wires": 4})
+    return (*mapped(work, MeshChip(), "seven.blif"), Blif(SEVEN_INPUTS))
 
 
 def plant_in_pla(configuration, draw):
@@ -93,8 +93,8 @@ def wrong_chip(configuration, circuit, plant, draw, kind=object):
 
 @pytest.mark.parametrize("prepare, plant", [(small_pla, plant_in_pla), (wide_pla, plant_in_pla),
                                             (small_mesh, plant_in_mesh)])
-def test_no_chip_that_computes_wrongly_passes(desk, prepare, plant):
-    client, configuration, circuit = prepare(desk)
+def test_no_chip_that_computes_wrongly_passes(work, prepare, plant):
+    client, configuration, circuit = prepare(work)
     draw, wrong, false_alarms, harmless = random.Random(1), 0, 0, 0
     while wrong < WRONG_CHIPS:
         chip = plant(configuration, draw)
@@ -112,10 +112,10 @@ def test_no_chip_that_computes_wrongly_passes(desk, prepare, plant):
 
 @pytest.mark.parametrize("prepare, plant, kind", [
     (small_pla, plant_in_pla, PlaChip), (small_pla, plant_in_pla, BridgedPla),
-    (lambda desk: small_mesh(desk, 24), plant_in_mesh, MeshChip),
-    (lambda desk: small_mesh(desk, 24), plant_in_mesh, CutMesh)])
-def test_repair_ends_in_a_mapping_that_works(desk, prepare, plant, kind):
-    client, configuration, circuit = prepare(desk)
+    (lambda work: small_mesh(work, 24), plant_in_mesh, MeshChip),
+    (lambda work: small_mesh(work, 24), plant_in_mesh, CutMesh)])
+def test_repair_ends_in_a_mapping_that_works(work, prepare, plant, kind):
+    client, configuration, circuit = prepare(work)
     chip = wrong_chip(configuration, circuit, plant, random.Random(3), kind)
     outcome = Station(client, "bench", chip).verify("c", repair=True).verify
     assert outcome.verified and outcome.mapping_id == 2 and outcome.defect_map_version == 2
@@ -126,37 +126,37 @@ def test_repair_ends_in_a_mapping_that_works(desk, prepare, plant, kind):
     assert after.verification.coverage > 0.9 and after.spec.defect_map_version == 2
 
 
-def test_the_command(desk):
-    desk.pla(30)
+def test_the_command(work):
+    work.pla(30)
     chip, other = "--sim seed=1,open=0.1", "--sim seed=2,open=0.1"
-    desk.ok(f"test c --fabric pla {chip}")
-    desk.fails(2, "no mapping to verify", f"verify c {chip}")
-    desk.ok("map c", ADDER)
-    assert desk.ok(f"verify c {chip},misread=0.01")["verified"]
-    failed = desk.run(f"--json verify c {other}")
+    work.ok(f"test c --fabric pla {chip}")
+    work.fails(2, "no mapping to verify", f"verify c {chip}")
+    work.ok("map c", ADDER)
+    assert work.ok(f"verify c {chip},misread=0.01")["verified"]
+    failed = work.run(f"--json verify c {other}")
     assert failed.returncode == 1 and json.loads(failed.stdout)["verified"] is False
-    repaired = desk.ok(f"verify c --repair --out m.json {other}")
+    repaired = work.ok(f"verify c --repair --out m.json {other}")
     assert (repaired["verified"], repaired["mapping"], repaired["version"]) == (True, 2, 2)
-    assert desk.ok(f"verify c {other}")["mapping"] == 2
-    assert desk.ok(f"verify c --mapping 1 {chip}")["verified"]
-    desk.fails(1, "does not fit", "verify c --repair --sim open=0.95")
-    desk.ok(f"configure d --fabric pla {chip}", ADDER)
-    assert desk.ok(f"verify d {chip}")["verified"]
-    desk.fails(1, "does not work", f"verify d {other}")
-    desk.fails(2, "is for chip", f"verify d --mapping 1 {chip}")
+    assert work.ok(f"verify c {other}")["mapping"] == 2
+    assert work.ok(f"verify c --mapping 1 {chip}")["verified"]
+    work.fails(1, "does not fit", "verify c --repair --sim open=0.95")
+    work.ok(f"configure d --fabric pla {chip}", ADDER)
+    assert work.ok(f"verify d {chip}")["verified"]
+    work.fails(1, "does not work", f"verify d {other}")
+    work.fails(2, "is for chip", f"verify d --mapping 1 {chip}")
 
 
-def test_a_mapping_in_the_corner_of_a_larger_mesh(desk):
-    desk.fabric("f", mesh={"rows": 201, "cols": 303, "wires": 5})
-    desk.ok("test c --fabric f --sim block=0.1")
-    desk.ok("map c", ADDER)
-    assert desk.ok("verify c --sim block=0.1")["verified"]
-    assert desk.ok("verify c --repair --sim seed=2,block=0.1,misread=0.001")["repairs"] == 1
+def test_a_mapping_in_the_corner_of_a_larger_mesh(work):
+    work.fabric("f", mesh={"rows": 201, "cols": 303, "wires": 5})
+    work.ok("test c --fabric f --sim block=0.1")
+    work.ok("map c", ADDER)
+    assert work.ok("verify c --sim block=0.1")["verified"]
+    assert work.ok("verify c --repair --sim seed=2,block=0.1,misread=0.001")["repairs"] == 1
 
 
-def test_a_crossbar_is_left_programmed(desk):
-    desk.crossbar(24, 24, name="f", output_cols=8)
-    client, configuration = mapped(desk, CrossbarChip(), EXAMPLES / "half_adder.blif")
+def test_a_crossbar_is_left_programmed(work):
+    work.crossbar(24, 24, name="f", output_cols=8)
+    client, configuration = mapped(work, CrossbarChip(), EXAMPLES / "half_adder.blif")
     on = [(row, col) for row, word in enumerate(
         words.unpack(configuration.pla.blocks[0].program.or_plane, 8))
         for col in range(16, 24) if word >> col - 16 & 1]
@@ -167,17 +167,17 @@ def test_a_crossbar_is_left_programmed(desk):
     station = Station(client, "bench", CrossbarChip([Fault("stuck_off", *on[0])]))
     assert "0,%d,%d" % on[0] in station.verify("c").error
     assert station.verify("c", repair=True).verify.verified
-    assert len(desk.defects("c")) == 1
+    assert len(work.defects("c")) == 1
 
 
 @pytest.mark.parametrize("values", [[[1, 0], [0, 1]], [[0.5, -1], [0.25, 0]]])
-def test_a_matrix_is_written_and_repaired(desk, values):
-    desk.crossbar(4, 6, name="f")
-    client = desk.serve().client()
-    desk.ok("test c --fabric f --no-wait")
+def test_a_matrix_is_written_and_repaired(work, values):
+    work.crossbar(4, 6, name="f")
+    client = work.serve().client()
+    work.ok("test c --fabric f --no-wait")
     Station(client, "bench", CrossbarChip()).run("c")
-    desk.write("m.csv", "\n".join(",".join(map(str, row)) for row in values))
-    placed = desk.ok("place c m.csv")
+    work.write("m.csv", "\n".join(",".join(map(str, row)) for row in values))
+    placed = work.ok("place c m.csv")
     chip = CrossbarChip([Fault("stuck_off", placed["rows"][0], placed["cols"][0])])
     station = Station(client, "bench", chip)
     assert not station.verify("c").verify.verified
@@ -195,11 +195,11 @@ def test_a_matrix_is_written_and_repaired(desk, values):
         assert held == pytest.approx(wanted, abs=0.05)
 
 
-def test_a_bin_can_ask_for_verification(desk):
-    desk.pla(30)
-    desk.write("recipe.json", json.dumps({"bins": [{"circuits": [str(ADDER)], "verify": True}]}))
+def test_a_bin_can_ask_for_verification(work):
+    work.pla(30)
+    work.write("recipe.json", json.dumps({"bins": [{"circuits": [str(ADDER)], "verify": True}]}))
     line = "--fabric pla --wafers 1 --dies 4 --recipe recipe.json"
-    assert desk.ok(f"lot test S {line} --sim open=0.05")["passed"] == 4
+    assert work.ok(f"lot test S {line} --sim open=0.05")["passed"] == 4
 
     class Decaying(PlaChip):
         """The first die loses every product line once it has been tested."""
@@ -211,8 +211,8 @@ def test_a_bin_can_ask_for_verification(desk):
         def respond(self, probe):
             return [0] * len(probe.patterns) if self.dead else super().respond(probe)
 
-    loaded, client = [], desk.serve().client()
-    desk.ok(f"lot test L {line} --no-wait")
+    loaded, client = [], work.serve().client()
+    work.ok(f"lot test L {line} --no-wait")
     while (state := client.call("GetLot", name="L")).testing or state.grading:
         Station(client, "bench", Decaying()).serve(until_idle=True)
     assert (state.lot.counts.tested, state.lot.counts.passed) == (4, 3)

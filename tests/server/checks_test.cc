@@ -27,7 +27,7 @@ class OnBench : public testing::TestWithParam<Subject> {
  protected:
   struct Result {
     v1::Run run;
-    Grade grade;
+    Score score;
   };
 
   static std::unique_ptr<SimChip> Chip(int seed, const std::string& bench) {
@@ -38,7 +38,7 @@ class OnBench : public testing::TestWithParam<Subject> {
     const auto chip = Chip(seed, bench);
     const std::string name = absl::StrCat("chip", ++chips_);
     Result result{service_.Run(name, GetParam().fabric, *chip, spec)};
-    if (result.run.has_test()) result.grade = chip->Judge(service_.Defects(name));
+    if (result.run.has_test()) result.score = chip->Judge(service_.Defects(name));
     return result;
   }
 
@@ -68,8 +68,8 @@ TEST_P(OnBench, MisreadsCostStepsAndNothingEscapes) {
                                                {"misread=0.01", 0.05, 8}}) {
       SCOPED_TRACE(bench);
       const Result noisy = Tested(seed, bench);
-      EXPECT_EQ(noisy.grade.escapes, 0);
-      EXPECT_GT(noisy.grade.recovery(), truthful.grade.recovery() - points);
+      EXPECT_EQ(noisy.score.escapes, 0);
+      EXPECT_GT(noisy.score.recovery(), truthful.score.recovery() - points);
       EXPECT_LE(noisy.run.reconfigurations(), times * truthful.run.reconfigurations());
       EXPECT_LE(noisy.run.tester_report().escape_bound(), 1e-6);
       EXPECT_THAT(noisy.run.warnings(), Contains(HasSubstr("misread")));
@@ -82,8 +82,8 @@ TEST_P(OnBench, IntermittentPartsAreNamedAndNotUsed) {
   const Result truthful = Tested(1, "");
   const Result wavering = Tested(1, "intermittent=0.1");
   EXPECT_TRUE(wavering.run.tester_report().intermittent());
-  EXPECT_LE(wavering.grade.escapes, 1);
-  EXPECT_GT(wavering.grade.recovery(), truthful.grade.recovery() - 0.15);
+  EXPECT_LE(wavering.score.escapes, 1);
+  EXPECT_GT(wavering.score.recovery(), truthful.score.recovery() - 0.15);
   EXPECT_LE(wavering.run.reconfigurations(), 12 * truthful.run.reconfigurations());
   const v1::DefectMap map = Must(call::GetDefectMap(service_.client(), wavering.run.chip()));
   const auto named = [](const auto& fault) {

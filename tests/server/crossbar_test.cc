@@ -19,9 +19,9 @@ TEST(WriteRead, FindsStuckCellsWithFewWrites) {
   const v1::Fabric fabric = CrossbarFabric(128, 128);
   const auto chip = Sim(fabric, "stuck_on=0.01,stuck_off=0.005,cluster=3");
   const Played played = PlayTest(fabric, *chip);
-  const Grade grade = chip->Judge(*played.outcome.defects);
-  EXPECT_EQ(grade.escapes, 0);
-  EXPECT_GT(grade.recovery(), 0.995);
+  const Score score = chip->Judge(*played.outcome.defects);
+  EXPECT_EQ(score.escapes, 0);
+  EXPECT_GT(score.recovery(), 0.995);
   EXPECT_LT(played.outcome.report.test().writes(), 2.7 * 128 * 128);
 }
 

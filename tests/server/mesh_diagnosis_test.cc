@@ -11,7 +11,7 @@ namespace {
 constexpr char kComparator[] = "strategy: 'comparator'";
 constexpr char kTestGroup[] = "strategy: 'test-group'";
 
-Grade GradeOf(const v1::Fabric& fabric, absl::string_view sim, absl::string_view spec = "") {
+Score GradeOf(const v1::Fabric& fabric, absl::string_view sim, absl::string_view spec = "") {
   const auto chip = Sim(fabric, sim);
   return chip->Judge(*PlayTest(fabric, *chip, spec).outcome.defects);
 }
@@ -52,10 +52,10 @@ TEST(AdaptiveMeshTest, MeetsItsRecoveryInBoundedSteps) {
       const v1::Fabric fabric = MeshFabric(200, 200, k);
       const auto chip = Sim(fabric, sim);
       const Played played = PlayTest(fabric, *chip);
-      const Grade grade = chip->Judge(*played.outcome.defects);
-      EXPECT_GE(grade.nanoblock_recovery(), least);
-      EXPECT_GE(grade.switchblock_recovery(), least);
-      EXPECT_EQ(grade.escapes, 0);
+      const Score score = chip->Judge(*played.outcome.defects);
+      EXPECT_GE(score.nanoblock_recovery(), least);
+      EXPECT_GE(score.switchblock_recovery(), least);
+      EXPECT_EQ(score.escapes, 0);
       EXPECT_EQ(played.reconfigurations, 38 * k + 17);
     }
   }
@@ -75,10 +75,10 @@ TEST(AdaptiveMeshTest, ProvesSwitchblocksCrosspointByCrosspoint) {
   const v1::Fabric fabric = MeshFabric(150, 150, 5);
   const auto chip = Sim(fabric, "block=0.05,switch_open=0.01,switch_closed=0.001");
   const Played played = PlayTest(fabric, *chip);
-  const Grade grade = chip->Judge(*played.outcome.defects);
-  EXPECT_EQ(grade.escapes, 0);
-  EXPECT_GT(grade.nanoblock_recovery(), 0.9);
-  EXPECT_GT(grade.crosspoint_recovery(), 0.85);
+  const Score score = chip->Judge(*played.outcome.defects);
+  EXPECT_EQ(score.escapes, 0);
+  EXPECT_GT(score.nanoblock_recovery(), 0.9);
+  EXPECT_GT(score.crosspoint_recovery(), 0.85);
   EXPECT_LT(played.reconfigurations, 3 * 116);
   // A map that knows nothing of them is wrong about most switchblocks.
   EXPECT_GT(chip->Judge(DefectMap(fabric)).switchblock_escapes, 150 * 150 / 4);
@@ -229,10 +229,10 @@ TEST(TestGroupTest, CatchesTheFaultsOfItsTable) {
 
 TEST(PublishedMeshTests, LetFaultsEscapeThatTheDefaultCatches) {
   for (const char* spec : {kComparator, kTestGroup}) {
-    const Grade grade = GradeOf(MeshFabric(100, 100, 5), "block=0.1", spec);
-    EXPECT_GT(grade.escapes, 0);
-    EXPECT_LT(grade.nanoblock_recovery(), 0.95);
-    EXPECT_GT(grade.nanoblock_recovery(), 0.35);
+    const Score score = GradeOf(MeshFabric(100, 100, 5), "block=0.1", spec);
+    EXPECT_GT(score.escapes, 0);
+    EXPECT_LT(score.nanoblock_recovery(), 0.95);
+    EXPECT_GT(score.nanoblock_recovery(), 0.35);
   }
 }
 

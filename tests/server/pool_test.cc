@@ -25,7 +25,7 @@ class Watched : public SimChip {
   absl::StatusOr<Circuit> Readback(const v1::Configuration& c) const override {
     return chip_->Readback(c);
   }
-  Grade Judge(const DefectMap& map) const override { return chip_->Judge(map); }
+  Score Judge(const DefectMap& map) const override { return chip_->Judge(map); }
 
  private:
   std::unique_ptr<SimChip> chip_;
@@ -51,9 +51,9 @@ PoolMeans MeansOf(const v1::Fabric& fabric, const std::string& sim, const std::s
                    }
                  });
     const Played played = PlayTest(fabric, chip, spec);
-    const Grade grade = chip.Judge(*played.outcome.defects);
-    EXPECT_EQ(grade.escapes, 0) << fabric.name() << sim << spec;
-    means = {means.recovery + grade.recovery() / chips,
+    const Score score = chip.Judge(*played.outcome.defects);
+    EXPECT_EQ(score.escapes, 0) << fabric.name() << sim << spec;
+    means = {means.recovery + score.recovery() / chips,
              means.tilings + 1.0 * played.reconfigurations / chips};
   }
   return means;

@@ -102,9 +102,9 @@ TEST(Scan, RecoversNearlyAllInStepsThatDoNotFollowTheSize) {
        {PlaFabric(1200, 7, 7, 3), PlaFabric(120'000, 7, 7, 3), PlaFabric(20, 56, 110, 12)}) {
     const auto chip = Sim(fabric, kUsual);
     const Played played = PlayTest(fabric, *chip);
-    const Grade grade = chip->Judge(*played.outcome.defects);
-    EXPECT_EQ(grade.escapes, 0);
-    EXPECT_GT(grade.recovery(), 0.99);
+    const Score score = chip->Judge(*played.outcome.defects);
+    EXPECT_EQ(score.escapes, 0);
+    EXPECT_GT(score.recovery(), 0.99);
     steps.push_back(played.reconfigurations);
   }
   EXPECT_LT(steps[1], 3 * steps[0]);
@@ -140,9 +140,9 @@ TEST(Scan, FindsLineFaultsWithinTwiceTheStepsOfASweep) {
   const v1::Fabric fabric = PlaFabric(2000, 7, 7, 3);
   const auto chip = Sim(fabric, "open=0.1,bridge=0.025,stuck=0.025");
   const v1::Run run = service.Run("c", fabric, *chip);
-  const Grade grade = chip->Judge(service.Defects("c"));
-  EXPECT_EQ(grade.escapes, 0);
-  EXPECT_GT(grade.recovery(), 0.97);
+  const Score score = chip->Judge(service.Defects("c"));
+  EXPECT_EQ(score.escapes, 0);
+  EXPECT_GT(score.recovery(), 0.97);
   EXPECT_LE(run.reconfigurations(), 2 * (2 * 7 + 1));
   EXPECT_THAT(run.warnings(), testing::IsEmpty());
 }

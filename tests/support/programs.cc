@@ -76,19 +76,19 @@ Finished Child::Wait() {
           Must(ReadFile(logs_ / "out")), Must(ReadFile(logs_ / "err")), time.count()};
 }
 
-Words Desk::Command(absl::string_view line, const Words& more) const {
+Words WorkFolder::Command(absl::string_view line, const Words& more) const {
   const Words words = absl::StrSplit(line, ' ', absl::SkipEmpty());
   return Joined(Joined(Joined({ProgramPath("nanoate")}, options), words), more);
 }
 
-Finished Desk::Ok(absl::string_view line, const Words& more) const {
+Finished WorkFolder::Ok(absl::string_view line, const Words& more) const {
   Finished result = Nanoate(absl::StrCat("--json ", line), more);
   if (result.status == 0) return result;
   throw std::runtime_error(
       absl::StrCat("nanoate ", line, ": status ", result.status, ": ", result.err));
 }
 
-Finished Desk::Measure(absl::string_view line, const Words& more) const {
+Finished WorkFolder::Measure(absl::string_view line, const Words& more) const {
   Finished result =
       Run(Joined({"time", "-f", "%M", "-o", "peak"}, Command(absl::StrCat("--json ", line), more)));
   if (result.status != 0)
@@ -102,12 +102,12 @@ double Child::Megabytes(absl::string_view field) const {
   return std::stod(status.substr(status.find(std::string(field)) + field.size() + 1)) * 1024 / 1e6;
 }
 
-std::string Desk::Add(const v1::Fabric& fabric) const {
+std::string WorkFolder::Add(const v1::Fabric& fabric) const {
   Write("fabric.json", ToJson(fabric));
   return Ok("fabric add fabric.json").Json("name");
 }
 
-bool Desk::Cec(const std::string& a, const std::string& b) const {
+bool WorkFolder::Cec(const std::string& a, const std::string& b) const {
   const Finished abc =
       Run({"berkeley-abc", "-s", "-q", absl::StrCat("cec \"", a, "\" \"", b, "\"")});
   if (absl::StrContains(abc.out, "Networks are equivalent")) return true;
@@ -115,12 +115,12 @@ bool Desk::Cec(const std::string& a, const std::string& b) const {
   throw std::runtime_error("cec: " + abc.out + abc.err);
 }
 
-ServerProcess::ServerProcess(Desk& desk, const std::string& database, const std::string& listen,
-                             const Words& in_front)
+ServerProcess::ServerProcess(WorkFolder& work, const std::string& database,
+                             const std::string& listen, const Words& in_front)
     : Child(Joined(in_front, {ProgramPath("nanoate-server"), "--db", database, "--listen", listen}),
-            desk.path()),
+            work.path()),
       address_(AwaitLine("listening on ")) {
-  desk.options = {"--server", address_};
+  work.options = {"--server", address_};
 }
 
 }  // namespace nanoate

@@ -18,7 +18,7 @@ struct Finished {
   std::string out;
   std::string err;
   double seconds = 0;
-  // Only from Desk::Measure.
+  // Only from WorkFolder::Measure.
   double peak_megabytes = 0;
 
   // A value of the JSON object in `out`, by a path such as "faults/open"; JSON text unless a
@@ -49,9 +49,9 @@ class Child {
 };
 
 // A folder in which to run commands. They name its files by their plain names.
-class Desk {
+class WorkFolder {
  public:
-  Desk() : folder_(Must(ScratchFolder::Create())) {}
+  WorkFolder() : folder_(Must(ScratchFolder::Create())) {}
 
   const std::string& path() const { return folder_.path(); }
   std::string Read(const std::string& name) const { return Must(ReadFile(folder_ / name)); }
@@ -81,10 +81,10 @@ class Desk {
   ScratchFolder folder_;
 };
 
-// A nanoate-server on the desk's server.db, which the desk's commands use from now on.
+// A nanoate-server on the folder's server.db, which the work's commands use from now on.
 class ServerProcess : public Child {
  public:
-  explicit ServerProcess(Desk& desk, const std::string& database = "server.db",
+  explicit ServerProcess(WorkFolder& work, const std::string& database = "server.db",
                          const std::string& listen = "127.0.0.1:0", const Words& in_front = {});
 
   const std::string& address() const { return address_; }

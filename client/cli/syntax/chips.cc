@@ -13,7 +13,18 @@ void AddRecords(Syntax root, Arguments& arguments) {
       .Text("FILE", arguments.file, "A Fabric message, as JSON or protobuf text");
   fabric.Add("list", FabricList, "List the fabrics");
   fabric.Add("show", FabricShow, "Show one fabric").Text("NAME", arguments.fabric, "Its name");
-  root.Group("chip", "See the registered chips").Add("list", ChipList, "List the chips");
+  const Syntax erase_fabric =
+      fabric.Add("delete", FabricDelete, "Delete a fabric with its lots and chips");
+  erase_fabric.Text("NAME", arguments.fabric, "The fabric's name");
+  Yes(erase_fabric, arguments);
+
+  const Syntax chip = root.Group("chip", "See and delete chips");
+  chip.Add("list", ChipList, "List the chips")
+      .Text("--search TEXT", arguments.name, "Only those with this in their name");
+  Chip(chip.Add("show", ChipShow, "Show a chip's results, maps, mappings and runs"), arguments);
+  const Syntax erase_chip = chip.Add("delete", ChipDelete, "Delete a chip with all its records");
+  Chip(erase_chip, arguments);
+  Yes(erase_chip, arguments);
 }
 
 void AddComparatorOptions(Syntax test, Arguments& arguments) {
@@ -161,6 +172,16 @@ void AddDefects(Syntax root, Arguments& arguments) {
       .Required();
   compress.Flag("--drop-exact", arguments.drop_exact, "Delete the exact map");
   Version(compress, arguments);
+  const auto diff = defects.Add("diff", DefectsDiff, "List where two defect maps differ");
+  Chip(diff, arguments);
+  Version(diff, arguments);
+  diff.Value("--from N", arguments.other_version,
+             "The version to compare with (default the one before)");
+  diff.Text("--from-chip NAME", arguments.other_chip, "Compare with a map of this chip");
+  const auto take_out = defects.Add("void", DefectsVoid, "Take a version out of use");
+  Chip(take_out, arguments);
+  Version(take_out, arguments);
+  Reason(take_out, arguments);
   const auto read = defects.Add("import", DefectsImport, "Add a version from a file");
   Chip(read, arguments);
   read.Text("FILE", arguments.file, "A CSV or .ndm file");

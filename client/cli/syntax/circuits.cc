@@ -69,6 +69,8 @@ void AddMap(Syntax root, Arguments& arguments) {
   const auto mapping = root.Group("mapping", "See stored mappings");
   mapping.Add("list", MappingList, "List the mappings")
       .Text("--chip NAME", arguments.chip, "Only this chip's");
+  mapping.Add("show", MappingShow, "Describe a mapping")
+      .Value("ID", arguments.id, "The mapping's number");
   const auto write = mapping.Add("export", MappingExport, "Write a stored mapping to a file");
   write.Value("ID", arguments.id, "The mapping's number");
   ConfigurationOut(write, arguments).Required();

@@ -9,6 +9,7 @@ void AddRuns(Syntax root, Arguments& arguments) {
   const auto run = root.Group("run", "See, cancel and repeat runs");
   const auto list = run.Add("list", RunList, "List the runs");
   list.Text("--chip NAME", arguments.chip, "Only this chip's");
+  list.Text("--lot NAME", arguments.name, "Only those of this lot's dies");
   list.Text("--state STATE", arguments.state, "queued, running, done, failed or cancelled");
   run.Add("show", RunShow, "Show one run").Value("ID", arguments.id, "The run's number");
   run.Add("watch", RunWatch, "Follow a run to its end")
@@ -28,9 +29,21 @@ void AddLots(Syntax root, Arguments& arguments) {
   const Syntax show = lot.Add("show", LotShow, "Show a lot's yield, by bin and by wafer");
   const Syntax report = lot.Add("report", LotReport, "Write a lot's results to a file");
   lot.Add("list", LotList, "List the lots");
-  for (const Syntax command : {test, show, report})
+  lot.Add("analyze", LotAnalyze, "Say why the yield of lots is what it is")
+      .Texts("LOT", arguments.lots, "One lot or more, of one fabric");
+  const Syntax cancel = lot.Add("cancel", LotCancel, "End a lot's unfinished runs");
+  const Syntax regrade =
+      lot.Add("regrade", LotRegrade, "Grade a lot again under a new recipe, from its stored maps");
+  regrade.Text("--recipe FILE", arguments.recipe, "The new bin rules").Required();
+  const Syntax erase = lot.Add("delete", LotDelete, "Delete a lot with its dies and their chips");
+  Yes(erase, arguments);
+  for (const Syntax command : {test, show, report, cancel, regrade, erase})
     command.Text("LOT", arguments.name, "The lot's name");
-  report.Text("--out FILE", arguments.out, "Ends in .csv, .html or .stdf").Required();
+  report
+      .Text("--out FILE", arguments.out,
+            "Ends in .csv, .html, .stdf, or .sinf for a map of each wafer")
+      .Required();
+  report.Text("--wafer NAME", arguments.wafer, "With .sinf: only this wafer");
 
   test.Text("--fabric NAME", arguments.fabric, "The dies' fabric; needed for a new lot");
   const Option list = test.Text("--die-list FILE", arguments.die_list,
@@ -81,6 +94,12 @@ void AddAdministration(Syntax root, Arguments& arguments) {
 void AddFloorCommands(Syntax root, Arguments& arguments) {
   AddLots(root, arguments);
   AddRuns(root, arguments);
+  const Syntax result = root.Group("result", "Correct the results of dies")
+                            .Add("void", ResultVoid, "Take a result out of all counts");
+  Chip(result, arguments);
+  result.Value("--attempt N", arguments.attempt,
+               "Which of the die's results (default the one in force)");
+  Reason(result, arguments);
   root.Group("tester", "See the testers")
       .Add("list", TesterList, "List the testers and their chips");
   AddAdministration(root, arguments);

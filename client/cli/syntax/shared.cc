@@ -43,6 +43,14 @@ void TestOptions(Syntax command, Arguments& arguments) {
   SimOrNoWait(command, arguments);
 }
 
+void Yes(Syntax command, Arguments& arguments) {
+  command.Flag("--yes", arguments.yes, "Do not ask first");
+}
+
+void Reason(Syntax command, Arguments& arguments) {
+  command.Text("--reason TEXT", arguments.reason, "Why, for the record").Required();
+}
+
 void Checks(Syntax command, Arguments& arguments) {
   const auto checks = [&arguments]() -> v1::Checks& {
     return arguments.checks ? *arguments.checks : arguments.checks.emplace();

@@ -2,6 +2,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include <numeric>
 #include "absl/strings/str_split.h"
 #include "client/cli/inputs.h"
 #include "model/base/text.h"
@@ -30,6 +31,41 @@ void AddGlobalOptions(Syntax root, Arguments& arguments) {
        }) {
     option.Under("With --server");
   }
+}
+
+// Letters to add, drop, change or swap.
+size_t EditDistance(const std::string& a, const std::string& b) {
+  std::vector<std::vector<size_t>> cost(a.size() + 1, std::vector<size_t>(b.size() + 1));
+  for (size_t i = 0; i <= a.size(); ++i) {
+    for (size_t j = 0; j <= b.size(); ++j) {
+      cost[i][j] = i == 0 || j == 0 ? i + j
+                                    : std::min({cost[i - 1][j] + 1, cost[i][j - 1] + 1,
+                                                cost[i - 1][j - 1] + (a[i - 1] != b[j - 1])});
+      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+        cost[i][j] = std::min(cost[i][j], cost[i - 2][j - 2] + 1);
+    }
+  }
+  return cost[a.size()][b.size()];
+}
+
+// The command or option nearest to a word that the last command which was understood does not have.
+std::string Suggestion(const CLI::App& root, const std::string& word) {
+  constexpr size_t kMostEdits = 2;
+  constexpr size_t kLongestWord = 40;
+  std::vector<std::string> known;
+  for (const CLI::App* app = &root; app != nullptr;
+       app = app->get_subcommands().empty() ? nullptr : app->get_subcommands()[0]) {
+    for (const CLI::Option* option : app->get_options()) {
+      if (!option->get_lnames().empty()) known.push_back("--" + option->get_lnames()[0]);
+    }
+    if (!app->get_subcommands().empty()) continue;
+    for (const CLI::App* child : app->get_subcommands({})) known.push_back(child->get_name());
+  }
+  const auto distance = [&](const std::string& other) {
+    return EditDistance(word.substr(0, kLongestWord), other);
+  };
+  const std::string nearest = std::ranges::min(known, {}, distance);
+  return distance(nearest) <= kMostEdits ? "did you mean " + Quote(nearest) + "?" : "see --help";
 }
 
 // A line for each command and group: its words, a colon, and what may follow them.
@@ -103,7 +139,7 @@ int RunCommandLine(int argc, char** argv) {
   app.fallthrough();
   app.footer(
       "Exit status: 0 done, 1 the job could not be done, 2 bad input, 3 no server.\n"
-      "Begin with `nanoate demo`. `nanoate COMMAND --help` says more.");
+      "Begin with `nanoate demo`. `nanoate help COMMAND` says more.");
   Arguments arguments;
   Command* chosen = nullptr;
   for (const auto add : {AddGlobalOptions, AddChipCommands, AddCircuitCommands, AddCrossbarCommands,
@@ -118,19 +154,25 @@ int RunCommandLine(int argc, char** argv) {
   }
 
   try {
-    app.parse(argc, argv);
+    std::vector<std::string> words(argv + 1, argv + argc);
+    if (!words.empty() && words[0] == "help") {
+      words.erase(words.begin());
+      words.emplace_back("--help");
+    }
+    std::ranges::reverse(words);  // As CLI11 wants them.
+    app.parse(words);
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) {
       app.exit(error);
       return console.Finish(absl::OkStatus());
     }
     const std::vector<std::string> unknown = app.remaining(true);
-    return console.Finish(
-        Invalid(unknown.empty() ? error.what() : "unexpected " + QuoteWithoutPassword(unknown[0]),
-                "; see --help"));
+    return console.Finish(unknown.empty() ? Invalid(error.what(), "; see --help")
+                                          : Invalid("unexpected ", QuoteWithoutPassword(unknown[0]),
+                                                    "; ", Suggestion(app, unknown[0])));
   }
-  for (const std::string& name :
-       {arguments.chip, arguments.fabric, arguments.name, arguments.wafer}) {
+  for (const std::string& name : {arguments.chip, arguments.fabric, arguments.name, arguments.wafer,
+                                  arguments.reason, arguments.other_chip}) {
     if (!IsUtf8(name)) return console.Finish(Invalid("the name ", Quote(name), " is not UTF-8"));
   }
   const absl::Status safe = CheckOutputsSpareInputs(arguments);

@@ -96,6 +96,8 @@ void Fabric(Syntax command, Arguments& arguments);
 void Version(Syntax command, Arguments& arguments);
 void Priority(Syntax command, Arguments& arguments);
 void Checks(Syntax command, Arguments& arguments);
+void Yes(Syntax command, Arguments& arguments);
+void Reason(Syntax command, Arguments& arguments);
 // --no-wait, and the two of Sim.
 void SimOrNoWait(Syntax command, Arguments& arguments);
 std::array<Option, 2> Sim(Syntax command, Arguments& arguments);

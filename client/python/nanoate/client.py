@@ -12,6 +12,7 @@ import grpc
 from google.protobuf import descriptor_pool
 
 from nanoate.channels import OPTIONS, Channels
+from nanoate.jobs import Jobs
 from nanoate.v1 import (
     admin_pb2_grpc, analysis_pb2_grpc, chip_pb2_grpc, circuit_pb2_grpc, defect_map_pb2_grpc,
     fabric_pb2_grpc, lot_pb2_grpc, mapping_pb2_grpc, readings_pb2_grpc, run_pb2_grpc,
@@ -29,8 +30,9 @@ def _is_loopback(address: str) -> bool:
         return host == "localhost"
 
 
-class Client:
-    """Has a typed stub for each service, and `call`, `list` and `download` for short.
+class Client(Jobs):
+    """Has the common jobs as methods, a typed stub for each service, and `call`, `list` and
+    `download` for short.
 
     `address` is HOST:PORT, or several of them with commas, for servers that share a database.
     A call that fails raises grpc.RpcError; `nanoate.reason` says why. The token defaults to

@@ -10,7 +10,7 @@
 // rest of the pass can be believed.
 #include "server/diagnosis/mesh/lane_tally.h"
 #include "server/diagnosis/mesh/mesh_strategies.h"
-#include "server/diagnosis/mesh/mesh_test.h"
+#include "server/diagnosis/mesh/pass_strategy.h"
 
 namespace nanoate {
 namespace {
@@ -83,9 +83,9 @@ Checks SouthChecks(int k) {
   return checks;
 }
 
-class AdaptiveMeshTest : public MeshTest {
+class AdaptiveMeshTest : public PassStrategy {
  public:
-  explicit AdaptiveMeshTest(const v1::Fabric& fabric) : MeshTest(fabric) {
+  explicit AdaptiveMeshTest(const v1::Fabric& fabric) : PassStrategy(fabric) {
     for (Pass& pass : lanes_.CoarsePasses()) Add(std::move(pass));
     for (const int shift : {0, 2}) AddEastPasses(0, {.period = 4, .shift = shift});
     // With an idle block between the analysers and the next blocks under test, whose inputs a

@@ -6,17 +6,17 @@
 // two comparators, and is held defective when both object.
 #include "server/diagnosis/mesh/comparator_plan.h"
 #include "server/diagnosis/mesh/mesh_strategies.h"
-#include "server/diagnosis/mesh/mesh_test.h"
+#include "server/diagnosis/mesh/pass_strategy.h"
 
 namespace nanoate {
 namespace {
 
 using Configuration = ComparatorConfiguration;
 
-class ComparatorTest : public MeshTest {
+class ComparatorTest : public PassStrategy {
  public:
   ComparatorTest(const v1::Fabric& fabric, const v1::ComparatorOptions& options)
-      : MeshTest(fabric),
+      : PassStrategy(fabric),
         plan_(PlanComparatorTest(mesh(), options)),
         recovery_(options.recovery()) {
     for (const Configuration& configuration : plan_.configurations) {

@@ -16,7 +16,7 @@ constexpr int kPlaceOfReader[] = {2, 6};
 LaneTally::LaneTally(const v1::Mesh& mesh)
     : mesh_(mesh), k_(static_cast<int>(mesh.wires())), wrong_(Empty()), wavering_(Empty()) {}
 
-std::vector<MeshTest::Pass> LaneTally::CoarsePasses() {
+std::vector<PassStrategy::Pass> LaneTally::CoarsePasses() {
   for (int i = 0; i < k_; ++i) {
     for (int m = 0; m < LaneResults::kFirst; ++m) trials_.push_back({LaneTrial::kOneHigh, m, i});
     trials_.push_back({LaneTrial::kAllLow, 0, i});
@@ -25,7 +25,7 @@ std::vector<MeshTest::Pass> LaneTally::CoarsePasses() {
   return PassesFrom(0);
 }
 
-std::vector<MeshTest::Pass> LaneTally::FinePasses() {
+std::vector<PassStrategy::Pass> LaneTally::FinePasses() {
   const size_t first = trials_.size();
   for (int i = 0; i < k_; ++i) {
     for (int m = LaneResults::kFirst; m < k_; ++m) trials_.push_back({LaneTrial::kOneHigh, m, i});
@@ -35,24 +35,24 @@ std::vector<MeshTest::Pass> LaneTally::FinePasses() {
   return PassesFrom(first);
 }
 
-std::vector<MeshTest::Pass> LaneTally::PassesFrom(size_t first_trial) {
-  std::vector<MeshTest::Pass> passes;
+std::vector<PassStrategy::Pass> LaneTally::PassesFrom(size_t first_trial) {
+  std::vector<PassStrategy::Pass> passes;
   for (int shift = 0; shift < 8; shift += 2) {
-    MeshTest::Pass& pass = passes.emplace_back(MeshTest::Pass{Places(shift)});
+    PassStrategy::Pass& pass = passes.emplace_back(PassStrategy::Pass{Places(shift)});
     for (size_t t = first_trial; t < trials_.size(); ++t)
       pass.trials.push_back(ProgramsOf(trials_[t]));
-    pass.after_trial = [this, first_trial, shift](size_t t, MeshTest::Readings& readings) {
+    pass.after_trial = [this, first_trial, shift](size_t t, PassStrategy::Readings& readings) {
       Note(trials_[first_trial + t], Places(shift), readings);
     };
   }
   return passes;
 }
 
-MeshTest::Trial LaneTally::ProgramsOf(const LaneTrial& trial) const {
+PassStrategy::Trial LaneTally::ProgramsOf(const LaneTrial& trial) const {
   const bool all = trial.kind == LaneTrial::kAllHigh;
   const Wires high = all ? AllWires(k_) : trial.kind == LaneTrial::kOneHigh ? Wire(trial.lane) : 0;
   const SwitchProgram idle(k_);
-  MeshTest::Trial programs{
+  PassStrategy::Trial programs{
       {Generator(k_, {high, high}), idle, NanoProgram(), idle, NanoProgram(), idle, NanoProgram()},
       high != 0};
   for (const LaneSide side : {kFromWest, kFromNorth}) {
@@ -65,7 +65,7 @@ MeshTest::Trial LaneTally::ProgramsOf(const LaneTrial& trial) const {
   return programs;
 }
 
-void LaneTally::Note(LaneTrial& trial, const Bands& bands, const MeshTest::Readings& readings) {
+void LaneTally::Note(LaneTrial& trial, const Bands& bands, const PassStrategy::Readings& readings) {
   if (trial.right.empty()) trial.right.assign(2, Empty());
   const bool in_doubt = readings.undecided.Any();
   for (const LaneSide side : {kFromWest, kFromNorth}) {

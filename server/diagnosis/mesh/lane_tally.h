@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "server/diagnosis/mesh/lanes.h"
-#include "server/diagnosis/mesh/mesh_test.h"
+#include "server/diagnosis/mesh/pass_strategy.h"
 
 namespace nanoate {
 
@@ -15,8 +15,8 @@ class LaneTally {
   // Each gives four passes, after which every switchblock has been driven from both sides. The
   // coarse ones prove a switchblock that has no fault. The fine ones tell which parts of another
   // still work.
-  std::vector<MeshTest::Pass> CoarsePasses();
-  std::vector<MeshTest::Pass> FinePasses();
+  std::vector<PassStrategy::Pass> CoarsePasses();
+  std::vector<PassStrategy::Pass> FinePasses();
 
   // The switchblocks, in the margin too, in which every lane of one of the first permutations has
   // gone from west to east.
@@ -42,9 +42,9 @@ class LaneTally {
     std::vector<BlockPlane> right;  // By LaneSide. Empty until it has been tried.
   };
 
-  std::vector<MeshTest::Pass> PassesFrom(size_t first_trial);
-  MeshTest::Trial ProgramsOf(const LaneTrial& trial) const;
-  void Note(LaneTrial& trial, const Bands& bands, const MeshTest::Readings& readings);
+  std::vector<PassStrategy::Pass> PassesFrom(size_t first_trial);
+  PassStrategy::Trial ProgramsOf(const LaneTrial& trial) const;
+  void Note(LaneTrial& trial, const Bands& bands, const PassStrategy::Readings& readings);
   BlockPlane Empty() const { return {mesh_, BlockPlane::kSwitchblocks}; }
 
   const v1::Mesh mesh_;

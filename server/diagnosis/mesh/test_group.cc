@@ -5,14 +5,14 @@
 // analyser at place 4. The generator gives the paper's "0" and "1" on the sides that it feeds; on
 // another side, "0" is an input that nothing feeds and "1" is a pull-up.
 #include "server/diagnosis/mesh/mesh_strategies.h"
-#include "server/diagnosis/mesh/mesh_test.h"
+#include "server/diagnosis/mesh/pass_strategy.h"
 
 namespace nanoate {
 namespace {
 
-class TestGroupTest : public MeshTest {
+class TestGroupTest : public PassStrategy {
  public:
-  explicit TestGroupTest(const v1::Fabric& fabric) : MeshTest(fabric) {
+  explicit TestGroupTest(const v1::Fabric& fabric) : PassStrategy(fabric) {
     // Going straight on borrows the wires to the side. Staggering the groups keeps those away from
     // other blocks under test, and costs the fourth allocation.
     AddGroups("TG_SE", {.period = 6}, 1, 1, SouthEastTrials());

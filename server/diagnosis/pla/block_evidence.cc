@@ -1,3 +1,8 @@
+// Turns the readings of one block into facts about its crosspoints and lines; the header has the
+// reasoning.
+//
+// Invariant: facts are only added. Two that contradict each other make the whole block unknown.
+
 #include "server/diagnosis/pla/block_evidence.h"
 
 namespace nanoate {

@@ -1,3 +1,9 @@
+// Settles what the sweep could not: a product line that is high when it should not be hides the
+// others, so each follow-up holds low the inputs that silence it. It goes over the product lines in
+// passes, since one fact can make another probe worth trying.
+//
+// Invariant: a probe is applied only if some answer to it would be news, so the passes end.
+
 #include "server/diagnosis/pla/follow_up.h"
 
 #include "model/pla/hitting_sets.h"

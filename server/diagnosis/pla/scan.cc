@@ -1,3 +1,13 @@
+// Tests all blocks of a PLA array side by side. A step that is too large goes in windows of blocks.
+//
+//   kBackground   every block with its AND plane on and its OR plane off
+//   kLineProbes   programs that show neighbouring lines to be apart; see line_probes.h
+//   kSweep        two or three probes of each product line in turn
+//   kFollowUps    each block that is still in doubt gets probes of its own; see follow_up.h
+//
+// Invariant: this file only chooses probes. What a reading proves is up to BlockEvidence, and what
+// it has not proven ends as unknown.
+
 #include "server/diagnosis/pla/scan.h"
 
 #include <list>
@@ -30,8 +40,6 @@ class KeptLevels {
   std::string most_;  // Empty while none is undecided.
 };
 
-// First come the steps that all blocks share: the background, the line probes, and the sweep. Then
-// the blocks that are still in doubt get follow-ups.
 class Scan : public Checkable {
  public:
   explicit Scan(const v1::Fabric& fabric)
@@ -45,7 +53,7 @@ class Scan : public Checkable {
   }
 
   std::variant<v1::Step, Outcome> Next() override {
-    if (sharing()) return SharedStep(reconfiguration_);
+    if (stage() != kFollowUps) return SharedStep(reconfiguration_);
     if (doubtful_.empty()) return Conclude();
     v1::Step step;
     step.set_reconfiguration(reconfiguration_);
@@ -61,7 +69,7 @@ class Scan : public Checkable {
   absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) override {
     const BitBounds bounds(seen, doubts);
     const Levels levels{bounds.least(), bounds.most()};
-    if (sharing()) {
+    if (stage() != kFollowUps) {
       ObserveShared(step.pla().probes(0).block_count(), levels, doubts);
     } else {
       ObserveFollowUps(step.pla().probes_size(), levels, doubts);
@@ -70,12 +78,14 @@ class Scan : public Checkable {
   }
 
   std::optional<v1::Step> Peek() const override {
-    if (reconfiguration_ + 1 >= SharedSteps() || blocks_ > kWindowBytes / block_bytes())
+    if (StageOf(reconfiguration_ + 1) == kFollowUps || blocks_ > kWindowBytes / block_bytes())
       return std::nullopt;
     return SharedStep(reconfiguration_ + 1);
   }
 
  private:
+  enum Stage { kBackground, kLineProbes, kSweep, kFollowUps };
+
   struct Doubtful {
     size_t block;
     FollowUp follow_up;
@@ -83,7 +93,12 @@ class Scan : public Checkable {
 
   size_t ProbesOfProduct() const { return any_leak_ ? 3 : 2; }
   size_t SharedSteps() const { return kept_.size() + layout_.products * ProbesOfProduct(); }
-  bool sharing() const { return reconfiguration_ < SharedSteps(); }
+  Stage StageOf(size_t reconfiguration) const {
+    if (reconfiguration == 0) return kBackground;
+    if (reconfiguration <= line_probes_.size()) return kLineProbes;
+    return reconfiguration < SharedSteps() ? kSweep : kFollowUps;
+  }
+  Stage stage() const { return StageOf(reconfiguration_); }
   size_t block_bytes() const { return patterns_.size() * layout_.output_bytes(); }
   size_t ReadingBytes(const Probe& probe) const {
     return probe.patterns.size() * layout_.output_bytes();
@@ -114,9 +129,10 @@ class Scan : public Checkable {
   }
 
   v1::Step SharedStep(size_t number) const {
-    const BlockProgram program = number == 0             ? Probe().Program(layout_)
-                                 : number < kept_.size() ? line_probes_.Program(number - 1)
-                                                         : SweepProbe(number).Program(layout_);
+    const BlockProgram program = StageOf(number) == kBackground ? Probe().Program(layout_)
+                                 : StageOf(number) == kLineProbes
+                                     ? line_probes_.Program(number - 1)
+                                     : SweepProbe(number).Program(layout_);
     v1::Step step;
     step.set_reconfiguration(number);
     AddProbe(layout_, next_block_, std::min(blocks_ - next_block_, kWindowBytes / block_bytes()),
@@ -126,7 +142,7 @@ class Scan : public Checkable {
 
   void ObserveShared(size_t count, const Levels& seen, const Doubts& doubts) {
     const size_t first = std::exchange(next_block_, (next_block_ + count) % blocks_);
-    if (reconfiguration_ < kept_.size()) {
+    if (stage() != kSweep) {
       kept_[reconfiguration_].Append(seen);
     } else {
       const Probe probe = SweepProbe(reconfiguration_);
@@ -136,9 +152,10 @@ class Scan : public Checkable {
         if (Wavers(doubts, i * bytes, bytes)) Evidence(first + i).NoteWavering(probe.product);
       });
     }
-    if (next_block_ != 0) return;
-    if (++reconfiguration_ == kept_.size()) BeginSweep();
-    if (!sharing()) FindDoubtful();
+    if (next_block_ != 0) return;  // More windows follow.
+    const Stage ended = StageOf(reconfiguration_++);
+    if (stage() == kSweep && ended != kSweep) BeginSweep();
+    if (stage() == kFollowUps) FindDoubtful();
   }
 
   void BeginSweep() {

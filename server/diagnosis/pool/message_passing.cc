@@ -1,3 +1,9 @@
+// One update of belief propagation for circuits that count their defective members. A pass forwards
+// and one backwards over the members give, for each, the chance of the reading with it good and
+// with it defective.
+//
+// Invariant: the same bits on every processor, whatever the width of its vectors.
+
 #include "server/diagnosis/pool/message_passing.h"
 
 #undef HWY_TARGET_INCLUDE

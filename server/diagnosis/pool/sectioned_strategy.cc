@@ -1,3 +1,12 @@
+// Tests a pool as sections that know nothing of each other. Each has a planner, which chooses its
+// next tiling, and a proof, which takes the counts. One reconfiguration is a tiling of every active
+// section.
+//
+// A section is planned until its planner has no more, then confirms what it calls good, and then
+// ends.
+//
+// Invariant: only a section's proof makes a component good.
+
 #include "server/diagnosis/pool/sectioned_strategy.h"
 
 #include "absl/strings/str_join.h"

@@ -1,3 +1,9 @@
+// Configures a chip without a map, after Tehranipoor and Rad: each function is tried on its block
+// with one choice of lines after another, all blocks in the same steps.
+//
+// Invariant: a function counts as working only after a test that no fault which changes it can
+// pass.
+
 #include "server/mapping/configure/configure_run.h"
 
 #include "model/base/parallel.h"

@@ -1,3 +1,8 @@
+// Guesses a block's faults from its failed tries, as a SAT problem in which each sound site is an
+// assumption.
+//
+// Invariant: a guess only chooses the next try. It proves nothing.
+
 #include "server/mapping/configure/explanation.h"
 
 #include <map>

@@ -1,3 +1,8 @@
+// Places gates by simulated annealing. The cost is wire length, plus a penalty for a gate outside
+// the cone south-east of one that it reads, which grows as the temperature falls.
+//
+// The places are only wishes: defects, and two gates on one block, are dealt with afterwards.
+
 #include "server/mapping/mesh/annealer.h"
 
 #include <cmath>

@@ -1,3 +1,9 @@
+// Maps logic onto a mesh: makes gates of it, and places and routes them in a window at a corner,
+// which grows until that succeeds. The cost so follows the circuit, not the mesh.
+//
+// Invariant: nothing here is trusted. mapper.cc derives the logic from the configuration, and
+// proves it.
+
 #include "server/mapping/mesh/mesh_mapper.h"
 
 #include <cmath>

@@ -1,3 +1,9 @@
+// Routes by negotiated congestion. Every net first takes its cheapest tree, whatever the others
+// have. In each round overfull channels get dearer, now and for good, and their nets are routed
+// again, so that those with a choice make way for those without.
+//
+// Invariant: a layout is returned only if no channel is overfull and each net has proven wires.
+
 #include "server/mapping/mesh/router.h"
 
 #include "absl/container/flat_hash_map.h"
@@ -10,6 +16,22 @@ namespace {
 
 using Node = WireGraph::Node;
 using Net = GateNetwork::Net;
+
+constexpr int kMaxRounds = 150;
+// Routing is given up after so many rounds in which the excess has not fallen to this share.
+constexpr int kPatience = 15;
+constexpr double kProgress = 0.9;
+constexpr int kRoundsBeforeMoving = 4;
+// After the first rounds, the excess must fall as 1 / rounds, from so much for each gate.
+constexpr int kRoundsOfGrace = 5;
+constexpr size_t kExcessOfGate = 4;
+constexpr size_t kGatesOfSlack = 20;  // So that small circuits are not given up too soon.
+// The price of sharing a wire now, and of having shared it before.
+constexpr float kPressureGrowth = 1.4F;
+constexpr float kMostPressure = 30;
+constexpr float kHistoryOfExcess = 0.5F;
+constexpr double kCostOfWire = 0.02;  // A little for length, beside 1 for an overfull wire.
+constexpr int kNetsBetweenChecks = 64;
 
 class Router {
  public:
@@ -36,15 +58,12 @@ class Router {
   }
 
   absl::StatusOr<std::optional<Layout>> Run(const Job& job) && {
-    constexpr int kMaxRounds = 150;
-    constexpr int kPatience = 15;
-    constexpr int kRoundsBeforeMoving = 4;
     size_t best = SIZE_MAX;
     for (int round = 0, best_round = 0; round < kMaxRounds && round < best_round + kPatience;
          ++round) {
       job.Report("routing, round", round + 1, 0);
       for (Net net = 0; net < network_.net_count(); ++net) {
-        if (net % 64 == 0) RETURN_IF_ERROR(job.Check());
+        if (net % kNetsBetweenChecks == 0) RETURN_IF_ERROR(job.Check());
         const Route& route = layout_.routes[net];
         if (round > 0 &&
             std::ranges::none_of(route.nodes, [&](Node node) { return Overfull(node); }))
@@ -59,9 +78,12 @@ class Router {
         std::tie(best, best_round) = std::pair(SIZE_MAX, round);
         continue;
       }
-      if (excess < 0.9 * best) std::tie(best, best_round) = std::pair(excess, round);
+      if (excess < kProgress * best) std::tie(best, best_round) = std::pair(excess, round);
       // With this much left, a larger window is the quicker way.
-      if (round >= 6 && excess > 4 * (network_.gates.size() + 20) / (round - 5)) break;
+      if (round > kRoundsOfGrace && excess > kExcessOfGate *
+                                                 (network_.gates.size() + kGatesOfSlack) /
+                                                 (round - kRoundsOfGrace))
+        break;
     }
     return std::nullopt;
   }
@@ -108,12 +130,12 @@ class Router {
 
   // Returns the number of wires that are wanted beyond those that there are.
   size_t RaisePrices() {
-    pressure_ = std::min(pressure_ * 1.4F, 30.0F);
+    pressure_ = std::min(pressure_ * kPressureGrowth, kMostPressure);
     size_t excess = 0;
     for (uint32_t channel = 0; channel < used_.size(); ++channel) {
       if (used_[channel] < room_[channel]) continue;
       excess += used_[channel] - room_[channel];
-      history_[channel] += 0.5F * (used_[channel] - room_[channel]);
+      history_[channel] += kHistoryOfExcess * (used_[channel] - room_[channel]);
       Reprice(channel);
     }
     return excess;
@@ -191,7 +213,7 @@ class Router {
     double cost = 0;
     for (const Net net : nets) {
       for (const Node node : layout_.routes[net].nodes) {
-        cost += 0.02 + (Overfull(node) ? 1 + history_[WireGraph::ChannelOf(node)] : 0);
+        cost += kCostOfWire + (Overfull(node) ? 1 + history_[WireGraph::ChannelOf(node)] : 0);
       }
     }
     return cost;

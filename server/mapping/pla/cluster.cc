@@ -1,3 +1,8 @@
+// Packs functions into blocks by list scheduling: a cluster takes ready functions, first those that
+// share its literals, until it is full.
+//
+// Invariant: a cluster reads only from clusters before it.
+
 #include "server/mapping/pla/cluster.h"
 
 #include <set>

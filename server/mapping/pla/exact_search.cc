@@ -1,3 +1,7 @@
+// Fits a cluster to a small block by backtracking over its input and output lines. Each choice
+// narrows the product lines that suit each term, and a branch ends as soon as the terms have no
+// perfect matching.
+
 #include "server/mapping/pla/exact_search.h"
 
 #include <numeric>

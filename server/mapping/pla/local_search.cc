@@ -1,3 +1,7 @@
+// Fits a cluster to a large block by moving literals and functions between lines, with the terms
+// matched to product lines after each move. It is quick where there are many solutions, and proves
+// nothing where it fails.
+
 #include "server/mapping/pla/local_search.h"
 
 #include "model/base/random.h"

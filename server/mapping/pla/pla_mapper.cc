@@ -1,3 +1,10 @@
+// Maps logic onto a PLA array by trying one form of it after another: as it is written, cut to
+// several sizes, and collapsed to two levels. Each form is packed into clusters, and those are
+// placed.
+//
+// Invariant: nothing here is trusted. mapper.cc derives the logic from the configuration, and
+// proves it.
+
 #include "server/mapping/pla/pla_mapper.h"
 
 #include <numeric>

@@ -1,3 +1,9 @@
+// Gives each cluster a block, the hardest cluster first. In each round every cluster without one
+// tries another free block, in parallel. What still has none is split, or takes the block of one
+// that can move.
+//
+// Invariant: no two clusters try one block in a round, so the number of threads changes nothing.
+
 #include "server/mapping/pla/placement.h"
 
 #include <deque>

@@ -1,3 +1,7 @@
+// Fits a cluster to a block as one SAT problem, with a variable for each literal, term and function
+// on each line. It is the last resort, and the only search for large blocks whose failure can be a
+// proof.
+
 #include "server/mapping/pla/sat_search.h"
 
 #include "server/mapping/pla/sat.h"

@@ -1,3 +1,6 @@
+// Recognises logic that is a sum of products already, by carrying each signal's cover through the
+// gates. It gives up wherever sums would have to be multiplied out.
+
 #include "server/mapping/pla/two_level.h"
 
 #include <map>

@@ -4,16 +4,17 @@ import { chipLink, html, link, nextPage, number, percent, table, time, word } fr
 import { runTable } from './floor.js';
 import { timeline } from './timeline.js';
 
-export async function chipsPage({ after = '' }) {
-  const list = await ask('chips', { page_token: after });
+export async function chipsPage({ after = '', search = '' }) {
+  const list = await ask('chips', { page_token: after, name_part: search });
+  if (list.chips.length === 1 && list.chips[0].name === search) return chipPage({ name: search });
   return [
-    html('h1', {}, 'Chips'),
+    html('h1', {}, search ? `Chips with “${search}” in their name` : 'Chips'),
     table(list.chips, {
       Chip: (chip) => chipLink(chip.name),
       Fabric: (chip) => chip.fabric,
       Registered: (chip) => time(chip.create_time),
-    }, 'There is no chip yet.'),
-    nextPage(list, 'chips'),
+    }, search ? 'There is none.' : 'There is no chip yet.'),
+    nextPage(list, 'chips', { search }),
   ];
 }
 
@@ -31,13 +32,14 @@ const misreads = ({ tester_report: report }) =>
   (report ? `${report.misread_rate.toPrecision(2)}; escapes below ${report.escape_bound.toPrecision(2)}` : '');
 const verdict = ({ verification: last }) =>
   (last ? `${last.verified ? 'works' : 'fails'}, ${origin(last)} in run ${last.run_id}` : 'not tried');
-const warnings = (record) => record.warnings.join('; ');
+const warnings = (record) => [...record.warnings, record.outlier].filter(Boolean).join('; ');
+const voidness = (record) => (record.void_reason ? `, void: ${record.void_reason}` : '');
 
 const dieSection = ({ lot, die, results }) => [
   html('h2', {}, `Die (${die.x}, ${die.y}) of wafer `, link(die.wafer, 'wafer', { lot, name: die.wafer }),
     ' in lot ', link(lot, 'lot', { name: lot })),
   table(results, {
-    Test: (result) => `${result.attempt}${result.superseded ? ', superseded' : ''}`,
+    Test: (result) => `${result.attempt}${voidness(result) || (result.superseded ? ', superseded' : '')}`,
     Bin: (result) => `${result.bin} ${result.bin_name}`,
     Usable: (result) => percent(result.test.usable, result.test.parts),
     Circuits: (result) => result.circuits.map((fit) => `${fit.circuit_name}: ${fit.reason || (fit.verified ? 'works' : 'maps')}`).join('; '),
@@ -51,7 +53,7 @@ const dieSection = ({ lot, die, results }) => [
 const versionTable = (name, maps, shown) =>
   table(maps, {
     Version: (map) => (map === shown ? `${map.version}, shown` : link(map.version, 'chip', { name, version: map.version })),
-    Origin: (map) => origin(map) + (map.set_aside ? ', set aside' : ''),
+    Origin: (map) => origin(map) + (voidness(map) || (map.set_aside ? ', set aside' : '')),
     Encoding: (map) => word(map.encoding, 'DEFECT_MAP_ENCODING_'),
     Usable: (map) => percent(map.usable, map.parts),
     Faults: (map) => Object.entries(map.faults).sort().map(([fault, count]) => `${number(count)} ${fault}`).join(', '),
@@ -79,7 +81,7 @@ export async function chipPage({ name, version }) {
     shown && (await defectMap(shown, fabric)),
     html('h2', {}, 'Mappings'),
     table(mappings, {
-      Mapping: (mapping) => mapping.id,
+      Mapping: (mapping) => (mapping.matrix ? mapping.id : html('a', { href: `mapping.svg?id=${mapping.id}` }, `${mapping.id}, picture`)),
       Circuit: (mapping) => mapping.circuit_name,
       Blocks: (mapping) => number(mapping.blocks_used),
       'Defect map': (mapping) => mapping.spec.defect_map_version || 'none',

@@ -1,18 +1,8 @@
 // A defect map to zoom and drag. The server draws each view, so the size of the chip does not matter.
 import { get } from './api.js';
-import { COLOURS, html, legend } from './dom.js';
+import { html, legend } from './dom.js';
+import { LEGENDS } from './palette.js';
 
-const GOOD = ['#ECECEC', 'good'];
-const INTERMITTENT = ['#F0E442', 'intermittent'];
-const LEGENDS = {
-  pla: [GOOD, [COLOURS.sky, 'open'], [COLOURS.red, 'closed'], [COLOURS.purple, 'unknown'], [COLOURS.ink, 'broken line'],
-    [COLOURS.orange, 'bridged or stuck line'], INTERMITTENT],
-  mesh: [GOOD, [COLOURS.sky, 'gates only'], [COLOURS.green, 'AND only'], [COLOURS.orange, 'OR only'], [COLOURS.ink, 'unusable'],
-    [COLOURS.purple, 'proven in part'], INTERMITTENT],
-  pool: [GOOD, [COLOURS.ink, 'unusable'], INTERMITTENT],
-  crossbar: [GOOD, [COLOURS.sky, 'stuck off'], [COLOURS.red, 'stuck on'], [COLOURS.orange, 'marginal'],
-    [COLOURS.purple, 'unreliable or unproven'], [COLOURS.ink, 'fails both ways'], ['#F0E442', 'never read'], [COLOURS.green, 'assumed']],
-};
 const CLOSEST = 1 / 48; // Cells for each pixel.
 
 export async function defectMap({ chip, version }, fabric) {

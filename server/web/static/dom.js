@@ -1,10 +1,5 @@
 // Builds elements. Text only ever becomes a text node, so no name can turn into markup.
 
-export const COLOURS = {
-  blue: '#0072B2', sky: '#56B4E9', orange: '#E69F00', green: '#009E73',
-  purple: '#CC79A7', red: '#D55E00', ink: '#222222', faint: '#CCCCCC',
-};
-
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith('on')) element.addEventListener(name.slice(2), value);
@@ -31,7 +26,7 @@ export function table(entries, columns, ifEmpty) {
   if (entries.length === 0) return html('p', { class: 'faint' }, ifEmpty);
   const row = (entry) => html('tr', {}, Object.values(columns).map((cell) => html('td', {}, cell(entry))));
   const headings = Object.keys(columns).map((heading) => html('th', {}, heading));
-  return html('table', {}, html('tr', {}, headings), entries.map(row));
+  return html('div', { class: 'table' }, html('table', {}, html('tr', {}, headings), entries.map(row)));
 }
 
 // `entries` are pairs of a colour and its meaning.

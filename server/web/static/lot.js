@@ -1,13 +1,13 @@
 import { all, ask } from './api.js';
-import { COLOURS, address, html, legend, link, nextPage, number, percent, svg, table, time } from './dom.js';
+import { address, html, legend, link, nextPage, number, percent, svg, table, time } from './dom.js';
+import { COLOURS } from './palette.js';
 
 const REJECT_BIN = 99;
-const PASSING = ['blue', 'sky', 'orange', 'green', 'purple', 'red'];
 const WAFERS_ON_A_PAGE = 50;
 
-const binColour = (bin, place) => COLOURS[bin === REJECT_BIN ? 'ink' : PASSING[place % PASSING.length]];
+const binColour = (bin, place) => (bin === REJECT_BIN ? COLOURS.ink : COLOURS.bins[place % COLOURS.bins.length]);
 const yieldText = ({ passed, tested, simulated }) =>
-  `${percent(passed, tested)} (${number(passed)} of ${number(tested)})` +
+  (Number(tested) ? `${percent(passed, tested)} (${number(passed)} of ${number(tested)})` : 'not tested') +
   (Number(simulated) ? `, ${number(simulated)} simulated` : '');
 
 const binLegend = (counts) =>
@@ -61,7 +61,8 @@ export async function lotPage({ name, after = '' }) {
   return [
     html('h1', {}, `Lot ${lot.name}`),
     html('p', {}, `Fabric ${lot.fabric}, strategy ${lot.recipe.test.strategy}. Yield `,
-      html('b', {}, yieldText(lot.counts)), left ? `. ${number(left)} to go.` : '.'),
+      html('b', {}, yieldText(lot.counts)), left ? `. ${number(left)} to go. ` : '. ',
+      link('Why is it so?', 'analysis', { name })),
     binLegend(lot.counts),
     html('div', { class: 'wafers' }, await Promise.all(list.wafers.map(figure))),
     nextPage(list, 'lot', { name }),
@@ -73,7 +74,7 @@ export async function waferPage({ lot, name }) {
   if (!wafer) throw Object.assign(new Error('The lot has no such wafer.'), { status: 404 });
   return [
     html('h1', {}, `Wafer ${name} of lot `, link(lot, 'lot', { name: lot })),
-    html('p', {}, 'Yield ', html('b', {}, yieldText(wafer.counts)), '. Click a die to see its chip.'),
+    html('p', {}, 'Yield ', html('b', {}, yieldText(wafer.counts)), '. x rises to the right, and y downward. Click a die to see its chip.'),
     binLegend(wafer.counts),
     html('figure', { class: 'wafer' }, await waferMap(lot, wafer)),
   ];

@@ -1,4 +1,5 @@
 // Shows the page that the address names, and keeps it fresh.
+import { analysisPage } from './analysis.js';
 import { chipPage, chipsPage } from './chip.js';
 import { address } from './dom.js';
 import { floorPage } from './floor.js';
@@ -10,6 +11,7 @@ const PAGES = new Map([
   ['lots', [lotsPage, 5]],
   ['lot', [lotPage, 10]],
   ['wafer', [waferPage, 5]],
+  ['analysis', [analysisPage, 0]],
   ['chips', [chipsPage, 0]],
   ['chip', [chipPage, 0]],
 ]);
@@ -44,7 +46,7 @@ async function show(isNew) {
 
 document.querySelector('#find').addEventListener('submit', (event) => {
   event.preventDefault();
-  location.hash = address('chip', { name: event.target.elements.chip.value });
+  location.hash = address('chips', { search: event.target.elements.chip.value });
 });
 window.addEventListener('hashchange', () => show(true));
 show(true);

@@ -1,5 +1,6 @@
 // An online run: the committed cycles against all cycles spent, with its rollbacks and repairs.
-import { COLOURS, html, legend, number, percent, svg, word } from './dom.js';
+import { html, legend, number, percent, svg, word } from './dom.js';
+import { COLOURS } from './palette.js';
 
 const PLOT = { left: 80, right: 780, top: 12, bottom: 210 };
 

@@ -1,4 +1,9 @@
-#include "server/diagnosis/mesh/mesh_test.h"
+// Carries out the passes of a mesh strategy: cuts each trial into windows, and folds the readers'
+// bits into planes with a bit for each block. All work is on whole words of those planes.
+//
+// Invariant: an undecided reading counts against its block, never for it.
+
+#include "server/diagnosis/mesh/pass_strategy.h"
 
 #include "server/diagnosis/mesh/tally.h"
 
@@ -28,7 +33,7 @@ void ForMargin(const v1::Mesh& mesh, const Visit& visit) {
 
 }  // namespace
 
-MeshTest::MeshTest(const v1::Fabric& fabric)
+PassStrategy::PassStrategy(const v1::Fabric& fabric)
     : fabric_(fabric),
       k_(static_cast<int>(mesh().wires())),
       all_(AllWires(k_)),
@@ -37,7 +42,7 @@ MeshTest::MeshTest(const v1::Fabric& fabric)
       most_(least_),
       margin_(mesh().rows() + mesh().cols() + BlockPlane::kMargin) {}
 
-std::variant<v1::Step, Outcome> MeshTest::Next() {
+std::variant<v1::Step, Outcome> PassStrategy::Next() {
   if (trial_ == 0 && next_row_ == 0) {
     while (!passes_.empty() && passes_.front().needed && !passes_.front().needed())
       passes_.pop_front();
@@ -50,13 +55,13 @@ std::variant<v1::Step, Outcome> MeshTest::Next() {
   return Window(step_, reconfiguration_);
 }
 
-std::optional<v1::Step> MeshTest::Peek() const {
+std::optional<v1::Step> PassStrategy::Peek() const {
   if (trial_ + 1 == passes_.front().trials.size()) return std::nullopt;
   v1::Step step = Window(WorkOf(passes_.front().trials[trial_ + 1]), reconfiguration_ + 1);
   return step.mesh().row_count() == mesh().rows() ? std::optional(std::move(step)) : std::nullopt;
 }
 
-v1::Step MeshTest::Window(const v1::MeshStep& work, uint64_t reconfiguration) const {
+v1::Step PassStrategy::Window(const v1::MeshStep& work, uint64_t reconfiguration) const {
   const size_t bytes_per_row = MeshObservationLayout(mesh(), 0, 1).south;
   const size_t rows = std::min(mesh().rows() - next_row_, kWindowBytes / bytes_per_row);
   v1::Step step;
@@ -68,7 +73,7 @@ v1::Step MeshTest::Window(const v1::MeshStep& work, uint64_t reconfiguration) co
   return step;
 }
 
-v1::MeshStep MeshTest::WorkOf(const Trial& trial) const {
+v1::MeshStep PassStrategy::WorkOf(const Trial& trial) const {
   const Bands& bands = passes_.front().bands;
   const auto& programs = trial.programs;
   v1::MeshStep work;
@@ -95,7 +100,8 @@ v1::MeshStep MeshTest::WorkOf(const Trial& trial) const {
   return work;
 }
 
-absl::Status MeshTest::Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) {
+absl::Status PassStrategy::Weigh(const v1::Step& step, absl::string_view seen,
+                                 const Doubts& doubts) {
   const size_t rows = step.mesh().row_count();
   const MeshObservationLayout layout(mesh(), next_row_, rows);
   const BitBounds bounds(seen, doubts);
@@ -123,7 +129,7 @@ absl::Status MeshTest::Weigh(const v1::Step& step, absl::string_view seen, const
   return absl::OkStatus();
 }
 
-void MeshTest::TallyReaders(absl::string_view seen, size_t rows, const Doubts& doubts) {
+void PassStrategy::TallyReaders(absl::string_view seen, size_t rows, const Doubts& doubts) {
   const size_t row_bytes = MeshObservationLayout(mesh(), 0, 1).row_bytes;
   const auto bytes = [](uint64_t* words) { return reinterpret_cast<uint8_t*>(words); };
   // A window takes microseconds, which is less than it takes to wake another thread.
@@ -140,7 +146,7 @@ void MeshTest::TallyReaders(absl::string_view seen, size_t rows, const Doubts& d
 }
 
 // Hands the readings to the pass, and clears them.
-void MeshTest::Report() {
+void PassStrategy::Report() {
   ForMargin(mesh(), [&](size_t index, size_t row, size_t col) {
     const uint8_t bits = std::exchange(margin_[index], 0);
     readings_.wrong.Set(row, col, bits & kWrong);
@@ -159,7 +165,7 @@ void MeshTest::Report() {
 }
 
 // What a block on the edge or beyond it delivers outwards.
-Outputs MeshTest::Beyond(const Edges& edges, int64_t row, int64_t col) const {
+Outputs PassStrategy::Beyond(const Edges& edges, int64_t row, int64_t col) const {
   if (row >= 0 && col >= 0 && std::cmp_less(row, mesh().rows()) &&
       std::cmp_less(col, mesh().cols())) {
     return {edges.east[row], edges.south[col]};
@@ -171,7 +177,7 @@ Outputs MeshTest::Beyond(const Edges& edges, int64_t row, int64_t col) const {
                              block.north_used == 0 ? 0 : Beyond(edges, row - 1, col).south);
 }
 
-void MeshTest::ReadMargin() {
+void PassStrategy::ReadMargin() {
   const bool in_doubt = least_.east != most_.east || least_.south != most_.south;
   ForMargin(mesh(), [&](size_t index, int64_t row, int64_t col) {
     const MeshBlock& block = tile_.block(tile_.Position(row, col));
@@ -195,14 +201,14 @@ void MeshTest::ReadMargin() {
   });
 }
 
-DefectMap MeshTest::MapOf(const BlockPlane& nanoblocks, const BlockPlane& switchblocks) const {
+DefectMap PassStrategy::MapOf(const BlockPlane& nanoblocks, const BlockPlane& switchblocks) const {
   DefectMap map(fabric_);
   Mark(~nanoblocks, kUnusableBlock, map);
   Mark(~switchblocks, kUnusableBlock, map);
   return map;
 }
 
-void MeshTest::Mark(const BlockPlane& blocks, uint8_t state, DefectMap& map) const {
+void PassStrategy::Mark(const BlockPlane& blocks, uint8_t state, DefectMap& map) const {
   const size_t cols = mesh().cols();
   blocks.ForEach([&](size_t row, size_t col) { map.states[row * cols + col] = state; });
 }

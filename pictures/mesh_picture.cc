@@ -1,10 +1,10 @@
-#include "client/pictures/mesh_picture.h"
+#include "pictures/mesh_picture.h"
 
 #include <map>
 
 #include "absl/strings/str_format.h"
-#include "client/pictures/svg.h"
 #include "model/mesh/tile.h"
+#include "pictures/svg.h"
 
 namespace nanoate {
 namespace {
@@ -12,8 +12,8 @@ namespace {
 constexpr int kWirePitch = 5;
 constexpr int kLeftRoom = 90;
 constexpr int kTopRoom = 160;
-constexpr std::array kNetColours = {colour::kBlue,   colour::kRed, colour::kGreen, colour::kPurple,
-                                    colour::kOrange, colour::kInk, colour::kSky};
+constexpr std::array kNetColours = {rgb::kBlue,   rgb::kRed, rgb::kGreen, rgb::kPurple,
+                                    rgb::kOrange, rgb::kInk, rgb::kSky};
 
 struct Point {
   int x = 0;
@@ -46,9 +46,9 @@ class MeshPainter {
         ".gate{fill:white;stroke:%s}"
         ".net path{stroke:currentColor;stroke-width:1.3} .net circle{fill:currentColor}"
         ".net:hover path{stroke-width:4} .tiny{font-size:8px;font-weight:bold}",
-        colour::kInk);
+        CssColour(rgb::kInk));
     for (size_t i = 0; i < kNetColours.size(); ++i)
-      absl::StrAppendFormat(&style, ".c%d{color:%s}", i, kNetColours[i]);
+      absl::StrAppendFormat(&style, ".c%d{color:%s}", i, CssColour(kNetColours[i]));
     return svg_.Finish(std::max<double>(860, 2 * kLeftRoom + size_ * window_.area.cols),
                        kTopRoom + kLeftRoom + size_ * window_.area.rows, style);
   }
@@ -80,7 +80,7 @@ class MeshPainter {
     return found == ports_.end() ? -1 : found->second;
   }
 
-  Piece& Put(const Port& port, int net) {
+  Piece& AddPiece(const Port& port, int net) {
     ports_[port] = static_cast<int>(pieces_.size());
     return pieces_.emplace_back(Piece{net, EndOf(port)});
   }
@@ -98,7 +98,7 @@ class MeshPainter {
   }
 
   void Carry(int feeder, bool from_north, const Port& port) {
-    if (feeder >= 0) Extend(feeder, from_north, port, Put(port, pieces_[feeder].net));
+    if (feeder >= 0) Extend(feeder, from_north, port, AddPiece(port, pieces_[feeder].net));
   }
 
   void AddInput(const v1::MeshInput& input) {
@@ -110,9 +110,9 @@ class MeshPainter {
                                  : absl::StrCat(input.constant());
     const int net = nets_by_name_.try_emplace(name, names_.size()).first->second;
     if (std::cmp_equal(net, names_.size())) names_.push_back(name);
-    Put(north ? Port(-1, pin.position(), true, pin.wire())
-              : Port(pin.position(), -1, false, pin.wire()),
-        net);
+    AddPiece(north ? Port(-1, pin.position(), true, pin.wire())
+                   : Port(pin.position(), -1, false, pin.wire()),
+             net);
     Label(pieces_.back(), name, north, -1);
   }
 
@@ -178,7 +178,7 @@ class MeshPainter {
   void AddGate(const std::vector<int>& feeders, const Port& port) {
     const auto [row, col, is_and, wire] = port;
     names_.push_back(absl::StrFormat("%s at (%d, %d)", is_and ? "AND" : "OR", row, col));
-    Piece& piece = Put(port, static_cast<int>(names_.size()) - 1);
+    Piece& piece = AddPiece(port, static_cast<int>(names_.size()) - 1);
     piece.gate = Point{X(col), Y(row)};
     piece.is_or = !is_and;
     const Point first = pieces_[feeders[0]].end;

@@ -1,4 +1,4 @@
-#include "client/pictures/svg.h"
+#include "pictures/svg.h"
 
 #include "absl/strings/str_format.h"
 #include "model/base/text.h"
@@ -12,6 +12,11 @@ void Svg::Line(double x1, double y1, double x2, double y2, absl::string_view cla
 void Svg::Rect(double x, double y, double width, double height, absl::string_view classes) {
   absl::StrAppendFormat(&body_, "<rect x='%g' y='%g' width='%g' height='%g' class='%s'/>\n", x, y,
                         width, height, classes);
+}
+
+void Svg::Fill(double x, double y, double width, double height, uint32_t colour) {
+  absl::StrAppendFormat(&body_, "<rect x='%g' y='%g' width='%g' height='%g' fill='%s'/>\n", x, y,
+                        width, height, CssColour(colour));
 }
 
 void Svg::Circle(double x, double y, double radius, absl::string_view classes) {
@@ -43,11 +48,11 @@ void Svg::BeginGroup(absl::string_view classes, absl::string_view tooltip) {
 std::string Svg::Finish(double width, double height, absl::string_view style) const {
   return absl::StrFormat(
       "<svg xmlns='http://www.w3.org/2000/svg' width='%1$g' height='%2$g' viewBox='0 0 %1$g "
-      "%2$g'>\n"
+      "%2$g' style='max-width:100%%;height:auto'>\n"
       "<style>text{font:12px sans-serif;fill:%3$s} path{fill:none} .title{font-size:16px;"
       "font-weight:bold} .small{font-size:9px} .end{text-anchor:end} .middle{text-anchor:middle}"
       "%4$s</style>\n<rect width='100%%' height='100%%' fill='white'/>\n%5$s</svg>\n",
-      width, height, colour::kInk, style, body_);
+      width, height, CssColour(rgb::kInk), style, body_);
 }
 
 }  // namespace nanoate

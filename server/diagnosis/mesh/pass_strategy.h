@@ -14,7 +14,7 @@ namespace nanoate {
 // What the mesh strategies share. A test is a list of passes, a pass is a list of trials under one
 // allocation of roles, and a trial is one reconfiguration. This class turns trials into steps,
 // stands in for the blocks beyond the edges, and tallies what the readers said.
-class MeshTest : public Checkable {
+class PassStrategy : public Checkable {
  public:
   std::variant<v1::Step, Outcome> Next() final;
   absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) final;
@@ -44,7 +44,7 @@ class MeshTest : public Checkable {
   };
 
  protected:
-  explicit MeshTest(const v1::Fabric& fabric);
+  explicit PassStrategy(const v1::Fabric& fabric);
 
   void Add(Pass pass) { passes_.push_back(std::move(pass)); }
   virtual Outcome Conclude() = 0;

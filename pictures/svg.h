@@ -3,26 +3,17 @@
 #include <string>
 
 #include "absl/strings/string_view.h"
+#include "model/defects/palette.h"
 
 namespace nanoate {
-
-// Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-namespace colour {
-inline constexpr char kBlue[] = "#0072B2";
-inline constexpr char kSky[] = "#56B4E9";
-inline constexpr char kGreen[] = "#009E73";
-inline constexpr char kOrange[] = "#E69F00";
-inline constexpr char kRed[] = "#D55E00";
-inline constexpr char kPurple[] = "#CC79A7";
-inline constexpr char kInk[] = "#222222";
-inline constexpr char kFaint[] = "#CCCCCC";
-}  // namespace colour
 
 // Builds an SVG file. Shapes get their looks from classes of a style sheet; text is escaped.
 class Svg {
  public:
   void Line(double x1, double y1, double x2, double y2, absl::string_view classes);
   void Rect(double x, double y, double width, double height, absl::string_view classes);
+  // In a colour of its own.
+  void Fill(double x, double y, double width, double height, uint32_t colour);
   void Circle(double x, double y, double radius, absl::string_view classes);
   void Cross(double x, double y, double radius, absl::string_view classes);
   void Path(absl::string_view data, absl::string_view classes);

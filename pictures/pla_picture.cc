@@ -1,13 +1,13 @@
-#include "client/pictures/pla_picture.h"
+#include "pictures/pla_picture.h"
 
 #include <cmath>
 #include <map>
 
 #include "absl/strings/str_format.h"
-#include "client/pictures/svg.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
 #include "model/pla/block.h"
+#include "pictures/svg.h"
 
 namespace nanoate {
 namespace {
@@ -18,13 +18,14 @@ constexpr double kHeader = 72;
 constexpr size_t kMostCrosspoints = 400'000;
 
 std::string Style() {
-  using namespace colour;
   return absl::StrFormat(
       ".used{fill:#F1F7FB;stroke:%1$s} .spare{fill:none;stroke:%2$s} .idle{stroke:%2$s}"
       ".live{stroke:%1$s;stroke-width:1.6} .broken{stroke:%3$s;stroke-width:1.6;"
-      "stroke-dasharray:3 3} .on{fill:%1$s} .open{stroke:%3$s;stroke-width:1.6}"
+      "stroke-dasharray:3 3} .on{fill:%1$s} .open{stroke:%7$s;stroke-width:1.6}"
       ".closed{fill:%4$s;stroke:%5$s} .unknown{fill:white;stroke:%6$s;stroke-width:2}",
-      kBlue, kFaint, kRed, kOrange, kInk, kPurple);
+      CssColour(rgb::kProgrammedOn), CssColour(rgb::kFaint), CssColour(rgb::kUseless),
+      CssColour(rgb::kAlwaysConnects), CssColour(rgb::kInk), CssColour(rgb::kNotKnown),
+      CssColour(rgb::kNeverConnects));
 }
 
 void DrawFault(Svg& svg, double x, double y, uint8_t state) {

@@ -1,0 +1,112 @@
+#include "client/cli/commands.h"
+
+#include "client/connection/calls.h"
+#include "model/base/text.h"
+#include "model/lot/bins.h"
+
+namespace nanoate::cli {
+namespace {
+
+Record PointRecord(const v1::YieldPoint& point) {
+  return Record()
+      .Add("tested", point.tested())
+      .Add("first_pass_yield", YieldShare(point.first_passed(), point.tested()))
+      .Add("yield", YieldShare(point.passed(), point.tested()))
+      .Add("mean_usable", point.tested() == 0 ? std::nullopt : std::optional(point.mean_usable()));
+}
+
+std::vector<Record> TrendRecords(const google::protobuf::RepeatedPtrField<v1::YieldPoint>& points) {
+  std::vector<Record> records;
+  for (const v1::YieldPoint& point : points) {
+    Record& record = records.emplace_back().Add("lot", point.lot());
+    if (!point.wafer().empty()) record.Add("wafer", point.wafer());
+    record.Extend(PointRecord(point));
+  }
+  return records;
+}
+
+std::vector<Record> ParetoRecords(const char* what,
+                                  const google::protobuf::RepeatedPtrField<v1::Tally>& bars) {
+  double total = 0;
+  for (const v1::Tally& bar : bars) total += bar.count();
+  std::vector<Record> records;
+  for (const v1::Tally& bar : bars)
+    records.push_back(
+        Record().Add(what, bar.name()).Add("count", bar.count()).Add("share", bar.count() / total));
+  return records;
+}
+
+Record HeatmapRecord(const v1::Heatmap& map) {
+  return Record()
+      .Add("width", map.width())
+      .Add("left", map.left())
+      .Add("top", map.top())
+      .Add("step", map.step())
+      .Add("shares", std::vector<double>(map.shares().begin(), map.shares().end()));
+}
+
+std::string KindWord(const v1::Alarm& alarm) {
+  return EnumWord(v1::AlarmKind_Name(alarm.kind()), "ALARM_KIND_");
+}
+
+Record AlarmRecord(const v1::Alarm& alarm) {
+  Record record = Record().Add("kind", KindWord(alarm));
+  if (alarm.kind() == v1::ALARM_KIND_SITE)
+    record.Add("tester", alarm.tester()).Add("site", alarm.site());
+  if (alarm.kind() == v1::ALARM_KIND_CLUSTER)
+    record.Add("lot", alarm.lot())
+        .Add("wafer", alarm.wafer())
+        .Add("x", alarm.x())
+        .Add("y", alarm.y());
+  return record.AddAny("places", alarm.places())
+      .Add("chance", alarm.chance())
+      .Add("evidence", alarm.evidence());
+}
+
+}  // namespace
+
+absl::Status LotAnalyze(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  for (const std::string& lot : arguments.lots) {
+    if (!IsUtf8(lot)) return Invalid("the name ", Quote(lot), " is not UTF-8");
+    ASSIGN_OR_RETURN(const v1::GetLotResponse state, call::GetLot(client, lot));
+    if (const uint64_t left = state.testing() + state.grading(); left > 0)
+      console.Note(
+          absl::StrCat("warning: lot ", Quote(lot), " has ", Counted(left, "unfinished test")));
+  }
+  ASSIGN_OR_RETURN(const v1::LotAnalysis analysis, call::AnalyzeLots(client, arguments.lots));
+  console.Warn(analysis.warnings());
+  std::vector<Record> sites;
+  for (const v1::SiteYield& site : analysis.sites()) {
+    sites.push_back(Record()
+                        .Add("tester", site.tester())
+                        .Add("site", site.site())
+                        .Add("tested", site.tested())
+                        .Add("yield", YieldShare(site.passed(), site.tested()))
+                        .Add("mean_usable", site.mean_usable())
+                        .Add("misread_rate", site.misread_rate()));
+  }
+  std::vector<Record> alarms;
+  std::string findings = analysis.alarms().empty() ? "No alarm.\n" : "";
+  for (const v1::Alarm& alarm : analysis.alarms()) {
+    alarms.push_back(AlarmRecord(alarm));
+    absl::StrAppend(&findings, "ALARM ", KindWord(alarm), ": ", Printable(alarm.evidence()), "\n");
+  }
+  Record record = PointRecord(analysis.total());
+  record.Add("retests", analysis.retests())
+      .Add("retests_same_bin", analysis.retests_same_bin())
+      .Add("retests_same_verdict", analysis.retests_same_verdict());
+  record.Add("bins", ParetoRecords("bin", analysis.bins()))
+      .Add("faults", ParetoRecords("fault", analysis.faults()))
+      .Add("sites", sites);
+  record.Add("lots", TrendRecords(analysis.lots())).Add("wafers", TrendRecords(analysis.wafers()));
+  record.AddForJson("usable_histogram", std::vector<int64_t>(analysis.usable_histogram().begin(),
+                                                             analysis.usable_histogram().end()));
+  record.AddForJson("wafer_stack", HeatmapRecord(analysis.wafer_stack()))
+      .AddForJson("chip_stack", HeatmapRecord(analysis.chip_stack()));
+  record.AddForJson("alarms", alarms).AddAny("warnings", analysis.warnings());
+  console.Print(record, record.ToText() + "\n" + findings);
+  return absl::OkStatus();
+}
+
+}  // namespace nanoate::cli

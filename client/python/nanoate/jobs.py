@@ -1,0 +1,126 @@
+"""The common jobs as typed methods. NumPy is imported only by those that take or return arrays."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Iterator, Optional, Sequence, Union
+
+from google.protobuf import json_format
+
+from nanoate.v1 import fabric_pb2, lot_pb2, mapping_pb2, readings_pb2, run_pb2, yield_pb2
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+    # Within the class, `list` is a method.
+    DieResults = list[lot_pb2.DieResult]
+
+
+class Jobs(ABC):
+    """Part of Client."""
+
+    @abstractmethod
+    def call(self, method: str, /, **fields: Any) -> Any: ...
+
+    @abstractmethod
+    def list(self, method: str, /, **fields: Any) -> Iterator[Any]: ...
+
+    @abstractmethod
+    def download(self, method: str, /, **fields: Any) -> bytes: ...
+
+    def add_fabric(self, file: Union[str, Path]) -> fabric_pb2.Fabric:
+        """Stores the fabric of a JSON file: `client.add_fabric("rram-256.json")`."""
+        given = json_format.ParseDict(json.loads(Path(file).read_bytes()), fabric_pb2.Fabric())
+        fabric: fabric_pb2.Fabric = self.call("CreateFabric", fabric=given).fabric
+        return fabric
+
+    def import_readings(self, chip: str, ohms: ArrayLike, meant_on: ArrayLike, *, fabric: str = "",
+                        assume_good: bool = False) -> readings_pb2.ImportReadingsResponse:
+        """Adds a crossbar's resistances: `client.import_readings("c1", ohms, meant_on=True)`.
+
+        `ohms` has the crossbar's shape, with NaN for a cell that was not read. `meant_on` is one
+        truth value, or one for each cell. A new chip needs its `fabric`.
+        """
+        import numpy
+
+        values = numpy.asarray(ohms, dtype="<f4")
+        if values.shape != (shape := self._shape_of(chip, fabric)):
+            raise ValueError(f"ohms has the shape {values.shape}, and the crossbar {shape}")
+        bits = numpy.broadcast_to(numpy.asarray(meant_on, dtype=bool), shape)
+        readings = {"ohms": values.tobytes(),
+                    "meant_on": numpy.packbits(bits, bitorder="little").tobytes()}
+        response: readings_pb2.ImportReadingsResponse = self.call(
+            "ImportReadings", chip=chip, fabric=fabric, readings=readings, assume_good=assume_good)
+        return response
+
+    def ohms(self, chip: str, on: Optional[bool] = None) -> NDArray[Any]:
+        """Each cell's newest resistance, of those meant to be `on` or off if that is given."""
+        import numpy
+
+        state = {None: "UNSPECIFIED", True: "ON", False: "OFF"}[on]
+        readings = readings_pb2.Readings.FromString(
+            self.download("ExportReadings", chip=chip, state="CELL_STATE_" + state))
+        return numpy.frombuffer(readings.ohms, "<f4").reshape(self._shape_of(chip)).copy()
+
+    def test(self, chip: str, *, fabric: str = "", strategy: str = "",
+             wait: bool = True) -> run_pb2.Run:
+        """Queues a test, and waits until a tester has ended it: `client.test("c1").test.usable`.
+
+        A run that fails is returned too, with its `error`.
+        """
+        return self._run(chip, fabric, {"test": {"strategy": strategy}}, wait)
+
+    def verify(self, chip: str, *, mapping: int = 0, repair: bool = False,
+               wait: bool = True) -> run_pb2.Run:
+        """The same for a mapping, by default the newest: `client.verify("c1").verify.verified`."""
+        return self._run(chip, "", {"verify": {"mapping_id": mapping, "repair": repair}}, wait)
+
+    def map(self, chip: str, circuit: Union[str, Path], *, version: int = 0) -> mapping_pb2.Mapping:
+        """Fits the circuit of a file around the defects: `client.map("c1", "adder4.blif").id`."""
+        file = Path(circuit)
+        stored = self.call("CreateCircuit", file_name=file.name, data=file.read_bytes()).circuit
+        spec = {"chip": chip, "circuit_id": stored.id, "defect_map_version": version}
+        mapping: mapping_pb2.Mapping = self.call("CreateMapping", spec=spec).mapping
+        return mapping
+
+    def place(self, chip: str, matrix: ArrayLike, *, name: str = "matrix",
+              effort: float = 1) -> mapping_pb2.Mapping:
+        """Chooses a crossbar's lines for a matrix: `client.place("c1", weights).matrix.rows`."""
+        import numpy
+
+        values = numpy.asarray(matrix, dtype=numpy.float32)
+        if values.ndim != 2:
+            raise ValueError(f"a matrix has two dimensions, not {values.ndim}")
+        given = {"rows": values.shape[0], "cols": values.shape[1],
+                 "values": values.ravel().tolist()}
+        mapping: mapping_pb2.Mapping = self.call("PlaceMatrix", chip=chip, name=name, matrix=given,
+                                                 effort=effort).mapping
+        return mapping
+
+    def lot_results(self, lot: str) -> DieResults:
+        """The result in force of each die that has one, wafer by wafer."""
+        return [die.result for wafer in self.list("ListWafers", lot=lot)
+                for die in self.list("ListDies", lot=lot, wafer=wafer.name)
+                if die.HasField("result")]
+
+    def analyze(self, lots: Union[str, Sequence[str]]) -> yield_pb2.LotAnalysis:
+        """Says why the yield is what it is: `client.analyze("L1").alarms`."""
+        names = [lots] if isinstance(lots, str) else lots
+        analysis: yield_pb2.LotAnalysis = self.call("AnalyzeLots", lots=names).analysis
+        return analysis
+
+    def _run(self, chip: str, fabric: str, spec: dict[str, Any], wait: bool) -> run_pb2.Run:
+        run: run_pb2.Run = self.call("CreateRun", chip=chip, fabric=fabric, spec=spec).run
+        for change in self.call("WatchRun", run_id=run.id) if wait else ():
+            run = change.run
+        return run
+
+    def _shape_of(self, chip: str, fabric: str = "") -> tuple[int, ...]:
+        name = fabric or self.call("GetChip", name=chip).chip.fabric
+        stored = self.call("GetFabric", name=name).fabric
+        if not stored.HasField("crossbar"):
+            raise ValueError(f"fabric {name!r} is no crossbar")
+        cells = (stored.crossbar.rows, stored.crossbar.cols)
+        return (stored.crossbar.arrays, *cells) if stored.crossbar.arrays > 1 else cells
