@@ -239,11 +239,9 @@ class MeshPainter {
 
   void DrawKey() {
     const MeshArea& area = window_.area;
-    svg_.Text(10, 24,
-              absl::StrFormat("%s on %s: %d x %d blocks from row %d, column %d",
-                              configuration_.interface().name(), configuration_.chip(), area.rows,
-                              area.cols, area.top, area.left),
-              "title");
+    svg_.Title(absl::StrFormat("%s on %s: %d x %d blocks from row %d, column %d",
+                               configuration_.interface().name(), configuration_.chip(), area.rows,
+                               area.cols, area.top, area.left));
     int x = 10;
     for (const auto& [look, meaning] : {std::pair("nanoblock", "nanoblock"),
                                         {"unusable", "unusable"},

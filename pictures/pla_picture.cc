@@ -91,11 +91,9 @@ class Painter {
   }
 
   void DrawHeader(const std::string& note) {
-    svg_.Text(
-        10, 24,
-        absl::StrCat(configuration_.interface().name(), " on ", configuration_.chip(), ": ",
-                     Counted(used_.size(), "block"), " of a ", Describe(defects_.fabric), note),
-        "title");
+    svg_.Title(absl::StrCat(configuration_.interface().name(), " on ", configuration_.chip(), ": ",
+                            Counted(used_.size(), "block"), " of a ", Describe(defects_.fabric),
+                            note));
     svg_.Circle(16, 48, 3, "on");
     svg_.Text(26, 52, "programmed on");
     double x = 150;

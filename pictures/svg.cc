@@ -1,5 +1,6 @@
 #include "pictures/svg.h"
 
+#include <algorithm>
 #include "absl/strings/str_format.h"
 #include "model/base/text.h"
 
@@ -41,6 +42,13 @@ void Svg::Text(double x, double y, absl::string_view text, absl::string_view cla
   absl::StrAppend(&body_, ">", EscapeXml(text), "</text>\n");
 }
 
+void Svg::Title(absl::string_view text) {
+  constexpr double kMargin = 10;
+  constexpr double kLetterWidth = 10;  // More than most fonts take on average.
+  Text(kMargin, 24, text, "title");
+  title_width_ = 2 * kMargin + kLetterWidth * text.size();
+}
+
 void Svg::BeginGroup(absl::string_view classes, absl::string_view tooltip) {
   absl::StrAppend(&body_, "<g class='", classes, "'><title>", EscapeXml(tooltip), "</title>\n");
 }
@@ -52,7 +60,7 @@ std::string Svg::Finish(double width, double height, absl::string_view style) co
       "<style>text{font:12px sans-serif;fill:%3$s} path{fill:none} .title{font-size:16px;"
       "font-weight:bold} .small{font-size:9px} .end{text-anchor:end} .middle{text-anchor:middle}"
       "%4$s</style>\n<rect width='100%%' height='100%%' fill='white'/>\n%5$s</svg>\n",
-      width, height, CssColour(rgb::kInk), style, body_);
+      std::max(width, title_width_), height, CssColour(rgb::kInk), style, body_);
 }
 
 }  // namespace nanoate

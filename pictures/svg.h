@@ -21,6 +21,9 @@ class Svg {
   void Text(double x, double y, absl::string_view text, absl::string_view classes = "",
             int degrees = 0);
 
+  // At the top left. The picture is made as wide as it needs.
+  void Title(absl::string_view text);
+
   // Shapes up to EndGroup show `tooltip` under the pointer.
   void BeginGroup(absl::string_view classes, absl::string_view tooltip);
   void EndGroup() { body_ += "</g>\n"; }
@@ -29,6 +32,7 @@ class Svg {
 
  private:
   std::string body_;
+  double title_width_ = 0;
 };
 
 }  // namespace nanoate

@@ -12,7 +12,7 @@ std::vector<double> Ranks(const std::vector<double>& values) {
   std::ranges::sort(sorted);
   std::vector<double> ranks;
   for (const double value : values) {
-    const auto [first, end] = std::ranges::equal_range(sorted, value);
+    const auto [first, end] = std::equal_range(sorted.begin(), sorted.end(), value);
     ranks.push_back(((first - sorted.begin()) + (end - sorted.begin())) / (2.0 * values.size()));
   }
   return ranks;

@@ -82,7 +82,7 @@ class MortalServer {
     clients_.clear();
     for (size_t i = 0; i < addresses.size(); ++i) {
       clients_.push_back(Must(Client::Connect(absl::StrJoin(addresses, ","))));
-      std::ranges::rotate(addresses, addresses.begin() + 1);
+      std::rotate(addresses.begin(), addresses.begin() + 1, addresses.end());
     }
   }
 

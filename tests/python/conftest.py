@@ -162,7 +162,7 @@ class WorkFolder:
 def work(tmp_path, monkeypatch, request):
     monkeypatch.delenv("NANOATE_TOKEN", raising=False)
     work = WorkFolder(tmp_path, request.getfixturevalue("postgres").create() if ON_POSTGRES
-                else "nanoate.db")
+                      else "nanoate.db")
     yield work
     for server in work.servers:
         server.stop()

@@ -42,8 +42,11 @@ class Channels:
         def call(request: Any, metadata: Any = (), patience: Optional[float] = None,
                  **more: Any) -> Any:
             metadata = (*(metadata or ()), *self._metadata)
-            return self.with_failover(lambda at: sends[at](request, metadata=metadata, **more),
-                                      more.get("timeout") if patience is None else patience)
+
+            def send(at: int) -> Any:
+                return sends[at](request, metadata=metadata, **more)
+
+            return self.with_failover(send, more.get("timeout") if patience is None else patience)
 
         return call
 
