@@ -1,3 +1,6 @@
+// An observation is taken as a row of slots: bits, counts or resistances, by the kind of step. Some
+// bits are padding, or belong to blocks that read nothing; present_ marks the slots that are real
+// readings. The checks so compare and vote on any kind of step without knowing which it is.
 #include "model/step_readings.h"
 
 #include <algorithm>

@@ -1,3 +1,9 @@
+// Runs the circuit cycle by cycle on the faulty blocks themselves, so a fault reaches the outputs
+// just as it would on a chip. Faults arrive as Poisson processes, each at a random crosspoint of a
+// block in use.
+//
+// Invariant: outputs_ has a line for each cycle from outputs_from_ on. A line leaves it only by
+// being committed before the safe checkpoint, or by a rollback.
 #include "client/simulator/online_machine.h"
 
 #include <cmath>

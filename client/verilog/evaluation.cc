@@ -1,3 +1,8 @@
+// Gives each net of Yosys's netlist a value: a constant, or a signal of our own logic. It goes bit
+// by bit and on demand, so a vector may feed its own other bits.
+//
+// A z, a missing driver and a loop are values too, which spoil what depends on them. They are
+// errors only if they reach a port; see to_circuit.cc.
 #include "client/verilog/evaluation.h"
 
 #include <algorithm>

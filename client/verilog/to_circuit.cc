@@ -1,3 +1,5 @@
+// Walks back from the output ports, through registers too, and keeps only what they depend on. A
+// spoilt value on the way is refused with its line and the port that it reaches.
 #include "client/verilog/to_circuit.h"
 
 #include <algorithm>

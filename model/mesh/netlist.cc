@@ -1,3 +1,9 @@
+// Derives the logic that a mesh configuration computes. Signals flow only east and south, so one
+// pass over the blocks in row order finds each output from outputs that are already known. A
+// block's function is found by trying the device model on it, not from what the mapper meant.
+//
+// Invariant: whatever depends on an unproven part is kUnproven, and a configuration with such a
+// sink is refused.
 #include "model/mesh/netlist.h"
 
 #include <map>

@@ -1,3 +1,10 @@
+// Derives the logic that a PLA configuration computes on a chip with a given defect map.
+//
+// A crosspoint that is unknown may conduct or not. Each output so has a least function and a
+// greatest, and has a meaning only if the two are the same.
+//
+// Invariant: it knows nothing of how the mapper chose, so proving its result equal to the circuit
+// checks the mapper.
 #include "model/pla/netlist.h"
 
 #include <map>

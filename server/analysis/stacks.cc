@@ -1,3 +1,6 @@
+// Dies are stacked by counting, for each site of the chip, the dies in which it is not good. A site
+// is suspect if its count is unlikely at the mean rate of the sites of its kind, even after
+// allowing for the number of sites.
 #include "server/analysis/stacks.h"
 
 #include <array>

@@ -1,3 +1,10 @@
+// Estimates a tester's misread rate from the votes of repeated reads, and from that the margin by
+// which a reading must lead.
+//
+// A vote against its majority is a misread, or a fault that comes and goes. The two are told apart
+// by how the dissent is spread; see Add.
+//
+// Invariant: margins and bounds rest on an upper bound of the rate, never on its best guess.
 #include "server/checks/tester_model.h"
 
 #include <algorithm>

@@ -1,3 +1,9 @@
+// A supervisor thread looks for lots with ungraded tests, and starts lanes for them. A lane claims
+// a test in the database, grades it, and stores the result. The supervisor renews the claims, so
+// those of a server that has died lapse, and another takes them.
+//
+// Invariant: the queue is in the database, and a test leaves it in the transaction that stores its
+// result. So no die is graded twice, or forgotten.
 #include "server/floor/grader.h"
 
 #include <random>

@@ -1,3 +1,9 @@
+// Grades one test: the recipe's rules are tried in their order, and each circuit is mapped at most
+// once.
+//
+// Invariant: only the chip fails a rule. If a tool, the clock or the disk is at fault, there is no
+// result, and the die waits. A grade that waits for a verify run starts again later, and finds its
+// mappings and that run in the database.
 #include "server/floor/grading.h"
 
 #include <algorithm>
@@ -129,7 +135,6 @@ class Grading {
       store::DropGrade(sql, test_.id());
     } else {
       fit.set_verified(last->verify().verified());
-
       fit.set_reason(last->error());
     }
     return absl::OkStatus();

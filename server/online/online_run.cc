@@ -1,13 +1,13 @@
 // A circuit in service, after Garcia and Orailoglu: blocks take turns to be tested, a failed test
 // rolls the circuit back to its last safe checkpoint, and the block is diagnosed and repaired.
 //
-// The run goes round these stages:
+// The run goes through these stages, and after a repair back to the second:
 //
 //   kStarting    the tester gets the circuit
 //   kReloading   it gets the setups that are new, and goes back to the safe checkpoint
 //   kRunning     epochs, one for each step or many by a schedule
-//   kRepairing   each failed test is perhaps applied again, and its block diagnosed; then
-//   kReloading kEnded       the last outputs have been committed
+//   kRepairing   each failed test is perhaps applied again, and its block diagnosed and repaired
+//   kEnded       the last outputs have been committed
 //
 // Invariant: no output is committed before its checkpoint is safe. A tester with a schedule reckons
 // that by itself, and its report is refused unless the same reckoning here agrees.

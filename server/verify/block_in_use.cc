@@ -1,3 +1,9 @@
+// Chooses the patterns that verify one configured PLA block, and judges its answers. A block with
+// few signals gets every value of them, which leaves nothing to a fault model. A wider one gets
+// aimed and random patterns.
+//
+// Invariant: the first in_service_ patterns are values that the block's signals could take. The
+// later ones may set a line and its complement alike.
 #include "server/verify/block_in_use.h"
 
 #include <algorithm>

@@ -1,3 +1,9 @@
+// Every switchblock of the mesh gets the same trials, a quarter of them at a time, since each needs
+// a driver, an idle neighbour and a reader of its own. The coarse passes try the first permutations
+// lane by lane and the others all at once. The fine passes try the rest singly.
+//
+// Invariant: a plane of `right` has a block only if its reader gave the expected answer, and that
+// answer was decided.
 #include "server/diagnosis/mesh/lane_tally.h"
 
 namespace nanoate {

@@ -1,3 +1,7 @@
+// Linear assignment by Bertsekas's auction. Each bidder takes the object with the least cost plus
+// price, and raises that price by its lead over the next best and a step more, which may oust the
+// object's owner. At the end each is within the step of its best choice. The prices are kept, so
+// the next, similar problem is quick; and the step doubles while the bidding drags on.
 #include "server/mapping/matrix/auction.h"
 
 #include <algorithm>

@@ -1,3 +1,6 @@
+// Turns a placed and routed layout into the programs of its blocks. Each gate programs its
+// nanoblock, and each hop of a route from one wire to the next closes a crosspoint of the block
+// between them. All choices have been made before, so nothing here can fail.
 #include "server/mapping/mesh/programming.h"
 
 #include <map>

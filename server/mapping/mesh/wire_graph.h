@@ -1,10 +1,10 @@
 // The part of a mesh that is being mapped onto, as placers and routers see it.
 //
 // A switchblock can join nearly any wires, so for the routes only their number matters, and
-// AssignWires chooses them afterwards: a nanoblock's k horizontal wires
-// are one *channel*, together with the wires of the switchblock that feed them, and its vertical
-// wires are another. A *node* is a signal in a channel, and says whether the switchblock drives it
-// or a crosspoint of the nanoblock does. There are three moves:
+// AssignWires chooses them afterwards: a nanoblock's k horizontal wires are one *channel*, together
+// with the wires of the switchblock that feed them, and its vertical wires are another. A *node* is
+// a signal in a channel, and says whether the switchblock drives it or a crosspoint of the
+// nanoblock does. There are three moves:
 //   - on:   through the nanoblock, and turning in the next switchblock, to the south-east
 //   neighbour;
 //   - join: within the feeding switchblock, to its other channel; so going straight takes both;
