@@ -3,6 +3,7 @@
 #include <endian.h>
 #include <libpq-fe.h>
 #include <poll.h>
+#include <array>
 #include <map>
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
@@ -141,6 +142,35 @@ PostgresSql::PostgresSql(const std::string& url) : connection_(ConnectTo(url), P
   PQsetNoticeProcessor(
       connection_.get(), [](void*, const char*) {}, nullptr);
   Script(kSessionSettings);
+  AwaitStandby();
+}
+
+// A commit is hidden until the synchronous standby has it, except after a crash: recovery shows
+// all that reached the primary's own disk. An answer that rests on such a commit, as when a
+// repeated observation is acknowledged, would be undone by a failover. A crash ends every
+// connection, so each new one commits an empty log record, which the standby confirms only after
+// all before it.
+void PostgresSql::AwaitStandby() {
+  // A standby tries to reconnect every 5 s by default.
+  constexpr int kPatienceMillis = 15'000;
+  PGconn* connection = connection_.get();
+  Require(PQsendQuery(connection, "SELECT pg_logical_emit_message(true, 'nanoate', '')"));
+  while (PQisBusy(connection) != 0) {
+    pollfd answer{socket(), POLLIN, 0};
+    if (poll(&answer, 1, kPatienceMillis) == 0) {
+      // Else PostgreSQL's process would go on waiting, and keep its place among the connections.
+      const std::unique_ptr<PGcancel, void (*)(PGcancel*)> cancel(PQgetCancel(connection),
+                                                                  PQfreeCancel);
+      std::array<char, 256> error{};
+      PQcancel(cancel.get(), error.data(), error.size());
+      throw StatusError{Unreachable("it confirms no commit; is its synchronous standby down?")};
+    }
+    Require(PQconsumeInput(connection));
+  }
+  while (const Result result{PQgetResult(connection), PQclear}) {
+    if (PQresultStatus(result.get()) == PGRES_FATAL_ERROR)
+      throw StatusError{ExplainResult(result.get())};
+  }
 }
 
 void PostgresSql::Require(int success) {

@@ -45,6 +45,8 @@ class PostgresSql final : public Sql {
  private:
   using Result = std::unique_ptr<pg_result, void (*)(pg_result*)>;
 
+  // Returns once nothing that this connection can read would be lost in a failover.
+  void AwaitStandby();
   void Send(absl::string_view text, SqlValues values);
   // Returns the result of the last statement.
   Result Receive();

@@ -5,6 +5,7 @@
 
 #include <future>
 #include <latch>
+#include "absl/strings/str_replace.h"
 #include "storage/engines/sqlite_sql.h"
 #include "tests/support/databases.h"
 #include "tests/support/matchers.h"
@@ -101,6 +102,38 @@ TEST_F(DatabaseTest, ValuesComeBackAsTheyWentIn) {
     EXPECT_EQ(row.Integer(4), 1);
     EXPECT_EQ(row.Integer(5), -2);
   }));
+}
+
+TEST(Standby, AfterACrashNothingIsReadThatTheStandbyLacks) {
+  using std::chrono_literals::operator""ms;
+  LocalPostgres primary;
+  const std::string url = primary.Create();
+  const LocalPostgres standby(&primary);
+  const auto database = Must(Database::Open(url, {.migrations = {kScripts.data(), 1}}));
+  const auto read = [](Database& from) {
+    return from.Read(
+        [](Sql& sql) -> absl::StatusOr<int64_t> { return sql.Integer("SELECT a FROM t"); });
+  };
+  // This leaves what a crash leaves of a commit that was waiting for the standby.
+  standby.Control("kill");
+  Must(database->Write([](Sql& sql) {
+    sql.Execute("SET LOCAL synchronous_commit = local");
+    sql.Execute("UPDATE t SET a = 8");
+  }));
+  primary.Control("kill");
+  primary.Control("start");
+  for (int attempt = 0; attempt < 20; ++attempt) {
+    EXPECT_TRUE(absl::IsUnavailable(read(*database).status()));
+    std::this_thread::sleep_for(50ms);
+  }
+
+  standby.Control("start");
+  while (!database->Health().ok()) std::this_thread::sleep_for(10ms);
+  EXPECT_EQ(Must(read(*database)), 8);
+  primary.Control("kill");
+  standby.Control("promote");
+  const std::string promoted = absl::StrReplaceAll(url, {{primary.folder(), standby.folder()}});
+  EXPECT_EQ(Must(read(*Must(Database::Open(promoted, {.migrations = {kScripts.data(), 1}})))), 8);
 }
 
 TEST_F(DatabaseTest, TheLogShrinksAfterALargeWrite) {
