@@ -57,25 +57,31 @@ Checks EastChecks(int k) {
   return checks;
 }
 
-// Read by an OR analyser, so all vertical wires should be 0, or all but one. The switchblock to the
-// west is idle, which makes an input a strong 0; if it is stuck at 1, the pass fails.
+// Read by an OR analyser, so all vertical wires should be 0, or all but one. The switchblocks to
+// the west and north are idle, which makes an input a strong 0; if one is stuck at 1, the pass
+// fails.
+//
+// The way to the analyser may be shorted to the block to the south-west, which runs these same
+// programs. So the checks that show each wire's way connect no crosspoint: a stuck wire of that
+// block would lift the short for just as long, and it would then hide a wire that fails to fall.
 Checks SouthChecks(int k) {
   const Wires all = AllWires(k);
-  const NanoProgram falling{{.input = all}, {.up = all}};
-  Checks checks = {{NanoProgram(falling).Connect(all, all), false}};
+  Checks checks = {{{{.input = all}, {.input = all}}, false}};
   for (int i = 0; i < k; ++i) {
     // Nothing may pull wire i down: no bridge, and no crosspoint that is always on.
-    checks.emplace_back(NanoProgram(falling).Connect(all, Without(all, Wire(i))), true);
+    checks.emplace_back(
+        NanoProgram{{.input = all}, {.input = Without(all, Wire(i)), .up = Wire(i)}}, true);
     // Each crosspoint of a diagonal must pull its wire down.
-    checks.emplace_back(NanoProgram(falling).ConnectDiagonal(k, i), false);
+    checks.emplace_back(NanoProgram{{.input = all}, {.up = all}}.ConnectDiagonal(k, i), false);
   }
   // A leaky crosspoint lifts its vertical wire.
   checks.emplace_back(NanoProgram{{.up = all}, {.down = all}}.Connect(all, all), false);
-  // Wire 0 falls if a horizontal wire is stuck at 0, or if a high one is bridged to a low one.
+  // Wire 0 falls if a horizontal wire is stuck at 0, or if a high one is bridged to a low one. With
+  // every third wire high, each bridge is tried both ways round, as one of its inputs may be stuck.
+  constexpr uint32_t kEveryThirdWire = 0x9249;
   const Drives one_high{.up = Wire(0), .down = Without(all, Wire(0))};
-  std::vector<Wires> highs = BridgeHalves(k);
-  highs.push_back(all);
-  for (const Wires high : highs) {
+  for (int first = 0; first < std::min(k, 3); ++first) {
+    const Wires high = all & kEveryThirdWire << first;
     checks.emplace_back(
         NanoProgram{{.input = Without(all, high), .up = high}, one_high}.Connect(high, Wire(0)),
         true);
@@ -262,6 +268,9 @@ class AdaptiveMeshTest : public PassStrategy {
           map.states[site] =
               state == kUnusableBlock && lanes_.wavering().Get(row, col) ? kIntermittent : state;
         });
+    size_t count = 0;
+    for (const std::vector<uint64_t>& of_row : entries) count += of_row.size();
+    map.unproven.reserve(count);  // Growing would hold the entries three times over.
     for (std::vector<uint64_t>& of_row : entries) {
       map.unproven.insert(map.unproven.end(), of_row.begin(), of_row.end());
       of_row = std::vector<uint64_t>();

@@ -35,7 +35,7 @@ std::vector<PassStrategy::Pass> LaneTally::FinePasses() {
   const size_t first = trials_.size();
   for (int i = 0; i < k_; ++i) {
     for (int m = LaneResults::kFirst; m < k_; ++m) trials_.push_back({LaneTrial::kOneHigh, m, i});
-    trials_.push_back({LaneTrial::kAllLow, 1, i});
+    for (int m = 1; m < k_; ++m) trials_.push_back({LaneTrial::kAllLow, m, i});
     trials_.push_back({LaneTrial::kUnprogrammed, 0, i});
   }
   return PassesFrom(first);
@@ -114,6 +114,7 @@ LaneResults LaneTally::ResultsOf(size_t row, size_t col) const {
   for (const LaneTrial& trial : trials_) {
     for (size_t side = 0; side < trial.right.size(); ++side) {
       const bool right = trial.right[side].Get(row, col);
+      results.fine |= trial.kind == LaneTrial::kUnprogrammed;  // Only the fine passes have it.
       if (trial.kind == LaneTrial::kUnprogrammed && !right) results.lifted |= Wire(trial.lane);
       if (trial.kind == LaneTrial::kUnprogrammed || !right) continue;
       LaneResults::OfSide& of_side = results.sides[side];

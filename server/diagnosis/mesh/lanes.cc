@@ -20,9 +20,7 @@ class LaneProver {
     const LaneResults::OfSide& west = results_.sides[kFromWest];
     const LaneResults::OfSide& north = results_.sides[kFromNorth];
     // A damaged driver will do if each of its wires has gone high alone, and low alone.
-    const bool west_counts =
-        west.driver_is_good ||
-        (results_.reads_all && west.high[0] == AllWires(k_) && west.high[1] == AllWires(k_));
+    const bool west_counts = west.driver_is_good || (results_.reads_all && AllConduct(kFromWest));
     if (west_counts) FindUnstuck(kFromWest);
     FindUnstuck(kFromNorth);
     unstuck_ &= ~(WireSet{results_.lifted} << k_);
@@ -45,9 +43,21 @@ class LaneProver {
                : east | WireSet{1} << lane.source | WireSet{1} << (32 + k_ + lane.south);
   }
 
+  // The lanes of a permutation that read 1 alone, and were not lifted.
+  Wires Conducting(LaneSide side, int permutation) const {
+    const LaneResults::OfSide& of_side = results_.sides[side];
+    if (results_.fine || permutation == 0)
+      return of_side.high[permutation] & of_side.low[permutation];
+    return of_side.low[0] == AllWires(k_) ? of_side.high[permutation] : 0;
+  }
+
+  bool AllConduct(LaneSide side) const {
+    return (Conducting(side, 0) & Conducting(side, 1)) == AllWires(k_);
+  }
+
   void FindUnstuck(LaneSide side) {
     const LaneResults::OfSide& of_side = results_.sides[side];
-    for (int m = 0; m < LaneResults::kFirst; ++m)
+    for (int m = 0; m < k_; ++m)
       ForEachBit(of_side.high[m] & of_side.low[m],
                  [&](int i) { unstuck_ |= WiresOf(Lane(k_, side, m, i)); });
   }
@@ -56,7 +66,7 @@ class LaneProver {
     for (int m = 0; m < k_; ++m) {
       std::array<WireSet, kMaxWires> lanes{};
       WireSet conducting = 0;
-      ForEachBit(results_.sides[side].high[m], [&](int i) {
+      ForEachBit(Conducting(side, m), [&](int i) {
         const WireSet wires = WiresOf(Lane(k_, side, m, i));
         if ((wires & ~unstuck_) == 0) conducting |= lanes[i] = wires;
       });
@@ -84,14 +94,24 @@ class LaneProver {
     usable_ |= unstuck_ & incoming_;
   }
 
+  // A lane from the west that does not conduct may still join its south and east wires. If both can
+  // be shorted to another lane, they can carry that one round a crosspoint that is open.
+  bool MayHaveADetour(int permutation) const {
+    bool found = false;
+    ForEachBit(static_cast<Wires>(AllWires(k_) & ~Conducting(kFromWest, permutation)), [&](int i) {
+      found |= (WiresOf(Lane(k_, kFromWest, permutation, i)) & ~incoming_ & usable_) == 0;
+    });
+    return found;
+  }
+
   void AddCrosspoints(LaneSide side, SwitchProof& proof) const {
     const LaneResults::OfSide& of_side = results_.sides[side];
-    const bool all_apart =
-        results_.reads_all && of_side.high[0] == AllWires(k_) && of_side.high[1] == AllWires(k_);
+    const bool in_groups = !results_.fine && results_.reads_all && AllConduct(side);
     for (int m = 0; m < k_; ++m) {
-      // With all lanes high, a short could stand in for a crosspoint.
+      if (side == kFromWest && !in_groups && MayHaveADetour(m)) continue;
+      // With all lanes high, a short could stand in for a crosspoint; so they must all be apart.
       const Wires conducting =
-          all_apart && (of_side.all_high >> m & 1) != 0 ? AllWires(k_) : of_side.high[m];
+          in_groups && (of_side.all_high >> m & 1) != 0 ? AllWires(k_) : Conducting(side, m);
       ForEachBit(conducting, [&](int i) {
         const Lane lane(k_, side, m, i);
         if ((WiresOf(lane) & ~usable_) != 0) return;

@@ -18,6 +18,9 @@ namespace nanoate {
 // and no other lane that conducts. If the reader also sees 0 when that wire is low, no wire of the
 // lane is stuck. The reader takes only that one wire in, so whatever its faults it cannot fake
 // both.
+//
+// A wire that is stuck at 1 lifts its whole lane, and through a short another. So a 1 counts only
+// if that lane has also read 0 in the same permutation, or if nothing in the block was seen lifted.
 enum LaneSide { kFromWest, kFromNorth };
 
 struct Lane {
@@ -41,12 +44,15 @@ struct LaneResults {
   struct OfSide {
     // By permutation, the lanes that were right: alone high, and low.
     std::array<Wires, kMaxWires> high{};
-    std::array<Wires, kFirst> low{};
+    std::array<Wires, kMaxWires> low{};
     uint32_t all_high = 0;  // Permutations that read 1 with all lanes high.
     bool driver_is_good = false;
   };
 
   std::array<OfSide, 2> sides;
+  // Every lane of every permutation was tried alone, high and low. Else only permutation 0 was
+  // tried low.
+  bool fine = false;
   // East wires that were not seen at 0 with nothing programmed. A short to a neighbour's wire that
   // is stuck at 1 lifts them, which would stand in for a crosspoint that is open.
   Wires lifted = 0;
