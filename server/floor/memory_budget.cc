@@ -31,7 +31,11 @@ uint64_t BytesOfRun(const v1::Fabric& fabric, uint64_t reconfigurations) {
       return sites * (48 + 4 * reconfigurations);  // The proof keeps every tiling.
     case v1::Fabric::kCrossbar:
       return sites * 32;
-    case v1::Fabric::kMesh:
+    case v1::Fabric::kMesh: {
+      // A bit for each trial of each switchblock, and at the end a list of its unproven parts.
+      const uint64_t k = fabric.mesh().wires();
+      return sites * (k * k + k + 4);
+    }
     case v1::Fabric::kPla:
       return sites * 4;
     case v1::Fabric::KIND_NOT_SET:
