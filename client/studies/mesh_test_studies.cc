@@ -168,25 +168,42 @@ absl::StatusOr<Figures> StudyMeshRecovery(Lab& lab) {
 }
 
 absl::StatusOr<Figures> StudyMeshEscapes(Lab& lab) {
-  const std::pair<const char*, SimSpec> kinds[] = {
-      {"single faults", {0, 0, {{"block", 0.15}}}},
-      {"clustered", {0, 4, {{"block", 0.1}, {"wire", 0.005}}}},
-      {"several faults a block", {0, 0, {{"block", 0.1}, {"crosspoint", 0.01}, {"wire", 0.02}}}}};
+  struct Mix {
+    const char* name;
+    int side;
+    SimSpec sim;
+  };
+  // Faults hide each other only where they are dense. The last mix takes the most steps by far.
+  const Mix mixes[] = {{"single faults", 1000, {0, 0, {{"block", 0.15}}}},
+                       {"clustered", 1000, {0, 4, {{"block", 0.1}, {"wire", 0.005}}}},
+                       {"several faults a block",
+                        1000,
+                        {0, 0, {{"block", 0.1}, {"crosspoint", 0.01}, {"wire", 0.02}}}},
+                       {"inside switchblocks too",
+                        300,
+                        {0,
+                         0,
+                         {{"block", 0.15},
+                          {"switch_open", 0.02},
+                          {"switch_closed", 0.01},
+                          {"switch_wire", 0.003}}}}};
   Figure escapes{"escapes", "Escapes of the adaptive strategy", "k", "Escapes, counted"};
   uint64_t seed = 0;
+  uint64_t blocks = 0;
   for (int k = 3; k <= 8; ++k) {
-    ASSIGN_OR_RETURN(const v1::Fabric fabric, lab.Mesh(1000, 1000, k));
-    for (auto [name, sim] : kinds) {
+    for (auto [name, side, sim] : mixes) {
+      ASSIGN_OR_RETURN(const v1::Fabric fabric, lab.Mesh(side, side, k));
       Score total;
       for (int i = 0; i < lab.samples(); ++i) {
         sim.seed = ++seed;
         ASSIGN_OR_RETURN(const auto tested, lab.Test(fabric, sim));
         total += tested.score;
+        blocks += static_cast<uint64_t>(side) * side;
       }
       escapes.Add(name, k, Estimate::Exactly(total.escapes));
     }
   }
-  escapes.note = absl::StrCat(seed, " million blocks in all.");
+  escapes.note = absl::StrCat(blocks / 1'000'000, " million blocks in all.");
   return Figures{escapes};
 }
 
