@@ -17,7 +17,10 @@ function(nanoate_own_code target)
   endif()
 
   if(NANOATE_RACES)
-    target_compile_options(${target} PRIVATE -fsanitize=thread)
+    # Protobuf's maps grow two fields where that macro is defined, and then no longer match the
+    # installed library. The C++ library must still know, or its shared_ptr is reported.
+    target_compile_options(${target} PRIVATE -fsanitize=thread -U__SANITIZE_THREAD__
+      -D_GLIBCXX_TSAN=1)
     target_link_options(${target} PRIVATE -fsanitize=thread)
   endif()
 
