@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 
@@ -59,6 +60,14 @@ struct Arguments {
   std::string wafer;
   uint32_t testers = 4;
   double edge_ratio = 3;
+
+  std::string insertion;
+  std::map<std::string, std::string> meta;
+  std::string serial;
+  std::string defects_file;  // An exported map, which stands in for the database and the chip.
+  std::string by;            // The key of `meta` that an analysis splits the yield by.
+  std::string after;         // A cursor of the stream of results.
+  bool follow = false;
 
   std::string expect;
   std::optional<uint32_t> on_bit;

@@ -10,7 +10,7 @@ using Command = absl::Status(const Arguments& arguments, Console& console);
 
 Command Demo;
 Command FabricAdd, FabricList, FabricShow;
-Command ChipList, ChipShow;
+Command ChipList, ChipShow, ChipAlias;
 Command CircuitCheck, CircuitConvert;
 Command Test;
 Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress, DefectsQuery,
@@ -20,9 +20,10 @@ Command Place;
 Command Map, MappingList, MappingShow, MappingExport;
 Command RunList, RunShow, RunWatch, RunCancel, RunRepeat;
 Command TesterList;
-Command LotTest, LotList, LotShow, LotReport, LotRegrade;
+Command LotTest, LotList, LotShow, LotReport, LotRegrade, LotClose, LotReopen;
 Command LotAnalyze;
-
+Command LotImport;
+Command Results;
 Command LotCancel, ResultVoid, DefectsVoid, LotDelete, ChipDelete, FabricDelete;
 Command TokenCreate, TokenList, TokenRevoke, Changes;
 Command Backup, Restore, Prune;

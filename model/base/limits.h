@@ -54,6 +54,9 @@ inline constexpr int kWafersOfLot = 1000;
 inline constexpr int kDiesOfWafer = 100'000;
 inline constexpr int kDiesOfCall = 100'000;
 inline constexpr int kCircuitsOfBin = 100;
+inline constexpr int kInsertions = 100;  // Of a lot, and of a chip.
+inline constexpr int kSerialsOfChip = 16;
+inline constexpr size_t kMetaEntries = 64;
 inline constexpr size_t kLotsOfAnalysis = 100;
 
 // One call of ABC or Yosys.
