@@ -5,6 +5,7 @@
 // differ from each other, and their edges from their middles.
 #include "server/analysis/alarms.h"
 
+#include <iterator>
 #include <map>
 #include <numeric>
 #include "absl/container/flat_hash_map.h"
@@ -26,14 +27,25 @@ constexpr size_t kStretchesForDrift = 10;
 // A die's test has misread if its rate is above so many times the median.
 constexpr double kMisreadsOverMedian = 3;
 
+std::vector<DieSample> DiesWithPosition(const std::vector<DieSample>& dies) {
+  std::vector<DieSample> placed;
+  std::ranges::copy_if(dies, std::back_inserter(placed), &DieSample::has_position);
+  return placed;
+}
+
+// FindEdge and FindClusters need every die to have a position.
 class AlarmSearch {
  public:
   AlarmSearch(const std::vector<DieSample>& dies, v1::LotAnalysis& analysis)
       : dies_(dies), analysis_(analysis) {
-    outward_ = Ranks(SquaredRadii());
-    const size_t ring_count = std::clamp<size_t>(dies.size() / kDiesOfRing, 1, kMostRings);
-    for (const double rank : outward_) rings_.push_back(static_cast<size_t>(rank * ring_count));
-    for (const DieSample& die : dies) wafers_.push_back(die.wafer);
+    outward_ = Ranks(SquaredRadii(DiesWithPosition(dies)));
+    const size_t ring_count = std::clamp<size_t>(outward_.size() / kDiesOfRing, 1, kMostRings);
+    for (size_t placed = 0; const DieSample& die : dies) {
+      wafers_.push_back(die.wafer);
+      // The parts without a position count as a ring of their own.
+      rings_.push_back(die.has_position ? static_cast<size_t>(outward_[placed++] * ring_count)
+                                        : ring_count);
+    }
     within_wafer_ = across_wafers_ = NormalScores(Column(&DieSample::usable));
     SubtractGroupMeans(wafers_, within_wafer_);
     SubtractGroupMeans(rings_, across_wafers_);
@@ -165,15 +177,16 @@ class AlarmSearch {
   }
 
   // From the middle of the box around all dies, since the wafers of a lot have one layout.
-  std::vector<double> SquaredRadii() const {
-    const auto [left, right] = std::ranges::minmax(dies_, {}, &DieSample::x);
-    const auto [top, bottom] = std::ranges::minmax(dies_, {}, &DieSample::y);
+  static std::vector<double> SquaredRadii(const std::vector<DieSample>& dies) {
+    if (dies.empty()) return {};
+    const auto [left, right] = std::ranges::minmax(dies, {}, &DieSample::x);
+    const auto [top, bottom] = std::ranges::minmax(dies, {}, &DieSample::y);
     const auto square = [](double at, double low, double high) {
       const double offset = (2 * at - low - high) / (high - low + 1);  // Dies need not be square.
       return offset * offset;
     };
     std::vector<double> radii;
-    for (const DieSample& die : dies_)
+    for (const DieSample& die : dies)
       radii.push_back(square(die.x, left.x, right.x) + square(die.y, top.y, bottom.y));
     return radii;
   }
@@ -271,10 +284,11 @@ class AlarmSearch {
 
   const std::vector<DieSample>& dies_;
   v1::LotAnalysis& analysis_;
-  // Each has an entry for each die.
+  // For each die with a position: the rank of its distance from the middle.
+  std::vector<double> outward_;
+  // Each of the others has an entry for each die.
   std::vector<size_t> wafers_;
   std::vector<size_t> rings_;
-  std::vector<double> outward_;        // The rank of its distance from the middle.
   std::vector<double> within_wafer_;   // The score of its usable share, less its wafer's mean.
   std::vector<double> across_wafers_;  // The same, less its ring's.
   std::vector<double> within_ring_;    // Less both.
@@ -286,8 +300,11 @@ void AddAlarms(const std::vector<DieSample>& first_results, v1::LotAnalysis& ana
   if (first_results.empty()) return;
   AlarmSearch search(first_results, analysis);
   search.FindSites();
-  search.FindEdge();
-  search.FindClusters();
+  if (const std::vector<DieSample> placed = DiesWithPosition(first_results); !placed.empty()) {
+    AlarmSearch spatial(placed, analysis);
+    spatial.FindEdge();
+    spatial.FindClusters();
+  }
   search.FindDrift();
 }
 

@@ -2,19 +2,22 @@
 // yield.proto has.
 #include "server/analysis/lot_analysis.h"
 
+#include <algorithm>
 #include <map>
+#include <optional>
 #include <set>
 #include "model/base/abandon.h"
 #include "model/base/limits.h"
 #include "model/base/text.h"
 #include "model/fabric_kind.h"
 #include "model/lot/bins.h"
-#include "server/analysis/alarms.h"
+#include "server/analysis/die_history.h"
+#include "server/analysis/insertion_survey.h"
 #include "server/analysis/stacks.h"
+#include "server/analysis/yield_points.h"
 #include "storage/stores/chip_store.h"
-#include "storage/stores/defect_store.h"
+#include "storage/stores/evidence_store.h"
 #include "storage/stores/lot_store.h"
-#include "storage/stores/result_store.h"
 
 namespace nanoate {
 namespace {
@@ -23,15 +26,7 @@ constexpr int kStepsOfHistogram = 50;
 constexpr uint64_t kMostSitesOfStack = uint64_t{1} << 24;
 // Beyond so many sites in all, only some of the dies are stacked.
 constexpr uint64_t kMostSitesStacked = 1'000'000'000;
-constexpr int kMostRows = 10'000;  // Of wafers, and of sites, in a response.
-
-void AddToPoint(const v1::DieResult& first, const v1::DieResult& last, v1::YieldPoint& point) {
-  point.set_tested(point.tested() + 1);
-  point.set_first_passed(point.first_passed() + first.passed());
-  point.set_passed(point.passed() + last.passed());
-  point.set_mean_usable(point.mean_usable() +
-                        (UsableShare(last.test()) - point.mean_usable()) / point.tested());
-}
+constexpr int kMostRows = 10'000;  // Of wafers, of sites, and of groups in a response.
 
 void AddPareto(const std::map<std::string, uint64_t>& counts,
                google::protobuf::RepeatedPtrField<v1::Tally>& bars) {
@@ -44,9 +39,24 @@ void AddPareto(const std::map<std::string, uint64_t>& counts,
   }
 }
 
+// The dies that have a result in the insertion, or in any if it is empty.
+absl::StatusOr<uint64_t> DiesToAnalyze(const v1::Lot& lot, const std::string& insertion) {
+  if (insertion.empty()) return lot.counts().tested();
+  std::vector<std::string> names;
+  for (const v1::Insertion& known : lot.insertions()) {
+    if (known.name() == insertion) return known.counts().tested();
+    names.push_back(known.name());
+  }
+  return NotFound("lot ", Quote(lot.name()), " has no insertion ", Quote(insertion), "; it has ",
+                  names.empty() ? "none yet" : QuotedNames(names));
+}
+
 class LotReader {
  public:
-  LotReader(Database& database, const v1::Fabric& fabric, uint64_t dies) : database_(database) {
+  LotReader(Database& database, const v1::AnalyzeLotsRequest& request, const v1::Fabric& fabric,
+            uint64_t dies)
+      : database_(database), insertion_(request.insertion()) {
+    if (!request.by().empty()) groups_.emplace(request.by());
     analysis_.mutable_usable_histogram()->Resize(kStepsOfHistogram, 0);
     const uint64_t sites = KindOf(fabric).SiteCount(fabric);
     if (sites > kMostSitesOfStack) {
@@ -74,109 +84,84 @@ class LotReader {
     return absl::OkStatus();
   }
 
-  v1::LotAnalysis Finish() && {
+  absl::StatusOr<v1::LotAnalysis> Finish() && {
+    if (groups_) RETURN_IF_ERROR(groups_->ListIn(analysis_));
     AddPareto(bins_, *analysis_.mutable_bins());
     AddPareto(faults_, *analysis_.mutable_faults());
-    OrderWafersByTime();
+    wafers_.ListIn(analysis_);
     StackWafers();
-    AddAlarms(first_results_, analysis_);
+    size_t searches = 0;
+    for (const auto& entry : surveys_) searches += entry.second.can_alarm();
+    for (const std::string& name : insertion_order_)
+      std::move(surveys_[name]).AddTo(analysis_, surveys_.size() > 1 ? name : "", searches);
     if (chips_) chips_->AddTo(analysis_);
-    std::ranges::sort(*analysis_.mutable_sites(),
-                      [](const v1::SiteYield& a, const v1::SiteYield& b) {
-                        return std::pair(a.tester(), a.site()) < std::pair(b.tester(), b.site());
-                      });
     Shorten(*analysis_.mutable_wafers(), "wafers");
     Shorten(*analysis_.mutable_sites(), "sites");
+    Shorten(*analysis_.mutable_groups(), "groups");
     return std::move(analysis_);
   }
 
  private:
-  struct SiteSums {
-    size_t index;
-    double readings = 0;
-    double misreads = 0;
+  struct PlacedVerdict {
+    int x;
+    int y;
+    bool passed;
   };
 
   absl::Status AddWafer(const std::string& lot, const std::string& wafer) {
-    std::map<std::pair<int, int>, std::vector<v1::DieResult>> by_die;
-    v1::ListDieResultsRequest list;
-    list.set_lot(lot);
-    list.set_wafer(wafer);
-    list.set_page_size(1000);
-    do {
+    ASSIGN_OR_RETURN(const std::vector<DieHistory> dies,
+                     ReadDieHistories(database_, lot, wafer, insertion_));
+    for (const DieHistory& die : dies) {
       StopIfAbandoned();
-      ASSIGN_OR_RETURN(auto page,
-                       database_.Read([&](Sql& sql) { return store::ListDieResults(sql, list); }));
-      for (v1::DieResult& result : *page.mutable_results()) {
-        if (result.void_reason().empty())
-          by_die[{result.y(), result.x()}].push_back(std::move(result));
-      }
-      list.set_page_token(page.next_page_token());
-    } while (!list.page_token().empty());
-    std::erase_if(by_die, [](const auto& entry) { return entry.second.back().held(); });
-    if (by_die.empty()) return absl::OkStatus();
-    v1::YieldPoint& point = *analysis_.add_wafers();
-    point.set_lot(lot);
-    point.set_wafer(wafer);
-    for (auto& [place, results] : by_die) {
-      std::erase_if(results, [](const v1::DieResult& result) { return result.held(); });
-      AddDie(results);
-      RETURN_IF_ERROR(StackChip(results.back()));
+      for (const InsertionHistory& history : die.insertions) AddInsertion(lot, wafer, history);
+      if (!die.verdict) continue;
+      AddVerdict(lot, wafer, die, *die.verdict);
+      RETURN_IF_ERROR(AddDefects(die, *die.verdict));
     }
     return absl::OkStatus();
   }
 
-  void AddDie(const std::vector<v1::DieResult>& results) {
-    const v1::DieResult& first = results.front();
-    const v1::DieResult& last = results.back();
-    for (v1::YieldPoint* point : {analysis_.mutable_total(), &*analysis_.mutable_lots()->rbegin(),
-                                  &*analysis_.mutable_wafers()->rbegin()})
-      AddToPoint(first, last, *point);
-    ++bins_[absl::StrCat(last.bin(), " ", last.bin_name())];
-    for (const auto& [fault, count] : last.faults()) faults_[fault] += count;
-    ++*analysis_.mutable_usable_histogram()->Mutable(
-        std::min<int>(UsableShare(last.test()) * kStepsOfHistogram, kStepsOfHistogram - 1));
-    passed_.push_back(last.passed());
-    first_results_.push_back({.wafer = analysis_.wafers_size() - size_t{1},
-                              .site = AddToSite(first),
-                              .x = first.x(),
-                              .y = first.y(),
-                              .usable = UsableShare(first.test()),
-                              .misread_rate = first.tester_report().misread_rate(),
-                              .time = first.end_time().seconds() + first.end_time().nanos() / 1e9});
-    for (size_t i = 1; i < results.size(); ++i) {
-      AddToSite(results[i]);
+  void AddInsertion(const std::string& lot, const std::string& wafer,
+                    const InsertionHistory& history) {
+    const auto [entry, is_new] = surveys_.try_emplace(history.front().insertion());
+    if (is_new) insertion_order_.push_back(entry->first);
+    entry->second.Add(lot, wafer, history);
+    if (groups_) groups_->Add(history);
+    for (size_t i = 1; i < history.size(); ++i) {
       analysis_.set_retests(analysis_.retests() + 1);
       analysis_.set_retests_same_bin(analysis_.retests_same_bin() +
-                                     (results[i].bin() == results[i - 1].bin()));
+                                     (history[i].bin() == history[i - 1].bin()));
       analysis_.set_retests_same_verdict(analysis_.retests_same_verdict() +
-                                         (results[i].passed() == results[i - 1].passed()));
+                                         (history[i].passed() == history[i - 1].passed()));
     }
   }
 
-  // Returns the site's index.
-  size_t AddToSite(const v1::DieResult& result) {
-    const auto [entry, is_new] =
-        sites_.try_emplace({result.tester(), result.site()}, SiteSums{sites_.size()});
-    SiteSums& sums = entry->second;
-    v1::SiteYield& site = is_new ? *analysis_.add_sites() : *analysis_.mutable_sites(sums.index);
-    site.set_tester(result.tester());
-    site.set_site(result.site());
-    site.set_tested(site.tested() + 1);
-    site.set_passed(site.passed() + result.passed());
-    site.set_mean_usable(site.mean_usable() +
-                         (UsableShare(result.test()) - site.mean_usable()) / site.tested());
-    sums.readings += result.tester_report().readings();
-    sums.misreads += result.tester_report().misread_rate() * result.tester_report().readings();
-    site.set_misread_rate(sums.misreads / std::max(sums.readings, 1.0));
-    return sums.index;
+  void AddVerdict(const std::string& lot, const std::string& wafer, const DieHistory& die,
+                  const v1::DieResult& verdict) {
+    const bool first_passed = std::ranges::all_of(
+        die.insertions, [](const InsertionHistory& history) { return history.front().passed(); });
+    AddToPoint(first_passed, verdict, *analysis_.mutable_total());
+    AddToPoint(first_passed, verdict, *analysis_.mutable_lots()->rbegin());
+    const v1::DieResult& first = die.insertions.front().front();
+    wafers_.Add(lot, wafer, first, first_passed, verdict);
+    ++bins_[absl::StrCat(verdict.bin(), " ", verdict.bin_name())];
+    if (!first.no_position()) placed_.push_back({first.x(), first.y(), verdict.passed()});
+    if (verdict.test().parts() == 0) return;  // The die has only imported results.
+    ++*analysis_.mutable_usable_histogram()->Mutable(
+        std::min<int>(UsableShare(verdict.test()) * kStepsOfHistogram, kStepsOfHistogram - 1));
   }
 
-  absl::Status StackChip(const v1::DieResult& result) {
-    StopIfAbandoned();
-    if (!chips_ || passed_.size() % stack_every_ != 0) return absl::OkStatus();
+  // Counts the die's faults, and stacks its map if it is its turn.
+  absl::Status AddDefects(const DieHistory& die, const v1::DieResult& verdict) {
+    const auto graded = database_.Read([&](Sql& sql) { return GradedMap(sql, die, insertion_); });
+    if (absl::IsNotFound(graded.status())) return absl::OkStatus();
+    RETURN_IF_ERROR(graded.status());
+    // The version's counts are those of all insertions together, and a result has those of its own.
+    const auto& faults = insertion_.empty() ? graded->faults() : verdict.faults();
+    for (const auto& [fault, count] : faults) faults_[fault] += count;
+    if (!chips_ || ++dies_with_map_ % stack_every_ != 0) return absl::OkStatus();
     const auto stored = database_.Read([&](Sql& sql) {
-      return store::LoadDefectMap(sql, result.chip(), result.test().defect_map_version());
+      return store::LoadInsertionMap(sql, verdict.chip(), graded->version(), insertion_);
     });
     if (absl::IsNotFound(stored.status())) return absl::OkStatus();  // Dropped for a Bloom filter.
     RETURN_IF_ERROR(stored.status());
@@ -185,28 +170,12 @@ class LotReader {
     return absl::OkStatus();
   }
 
-  void OrderWafersByTime() {
-    std::vector<std::pair<double, size_t>> times(analysis_.wafers_size());
-    for (const DieSample& die : first_results_)
-      times[die.wafer] = {times[die.wafer].first + die.time / analysis_.wafers(die.wafer).tested(),
-                          die.wafer};
-    std::ranges::sort(times);
-    std::vector<size_t> new_index(times.size());
-    const auto unordered = std::exchange(*analysis_.mutable_wafers(), {});
-    for (const auto& [time, wafer] : times) {
-      new_index[wafer] = analysis_.wafers_size();
-      *analysis_.add_wafers() = unordered[static_cast<int>(wafer)];
-    }
-    for (DieSample& die : first_results_) die.wafer = new_index[die.wafer];
-  }
-
   void StackWafers() {
-    if (first_results_.empty()) return;
-    const auto [left, right] = std::ranges::minmax(first_results_, {}, &DieSample::x);
-    const auto [top, bottom] = std::ranges::minmax(first_results_, {}, &DieSample::y);
+    if (placed_.empty()) return;
+    const auto [left, right] = std::ranges::minmax(placed_, {}, &PlacedVerdict::x);
+    const auto [top, bottom] = std::ranges::minmax(placed_, {}, &PlacedVerdict::y);
     HeatCounter failures(left.x, top.y, right.x - left.x + 1, bottom.y - top.y + 1);
-    for (size_t i = 0; i < passed_.size(); ++i)
-      failures.Add(first_results_[i].x, first_results_[i].y, !passed_[i]);
+    for (const PlacedVerdict& die : placed_) failures.Add(die.x, die.y, !die.passed);
     *analysis_.mutable_wafer_stack() = failures.Shares();
   }
 
@@ -219,15 +188,19 @@ class LotReader {
   }
 
   Database& database_;
+  const std::string insertion_;  // Empty for the final results.
   v1::LotAnalysis analysis_;
   std::map<std::string, uint64_t> bins_;
   std::map<std::string, uint64_t> faults_;
-  std::map<std::pair<std::string, uint32_t>, SiteSums> sites_;
-  // These two have an entry for each die.
-  std::vector<DieSample> first_results_;
-  std::vector<bool> passed_;
+  WaferTrend wafers_;
+  std::optional<YieldGroups> groups_;
+  std::map<std::string, InsertionSurvey> surveys_;
+  std::vector<std::string>
+      insertion_order_;  // The keys of surveys_, as the dies went through them.
+  std::vector<PlacedVerdict> placed_;
   std::optional<ChipStack> chips_;
   uint64_t stack_every_ = 1;
+  uint64_t dies_with_map_ = 0;
 };
 
 }  // namespace
@@ -239,22 +212,24 @@ absl::StatusOr<v1::LotAnalysis> AnalyzeLots(Database& database,
     return Invalid("an analysis takes from 1 to ", limits::kLotsOfAnalysis, " lots");
   std::vector<v1::Lot> lots;
   uint64_t dies = 0;
-  ASSIGN_OR_RETURN(const v1::Fabric fabric,
-                   database.Read([&](Sql& sql) -> absl::StatusOr<v1::Fabric> {
-                     for (v1::GetLotRequest named; const std::string& name : names) {
-                       named.set_name(name);
-                       ASSIGN_OR_RETURN(const v1::GetLotResponse state, store::GetLot(sql, named));
-                       dies += lots.emplace_back(state.lot()).counts().tested();
-                       if (state.lot().fabric() != lots[0].fabric())
-                         return Invalid("lots ", Quote(lots[0].name()), " and ", Quote(name),
-                                        " have different fabrics");
-                     }
-                     return store::GetFabric(sql, lots[0].fabric());
-                   }));
+  ASSIGN_OR_RETURN(
+      const v1::Fabric fabric, database.Read([&](Sql& sql) -> absl::StatusOr<v1::Fabric> {
+        for (v1::GetLotRequest named; const std::string& name : names) {
+          named.set_name(name);
+          ASSIGN_OR_RETURN(const v1::GetLotResponse state, store::GetLot(sql, named));
+          ASSIGN_OR_RETURN(const uint64_t tested, DiesToAnalyze(state.lot(), request.insertion()));
+          dies += tested;
+          lots.push_back(state.lot());
+          if (state.lot().fabric() != lots[0].fabric())
+            return Invalid("lots ", Quote(lots[0].name()), " and ", Quote(name),
+                           " have different fabrics");
+        }
+        return store::GetFabric(sql, lots[0].fabric());
+      }));
   std::ranges::stable_sort(lots, {}, [](const v1::Lot& lot) {
     return std::pair(lot.create_time().seconds(), lot.create_time().nanos());
   });
-  LotReader reader(database, fabric, dies);
+  LotReader reader(database, request, fabric, dies);
   for (const v1::Lot& lot : lots) RETURN_IF_ERROR(reader.AddLot(lot.name()));
   return std::move(reader).Finish();
 }

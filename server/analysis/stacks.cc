@@ -62,7 +62,7 @@ std::string PlaceName(const v1::Fabric& fabric, uint64_t site) {
 }
 
 HeatCounter CounterOver(const v1::Fabric& fabric) {
-  const GridSize grid = GridOf(DefectMap(fabric));
+  const GridSize grid = GridOf(DefectMap::Flawless(fabric));
   return {0, 0, grid.width, grid.height};
 }
 
@@ -92,7 +92,7 @@ ChipStack::ChipStack(const v1::Fabric& fabric)
 void ChipStack::Add(const DefectMap& map) {
   ++dies_;
   for (size_t site = 0; site < failures_.size(); ++site)
-    failures_[site] += map.states[site] != kGood;
+    failures_[site] += map.codes()[site] != kGoodCode;
   const std::unique_ptr<DefectGrid> grid = KindOf(fabric_).Grid(map);
   for (size_t y = 0; y < grid->height; ++y) {
     for (size_t x = 0; x < grid->width; ++x) {
