@@ -31,10 +31,11 @@ bool NamesLoopback(const httplib::Request& request) {
 }
 
 int HttpStatus(const absl::Status& status) {
-  if (absl::IsInvalidArgument(status)) return 400;
+  if (absl::IsInvalidArgument(status) || absl::IsOutOfRange(status)) return 400;
   if (absl::IsUnauthenticated(status)) return 401;
   if (absl::IsPermissionDenied(status)) return 403;
   if (absl::IsNotFound(status)) return 404;
+  if (absl::IsFailedPrecondition(status)) return 409;
   if (absl::IsUnavailable(status)) return 503;
   return absl::IsUnimplemented(status) ? 405 : 500;
 }

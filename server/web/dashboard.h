@@ -7,7 +7,8 @@
 
 namespace nanoate {
 
-// Serves the read-only pages and /metrics over HTTP, under the same TLS and tokens as gRPC.
+// Serves the read-only pages, /metrics and /results over HTTP, under the same TLS and tokens as
+// gRPC.
 class Dashboard {
  public:
   static absl::StatusOr<std::unique_ptr<Dashboard>> Start(Backend& backend,

@@ -6,12 +6,16 @@
 #include "model/base/text.h"
 #include "model/defects/defect_png.h"
 #include "model/defects/palette.h"
+#include "model/lot/result_json.h"
 #include "pictures/mapping_picture.h"
 #include "pictures/yield_pictures.h"
 #include "server/analysis/lot_analysis.h"
+#include "server/mapping/holds.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/defect_store.h"
+#include "storage/stores/evidence_store.h"
+#include "storage/stores/feed_store.h"
 #include "storage/stores/lot_store.h"
 #include "storage/stores/result_store.h"
 #include "storage/stores/run_store.h"
@@ -40,6 +44,15 @@ absl::StatusOr<Number> Parameter(Site::Query& query, const std::string& name) {
   Number number{};
   if (ParseNumber(query[name], number)) return number;
   return Invalid(name, " must be a number, not ", Quote(query[name]));
+}
+
+// The scripts ask this first, and use the chip's own name in all their other requests.
+absl::StatusOr<v1::GetChipResponse> ChipByNameOrSerial(Sql& sql,
+                                                       const v1::GetChipRequest& request) {
+  v1::GetChipResponse response;
+  ASSIGN_OR_RETURN(*response.mutable_chip(),
+                   store::GetChip(sql, store::ChipNamed(sql, request.name())));
+  return response;
 }
 
 absl::StatusOr<v1::GetFabricResponse> FabricOfChip(Sql& sql, const v1::GetChipRequest& request) {
@@ -89,12 +102,40 @@ std::string PaletteModule() {
                       ";\nexport const LEGENDS = ", legends.dump(), ";\n");
 }
 
-absl::StatusOr<std::string> AnalysisWithCharts(Database& database, const std::string& lot) {
+absl::StatusOr<std::string> AnalysisWithCharts(Database& database, Site::Query& query) {
   v1::AnalyzeLotsRequest request;
-  request.add_lots(lot);
+  request.add_lots(query["lot"]);
+  request.set_insertion(query["insertion"]);
+  request.set_by(query["by"]);
   ASSIGN_OR_RETURN(const v1::LotAnalysis analysis, AnalyzeLots(database, request));
   return absl::StrCat("{\"analysis\": ", ToJson(analysis),
                       ", \"charts\": ", nlohmann::json(DrawAnalysis(analysis)).dump(), "}");
+}
+
+absl::StatusOr<Site::Content> ResultsPage(Database& database, Site::Query& query) {
+  // A consumer that misspelt `after` would get the first page for ever, and never know why.
+  for (const auto& entry : query) {
+    if (entry.first != "after")
+      return Invalid("there is no parameter ", Quote(entry.first),
+                     "; the only one is after=CURSOR");
+  }
+  const std::string cursor = query["after"];
+  ASSIGN_OR_RETURN(const v1::StreamResultsResponse page,
+                   database.Read([&](Sql& sql) { return store::ResultsAfter(sql, cursor); }));
+  return Site::Content{kJson, ResultsJson(page)};
+}
+
+std::string RequestJson(Site::Query& query) {
+  return query.contains("request") ? query["request"] : "{}";
+}
+
+// Finding out whether mappings hold takes more than one transaction, so this is no JsonCall.
+absl::StatusOr<Site::Content> MappingsPage(Backend& backend, Site::Query& query) {
+  v1::ListMappingsRequest request;
+  RETURN_IF_ERROR(ParseMessageFile(RequestJson(query), "the request", request));
+  ASSIGN_OR_RETURN(const v1::ListMappingsResponse page,
+                   ListCheckedMappings(backend.database, request, backend.drain));
+  return Site::Content{kJson, ToJson(page)};
 }
 
 absl::StatusOr<std::string> MappingPicture(Database& database, uint64_t id) {
@@ -105,7 +146,7 @@ absl::StatusOr<std::string> MappingPicture(Database& database, uint64_t id) {
         ASSIGN_OR_RETURN(const std::string bytes, store::GetConfiguration(sql, id));
         Rows::Parse(bytes, configuration);
         const uint32_t version = mapping.spec().defect_map_version();
-        if (version == 0) return PackedMap::Exact(DefectMap(configuration.fabric()));
+        if (version == 0) return PackedMap::Exact(DefectMap::Flawless(configuration.fabric()));
         // That version may have been dropped for a Bloom filter.
         const bool kept = store::GetDefectMap(sql, configuration.chip(), version).ok();
         ASSIGN_OR_RETURN(store::StoredMap stored,
@@ -137,11 +178,11 @@ const std::map<std::string, JsonCall>& JsonCalls() {
       {"/api/wafers", AsJson(store::ListWafers)},
       {"/api/dies", AsJson(store::ListDies)},
       {"/api/die", AsJson(store::GetDie)},
-      {"/api/results", AsJson(LatestResults)},
+      {"/api/latest_results", AsJson(LatestResults)},
       {"/api/chips", AsJson(store::ListChips)},
+      {"/api/chip", AsJson(ChipByNameOrSerial)},
       {"/api/fabric", AsJson(FabricOfChip)},
-      {"/api/defect_maps", AsJson(store::ListDefectMaps)},
-      {"/api/mappings", AsJson(store::ListMappings)}};
+      {"/api/defect_maps", AsJson(store::ListDefectMaps)}};
   return calls;
 }
 
@@ -150,10 +191,12 @@ const std::map<std::string, JsonCall>& JsonCalls() {
 absl::StatusOr<Site::Content> Site::Get(const std::string& path, Query query) {
   if (const auto call = JsonCalls().find(path); call != JsonCalls().end()) {
     ASSIGN_OR_RETURN(std::string json, backend_.database.Read([&](Sql& sql) {
-      return call->second(sql, query.contains("request") ? query["request"] : "{}");
+      return call->second(sql, RequestJson(query));
     }));
     return Content{kJson, std::move(json)};
   }
+  if (path == "/results" || path == "/api/results") return ResultsPage(backend_.database, query);
+  if (path == "/api/mappings") return MappingsPage(backend_, query);
   if (path == "/metrics") {
     ASSIGN_OR_RETURN(std::string text, backend_.metrics.Scrape(backend_.database, backend_.jobs,
                                                                backend_.runs.memory()));
@@ -166,7 +209,7 @@ absl::StatusOr<Site::Content> Site::Get(const std::string& path, Query query) {
   }
   if (path == "/palette.js") return Content{"text/javascript; charset=utf-8", PaletteModule()};
   if (path == "/analysis")
-    return AsHeavyJob(kJson, [&] { return AnalysisWithCharts(backend_.database, query["lot"]); });
+    return AsHeavyJob(kJson, [&] { return AnalysisWithCharts(backend_.database, query); });
   if (path == "/mapping.svg") {
     ASSIGN_OR_RETURN(const auto id, Parameter<uint64_t>(query, "id"));
     return AsHeavyJob("image/svg+xml", [&] { return MappingPicture(backend_.database, id); });
@@ -189,12 +232,14 @@ absl::StatusOr<std::shared_ptr<const DefectMap>> Site::MapOf(Query& query) {
   ASSIGN_OR_RETURN(const auto version, Parameter<uint32_t>(query, "version"));
   const std::scoped_lock lock(mutex_);
   RETURN_IF_ERROR(backend_.database.Read([&](Sql& sql) {
-    ASSIGN_OR_RETURN(const v1::DefectMap wanted, store::GetDefectMap(sql, query["chip"], version));
-    std::string description = absl::StrCat(wanted.chip(), "/", wanted.version(), "/",
-                                           wanted.create_time().SerializeAsString());
+    const std::string chip = store::ChipNamed(sql, query["chip"]);
+    ASSIGN_OR_RETURN(const v1::DefectMap wanted, store::GetDefectMap(sql, chip, version));
+    std::string description =
+        absl::StrCat(wanted.chip(), "/", wanted.version(), "/",
+                     wanted.create_time().SerializeAsString(), "/", query["insertion"]);
     if (description == shown_description_) return absl::OkStatus();
     ASSIGN_OR_RETURN(const store::StoredMap stored,
-                     store::LoadDefectMap(sql, query["chip"], version));
+                     store::LoadInsertionMap(sql, chip, version, query["insertion"]));
     ASSIGN_OR_RETURN(DefectMap map, stored.packed.Unpack());
     shown_ = std::make_shared<const DefectMap>(std::move(map));
     shown_description_ = std::move(description);

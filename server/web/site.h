@@ -10,8 +10,9 @@
 
 namespace nanoate {
 
-// What the dashboard has at each path. Only /metrics is a promise to users; the rest is between
-// this class and the scripts in static/. Thread-safe.
+// What the dashboard has at each path. Only /metrics and the stream of results (/results and
+// /api/results) are a promise to users; the rest is between this class and the scripts in static/.
+// Thread-safe.
 class Site {
  public:
   using Query = std::map<std::string, std::string>;

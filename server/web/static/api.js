@@ -12,6 +12,16 @@ export async function ask(name, request = {}) {
   return (await get(`api/${name}`, { request: JSON.stringify(request) })).json();
 }
 
+// As ask, but gives null where there is no such record.
+export async function find(name, request) {
+  try {
+    return await ask(name, request);
+  } catch (failure) {
+    if (failure.status === 404) return null;
+    throw failure;
+  }
+}
+
 // The entries of all the pages of a list, which are under the list's own name.
 export async function all(name, request = {}) {
   const entries = [];

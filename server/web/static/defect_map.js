@@ -5,9 +5,10 @@ import { LEGENDS } from './palette.js';
 
 const CLOSEST = 1 / 48; // Cells for each pixel.
 
-export async function defectMap({ chip, version }, fabric) {
-  const [columns, rows] = await (await get('map/size', { chip, version })).json();
-  const picture = html('img', { alt: `Defect map ${version}`, draggable: 'false' });
+// An empty `insertion` stands for the merged map.
+export async function defectMap({ chip, version }, insertion, fabric) {
+  const [columns, rows] = await (await get('map/size', { chip, version, insertion })).json();
+  const picture = html('img', { alt: `Defect map ${version}${insertion && `, insertion ${insertion}`}`, draggable: 'false' });
   const port = html('div', { class: 'viewport' }, picture);
   const place = html('span', { class: 'faint' });
   let view = null; // Its left and top in cells, and its scale in cells for each pixel.
@@ -25,7 +26,7 @@ export async function defectMap({ chip, version }, fabric) {
     const wanted = view;
     const size = { width: Math.min(port.clientWidth, 2048), height: Math.min(port.clientHeight, 2048) };
     const next = new Image();
-    next.src = `map/picture?${new URLSearchParams({ chip, version, ...wanted, ...size })}`;
+    next.src = `map/picture?${new URLSearchParams({ chip, version, insertion, ...wanted, ...size })}`;
     try {
       await next.decode();
     } finally {

@@ -36,6 +36,13 @@ export function legend(entries) {
   return html('div', { class: 'legend' }, entries.map(([colour, text]) => html('span', {}, swatch(colour), text)));
 }
 
+// Links to the same page for each of the insertions, and first for all of them together.
+export function insertionChoice(names, chosen, together, page, query) {
+  const option = (insertion, text) =>
+    (insertion === chosen ? html('b', { 'aria-current': 'true' }, text) : link(text, page, { ...query, insertion }));
+  return html('div', { class: 'choice' }, 'Show:', option('', together), names.map((name) => option(name, name)));
+}
+
 export const nextPage = (list, page, query = {}) =>
   list.next_page_token ? html('p', {}, link('Next page', page, { ...query, after: list.next_page_token })) : null;
 

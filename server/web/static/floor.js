@@ -12,6 +12,7 @@ export const runTable = (runs, ifEmpty) =>
     Run: (run) => run.id,
     Chip: (run) => chipLink(run.chip),
     Kind: kind,
+    Insertion: (run) => run.spec.insertion,
     State: (run) => word(run.state, 'RUN_STATE_') + (run.error ? `: ${run.error}` : ''),
     Steps: (run) => number(run.reconfigurations),
     Priority: (run) => run.priority,
@@ -65,7 +66,7 @@ export async function floorPage() {
     all('testers'),
     ask('runs', { state: 'RUN_STATE_RUNNING', page_size: 300 }),
     ask('runs', { state: 'RUN_STATE_QUEUED', page_size: 20 }),
-    ask('results'),
+    ask('latest_results'),
   ]);
   const here = testers.filter(isHere);
   const gone = testers.filter((tester) => !here.includes(tester));
