@@ -4,6 +4,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "client/connection/client.h"
 #include "client/simulator/online_chip.h"
@@ -24,6 +25,7 @@ struct Arguments {
   std::string token_file;
 
   std::string chip;
+  std::vector<std::string> chip_serials;  // Filled in by OpenChip.
   std::string fabric;
   std::string file;  // To read.
   std::string out;
@@ -62,6 +64,8 @@ struct Arguments {
   double edge_ratio = 3;
 
   std::string insertion;
+  std::string other_insertion;
+  std::vector<std::string> meta_words;  // As typed. CompleteArguments turns them into `meta`.
   std::map<std::string, std::string> meta;
   std::string serial;
   std::string defects_file;  // An exported map, which stands in for the database and the chip.

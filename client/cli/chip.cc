@@ -1,4 +1,5 @@
 #include "client/cli/commands.h"
+#include "client/cli/die_grade.h"
 #include "client/cli/mapped.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
@@ -23,30 +24,71 @@ std::vector<Record> RecordsOf(const Entries& entries, const Describe& describe) 
 }
 
 Record VersionSummary(const v1::DefectMap& map) {
-  Record record = Record()
-                      .Add("version", map.version())
-                      .Add("usable", map.usable())
-                      .Add("parts", map.parts())
-                      .Add("faults", FaultCounts(map));
-  return map.void_reason().empty() ? record : record.Add("void_reason", map.void_reason());
+  Record record;
+  record.Add("version", map.version());
+  if (!map.insertion().empty()) record.Add("insertion", map.insertion());
+  record.Add("insertions", std::vector(map.insertions().begin(), map.insertions().end()));
+  record.Add("usable", map.usable()).Add("parts", map.parts()).Add("faults", FaultCounts(map));
+  if (!map.source_chip().empty()) record.Add("source_chip", map.source_chip());
+  if (map.rests_on_void()) record.Add("rests_on_void", true);
+  if (!map.void_reason().empty()) record.Add("void_reason", map.void_reason());
+  return record;
+}
+
+Record ChipNames(const v1::Chip& chip) {
+  return Record()
+      .Add("chip", chip.name())
+      .Add("serials", std::vector(chip.serials().begin(), chip.serials().end()))
+      .Add("fabric", chip.fabric());
+}
+
+Record InsertionVerdict(const v1::DieResult& result) {
+  return Record()
+      .Add("insertion", result.insertion())
+      .Add("bin", result.bin())
+      .Add("bin_name", result.bin_name())
+      .Add("passed", result.passed())
+      .Add("attempt", result.attempt());
+}
+
+// Where the die is, its final bin, its verdict in each insertion, and the history of its results.
+Record DieWithResults(const v1::GetDieResponse& found) {
+  const v1::Die& die = found.die();
+  Record record;
+  record.Add("lot", found.lot()).Add("wafer", die.wafer());
+  if (!die.no_position()) record.Add("x", die.x()).Add("y", die.y());
+  if (die.has_result()) {
+    const v1::DieResult& overall = die.result();
+    record.Add("bin", overall.bin()).Add("bin_name", overall.bin_name());
+    record.Add("passed", overall.passed());
+    if (!overall.failed_insertion().empty())
+      record.Add("failed_insertion", overall.failed_insertion());
+  }
+  record.Add("insertions", RecordsOf(die.insertion_results(), InsertionVerdict));
+  return record.Add("results", RecordsOf(found.results(), ResultRecord));
 }
 
 }  // namespace
 
-absl::Status ChipShow(const Arguments& arguments, Console& console) {
-  const std::string& chip = arguments.chip;
+absl::Status ChipAlias(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Client client, console.Connect());
-  ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, chip));
-  Record record = Record().Add("chip", chip).Add("fabric", fabric.name());
-  v1::GetDieRequest named;
-  named.set_chip(chip);
-  if (const auto found = client.Call<v1::GetDieResponse>(named);
-      !absl::IsNotFound(found.status())) {
+  v1::AliasChipRequest request;
+  request.set_chip(arguments.chip);
+  request.set_serial(arguments.serial);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::AliasChipResponse>(request));
+  console.Print(ChipNames(response.chip()).AddForJson("serial", arguments.serial));
+  return absl::OkStatus();
+}
+
+absl::Status ChipShow(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const v1::Chip stored, call::GetChip(client, arguments.chip));
+  const std::string& chip = stored.name();
+  LetGraderFinish(client, arguments, console);
+  Record record = ChipNames(stored);
+  if (const auto found = call::GetDie(client, chip); !absl::IsNotFound(found.status())) {
     RETURN_IF_ERROR(found.status());
-    const v1::Die& die = found->die();
-    record.Add("lot", found->lot()).Add("wafer", die.wafer()).Add("x", die.x()).Add("y", die.y());
-    if (die.has_result()) record.Add("bin", die.result().bin());
-    record.Add("results", RecordsOf(found->results(), ResultRecord));
+    record.Extend(DieWithResults(*found));
   }
   ASSIGN_OR_RETURN(const auto maps, ListOfChip<v1::ListDefectMapsResponse>(
                                         client, v1::ListDefectMapsRequest(), chip));
@@ -69,6 +111,8 @@ absl::Status ChipList(const Arguments& arguments, Console& console) {
   for (const v1::Chip& chip : list.chips()) {
     records.emplace_back().Add("chip", chip.name()).Add("fabric", chip.fabric());
     records.back().Add("created", chip.create_time());
+    if (!chip.serials().empty())
+      records.back().Add("serials", std::vector(chip.serials().begin(), chip.serials().end()));
   }
   console.Print(Record().Add("chips", records));
   return absl::OkStatus();

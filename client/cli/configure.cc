@@ -1,14 +1,16 @@
 #include "client/cli/commands.h"
 #include "client/cli/mapped.h"
+#include "client/cli/open_chip.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
 
 namespace nanoate::cli {
 
-absl::Status Configure(const Arguments& arguments, Console& console) {
+absl::Status Configure(const Arguments& given, Console& console) {
+  Arguments arguments = given;
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
   ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));

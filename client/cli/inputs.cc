@@ -4,6 +4,7 @@
 
 #include <filesystem>
 #include "absl/strings/str_join.h"
+#include "client/cli/open_chip.h"
 #include "client/connection/calls.h"
 #include "model/base/text.h"
 #include "model/circuit/blif.h"
@@ -49,9 +50,11 @@ absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric
     simulation.seed = spec->seed;
   } else if (!arguments.sim_faults.empty()) {
     ASSIGN_OR_RETURN(const std::string csv, ReadFile(arguments.sim_faults));
+    ASSIGN_OR_RETURN(const std::string owner,
+                     NameInDefectList(arguments, fabric, csv, arguments.sim_faults));
     std::vector<std::string> warnings;
-    ASSIGN_OR_RETURN(simulation.chip, ChipWithFaults(fabric, {csv, arguments.sim_faults,
-                                                              arguments.chip, &warnings}));
+    ASSIGN_OR_RETURN(simulation.chip,
+                     ChipWithFaults(fabric, {csv, arguments.sim_faults, owner, &warnings}));
     if (console != nullptr) console->Warn(warnings);
     simulation.resume_key = Fingerprint(csv);
   }
@@ -59,8 +62,8 @@ absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric
 }
 
 absl::StatusOr<DefectMap> DownloadDefects(const Client& client, const std::string& chip,
-                                          uint32_t version) {
-  ASSIGN_OR_RETURN(std::string bytes, call::ExportDefectMap(client, chip, version));
+                                          uint32_t version, const std::string& insertion) {
+  ASSIGN_OR_RETURN(std::string bytes, call::ExportDefectMap(client, chip, version, "", insertion));
   ASSIGN_OR_RETURN(const PackedMap packed, PackedMap::Parse(std::move(bytes)));
   return packed.Unpack();
 }
@@ -68,9 +71,10 @@ absl::StatusOr<DefectMap> DownloadDefects(const Client& client, const std::strin
 absl::Status CheckOutputsSpareInputs(const Arguments& arguments) {
   const Credentials& credentials = arguments.credentials;
   std::vector<std::string> kept = arguments.circuit.files;
-  kept.insert(kept.end(), {arguments.file, arguments.sim_faults, arguments.die_list,
-                           arguments.recipe, arguments.expect, arguments.token_file,
-                           credentials.authority, credentials.certificate, credentials.key});
+  kept.insert(kept.end(),
+              {arguments.file, arguments.defects_file, arguments.sim_faults, arguments.die_list,
+               arguments.recipe, arguments.expect, arguments.token_file, credentials.authority,
+               credentials.certificate, credentials.key});
   if (arguments.server.empty()) kept.push_back(arguments.database);
   for (const std::string& output : {arguments.out, arguments.readback}) {
     for (const std::string& input : kept) {

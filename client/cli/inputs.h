@@ -25,8 +25,9 @@ struct Simulation {
 absl::StatusOr<Simulation> Simulate(const Arguments& arguments, const v1::Fabric& fabric,
                                     const Console* console);
 
+// The merged map, or else that of one insertion.
 absl::StatusOr<DefectMap> DownloadDefects(const Client& client, const std::string& chip,
-                                          uint32_t version);
+                                          uint32_t version, const std::string& insertion = "");
 
 // Refuses a command that would write over a file that it reads, under whatever name.
 absl::Status CheckOutputsSpareInputs(const Arguments& arguments);

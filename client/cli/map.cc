@@ -1,15 +1,17 @@
 #include "client/cli/commands.h"
 #include "client/cli/mapped.h"
+#include "client/cli/open_chip.h"
 #include "client/connection/calls.h"
 #include "model/fabric.h"
 #include "model/origin.h"
 
 namespace nanoate::cli {
 
-absl::Status Map(const Arguments& arguments, Console& console) {
+absl::Status Map(const Arguments& given, Console& console) {
+  Arguments arguments = given;
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
   ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
   if (FileEnding(arguments.out) == ".csv" || FileEnding(arguments.out) == ".npy") {
     RETURN_IF_ERROR(At(arguments.out, CheckIsCrossbar(fabric, "has cells to write")));
@@ -19,7 +21,8 @@ absl::Status Map(const Arguments& arguments, Console& console) {
   spec.set_chip(arguments.chip);
   spec.set_defect_map_version(arguments.version);
   ASSIGN_OR_RETURN(*spec.mutable_circuit_id(), Upload(client, circuit));
-  ASSIGN_OR_RETURN(const v1::Mapping mapping, call::Map(client, spec, console));
+  ASSIGN_OR_RETURN(v1::Mapping mapping, call::Map(client, spec, console));
+  WarnUnlessItHolds(mapping);
   return Deliver(client, arguments, mapping, circuit, simulation.chip.get(), MappingRecord(mapping),
                  console);
 }
@@ -48,7 +51,8 @@ absl::Status MappingShow(const Arguments& arguments, Console& console) {
 absl::Status MappingExport(const Arguments& arguments, Console& console) {
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
-  ASSIGN_OR_RETURN(const v1::Mapping mapping, call::GetMapping(client, arguments.id));
+  ASSIGN_OR_RETURN(v1::Mapping mapping, call::GetMapping(client, arguments.id));
+  WarnUnlessItHolds(mapping);
   return Deliver(client, arguments, mapping, {}, nullptr, MappingRecord(mapping), console);
 }
 

@@ -75,7 +75,19 @@ Record Wiring(const v1::Configuration& configuration) {
       .Add("outputs", outputs);
 }
 
+Record HoldsFields(const v1::Mapping& mapping) {
+  Record record = Record().Add("holds", mapping.holds());
+  if (!mapping.holds()) record.Add("why_not_holds", mapping.why_not_holds());
+  return record;
+}
+
 }  // namespace
+
+void WarnUnlessItHolds(v1::Mapping& mapping) {
+  if (mapping.holds()) return;
+  mapping.add_warnings(
+      absl::StrCat("mapping ", mapping.id(), " does not hold: ", mapping.why_not_holds()));
+}
 
 Record MappingSummary(const v1::Mapping& mapping) {
   return Record()
@@ -87,14 +99,15 @@ Record MappingSummary(const v1::Mapping& mapping) {
       .Add("verdict", !mapping.has_verification()         ? "untried"
                       : mapping.verification().verified() ? "verified"
                                                           : "failed")
-      .Add("created", mapping.create_time());
+      .Add("created", mapping.create_time())
+      .Extend(HoldsFields(mapping));
 }
 
 Record MappingRecord(const v1::Mapping& mapping) {
   Record record;
   record.Add("chip", mapping.spec().chip()).Add("circuit", mapping.circuit_name());
   record.Add("mapping", mapping.id()).Add("blocks_used", mapping.blocks_used());
-  record.Add("origin", OriginName(mapping.origin()));
+  record.Add("origin", OriginName(mapping.origin())).Extend(HoldsFields(mapping));
   if (mapping.has_pla()) {
     const v1::PlaMeasures& pla = mapping.pla();
     record.Add("functions", pla.functions()).Add("terms", pla.terms());
@@ -157,7 +170,7 @@ absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping
     return WriteFile(path, text);
   }
   if (mapping.spec().defect_map_version() == 0) {
-    return WriteFile(path, DrawPla(configuration, DefectMap(configuration.fabric())));
+    return WriteFile(path, DrawPla(configuration, DefectMap::Flawless(configuration.fabric())));
   }
   absl::StatusOr<std::string> bytes =
       call::ExportDefectMap(client, configuration.chip(), mapping.spec().defect_map_version());
@@ -176,6 +189,8 @@ absl::Status Deliver(const Client& client, const Arguments& arguments, const v1:
     console.Note(absl::StrCat("warning: the mapping relies on ", Counted(mapping.assumed(), "cell"),
                               " in a state that was never read, only assumed"));
   }
+  if (!arguments.defects_file.empty() && arguments.out.empty())
+    console.Note("with --defects nothing is stored; add --out FILE to keep the mapping");
   v1::Configuration configuration;
   if (!arguments.out.empty() || chip != nullptr) {
     ASSIGN_OR_RETURN(configuration, call::GetConfiguration(client, mapping.id()));

@@ -9,6 +9,9 @@ Record MappingRecord(const v1::Mapping& mapping);
 // As a row of a list.
 Record MappingSummary(const v1::Mapping& mapping);
 
+// Adds the reason to its warnings if the mapping is not proven on the map in force, or has failed.
+void WarnUnlessItHolds(v1::Mapping& mapping);
+
 // Refuses --out and --readback now if they could not be honoured after the work.
 absl::Status CheckMappingOutputs(const Arguments& arguments);
 

@@ -1,5 +1,6 @@
 #include "client/cli/commands.h"
 #include "client/cli/committed_outputs.h"
+#include "client/cli/open_chip.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
 #include "client/simulator/sim_spec.h"
@@ -39,9 +40,10 @@ absl::Status MoveMisreadsToChip(const std::string& sim, const v1::Fabric& fabric
 
 }  // namespace
 
-absl::Status Online(const Arguments& arguments, Console& console) {
+absl::Status Online(const Arguments& given, Console& console) {
+  Arguments arguments = given;
   ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
   ASSIGN_OR_RETURN(Simulation simulation, Simulate(arguments, fabric, &console));
   RETURN_IF_ERROR(CheckWear(arguments, simulation.chip != nullptr));
@@ -61,8 +63,8 @@ absl::Status Online(const Arguments& arguments, Console& console) {
   std::optional<CommittedOutputs> outputs;
   std::function<uint64_t()> cycles_held;
   if (!arguments.out.empty()) {
-    outputs.emplace(arguments.out,
-                    Fingerprint(arguments.chip + simulation.resume_key + spec.SerializeAsString()));
+    outputs.emplace(arguments.out, Fingerprint(arguments.chip + arguments.insertion +
+                                               simulation.resume_key + spec.SerializeAsString()));
     simulation.before_run = [&](const v1::Run& run) { outputs->Begin(run.steps_done() > 0); };
     cycles_held = [&] { return outputs->cycles(); };
   }

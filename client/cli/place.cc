@@ -1,15 +1,16 @@
 #include "client/cli/commands.h"
 #include "client/cli/mapped.h"
+#include "client/cli/open_chip.h"
 #include "model/base/text.h"
 #include "model/tables/matrix_file.h"
 
 namespace nanoate::cli {
 
-absl::Status Place(const Arguments& arguments, Console& console) {
+absl::Status Place(const Arguments& given, Console& console) {
+  Arguments arguments = given;
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
   if (FileEnding(arguments.out) == ".svg") return Invalid("the mapping of a matrix has no picture");
   v1::PlaceMatrixRequest request = arguments.place;
-  request.set_chip(arguments.chip);
   request.set_defect_map_version(arguments.version);
   if (CheckName("matrix", FileStem(arguments.file)).ok())
     request.set_name(FileStem(arguments.file));
@@ -18,10 +19,12 @@ absl::Status Place(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(*request.mutable_matrix(),
                    ReadMatrix(FromFile(arguments.file), arguments.file, mark, warnings));
   console.Warn(warnings);
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
+  request.set_chip(arguments.chip);
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::PlaceMatrixResponse>(request));
-  return Deliver(client, arguments, response.mapping(), {}, nullptr,
-                 MappingRecord(response.mapping()), console);
+  v1::Mapping mapping = response.mapping();
+  WarnUnlessItHolds(mapping);
+  return Deliver(client, arguments, mapping, {}, nullptr, MappingRecord(mapping), console);
 }
 
 }  // namespace nanoate::cli

@@ -3,6 +3,8 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
 #include "client/cli/commands.h"
+#include "client/cli/die_grade.h"
+#include "client/cli/open_chip.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
 #include "client/pictures/readings_picture.h"
@@ -88,14 +90,16 @@ void WriteReadingsCsv(const CellLayout& layout, const Readings& readings, FileWr
 
 }  // namespace
 
-absl::Status ReadingsImport(const Arguments& arguments, Console& console) {
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+absl::Status ReadingsImport(const Arguments& given, Console& console) {
+  Arguments arguments = given;
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
   RETURN_IF_ERROR(CheckIsCrossbar(fabric, "has readings"));
   v1::ImportReadingsRequest request;
   request.set_chip(arguments.chip);
   request.set_fabric(fabric.name());
+  request.set_insertion(arguments.insertion);
   request.set_assume_good(arguments.assume_good);
   std::vector<std::string> warnings;
   {
@@ -109,6 +113,7 @@ absl::Status ReadingsImport(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::ImportReadingsResponse>(request));
   warnings.insert(warnings.end(), response.warnings().begin(), response.warnings().end());
   console.Warn(warnings);
+  LetGraderFinish(client, arguments, console);
   Record record = DefectMapRecord(response.defect_map());
   record.Add("right", response.right())
       .Add("marginal", response.marginal())
@@ -119,9 +124,10 @@ absl::Status ReadingsImport(const Arguments& arguments, Console& console) {
   return absl::OkStatus();
 }
 
-absl::Status ReadingsShow(const Arguments& arguments, Console& console) {
+absl::Status ReadingsShow(const Arguments& given, Console& console) {
+  Arguments arguments = given;
   if (!arguments.out.empty()) RETURN_IF_ERROR(CheckOutput(arguments.out, {".svg", ".png"}));
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
   ASSIGN_OR_RETURN(Readings on,
                    DownloadReadings(client, arguments.chip, fabric, v1::CELL_STATE_ON));
@@ -165,12 +171,13 @@ absl::Status ReadingsShow(const Arguments& arguments, Console& console) {
   return absl::OkStatus();
 }
 
-absl::Status ReadingsExport(const Arguments& arguments, Console& console) {
+absl::Status ReadingsExport(const Arguments& given, Console& console) {
+  Arguments arguments = given;
   RETURN_IF_ERROR(CheckOutput(arguments.out, {".csv", ".npy"}));
   const v1::CellState state = StateNamed(arguments.state);
   if (state == v1::CELL_STATE_UNSPECIFIED && !arguments.state.empty())
     return Invalid("--state is on or off, not ", Quote(arguments.state));
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
   ASSIGN_OR_RETURN(const Readings readings,
                    DownloadReadings(client, arguments.chip, fabric, state));

@@ -48,7 +48,7 @@ std::string Cell(const ordered_json& value) {
   if (value.is_number()) return value.dump();
   std::vector<std::string> parts;
   for (const auto& item : value.items()) {
-    parts.push_back((value.is_object() ? item.key() + " " : "") + Cell(item.value()));
+    parts.push_back((value.is_object() ? Printable(item.key()) + " " : "") + Cell(item.value()));
   }
   return parts.empty() ? "none" : absl::StrJoin(parts, ", ");
 }

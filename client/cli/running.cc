@@ -1,9 +1,11 @@
 #include "client/cli/running.h"
 
 #include <algorithm>
+#include "client/cli/die_grade.h"
 #include "client/connection/calls.h"
 #include "client/simulator/tester.h"
 #include "model/base/text.h"
+#include "model/insertion.h"
 #include "model/lot/bins.h"
 #include "model/origin.h"
 
@@ -11,18 +13,33 @@ namespace nanoate::cli {
 
 namespace {
 
-v1::RunSpec WithChecks(v1::RunSpec spec, const Arguments& arguments) {
-  if (arguments.checks) *spec.mutable_checks() = *arguments.checks;
-  return spec;
+absl::StatusOr<v1::Run> CreateRunOf(const Client& client, const Arguments& arguments,
+                                    const v1::RunSpec& spec, const std::string& resume_key) {
+  v1::CreateRunRequest request;
+  request.set_chip(arguments.chip);
+  request.set_fabric(arguments.fabric);
+  *request.mutable_spec() = spec;
+  request.mutable_spec()->set_insertion(arguments.insertion);
+  if (arguments.checks) *request.mutable_spec()->mutable_checks() = *arguments.checks;
+  request.set_resume_key(resume_key);
+  request.set_priority(arguments.priority);
+  for (const auto& [key, value] : arguments.meta) (*request.mutable_meta())[key] = value;
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::CreateRunResponse>(request));
+  return response.run();
+}
+
+// Where the run and its tester have the same key, the run's value counts.
+Meta MetaOfRun(const v1::Run& run) {
+  Meta meta = run.tester_meta();
+  OverlayMeta(run.meta(), meta);
+  return meta;
 }
 
 }  // namespace
 
 absl::Status Queue(const Client& client, const Arguments& arguments, const v1::RunSpec& spec,
                    Console& console) {
-  ASSIGN_OR_RETURN(const v1::Run queued,
-                   call::CreateRun(client, arguments.chip, arguments.fabric,
-                                   WithChecks(spec, arguments), "", arguments.priority));
+  ASSIGN_OR_RETURN(const v1::Run queued, CreateRunOf(client, arguments, spec, ""));
   console.Print(RunRecord(queued));
   return absl::OkStatus();
 }
@@ -40,9 +57,7 @@ v1::Mapping Unwarned(v1::Mapping mapping, const v1::Run& run) {
 absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& arguments,
                                  const v1::RunSpec& spec, const Simulation& simulation,
                                  Console& console) {
-  ASSIGN_OR_RETURN(v1::Run run, call::CreateRun(client, arguments.chip, arguments.fabric,
-                                                WithChecks(spec, arguments), simulation.resume_key,
-                                                arguments.priority));
+  ASSIGN_OR_RETURN(v1::Run run, CreateRunOf(client, arguments, spec, simulation.resume_key));
   if (run.steps_done() > 0) {
     console.Note(absl::StrCat("resuming run ", run.id(), " at step ", run.reconfigurations() + 1));
   }
@@ -60,6 +75,8 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
                      }));
   }
   console.Warn(run.warnings());
+  // Whether they pass or fail, these runs can change a die's map or the verdict on its mapping.
+  if (spec.has_verify() || spec.has_online()) LetGraderFinish(client, arguments, console);
   if (run.state() == v1::RUN_STATE_DONE) return run;
   const bool failed = run.state() == v1::RUN_STATE_FAILED;
   console.Print(RunRecord(run));
@@ -69,6 +86,15 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
 
 std::string StateName(v1::RunState state) {
   return EnumWord(v1::RunState_Name(state), "RUN_STATE_");
+}
+
+Record MetaField(const Meta& meta) {
+  if (meta.empty()) return {};
+  std::map<std::string, std::string> sorted;
+  for (const auto& [key, value] : meta) sorted[key] = value;
+  Record facts;
+  for (const auto& [key, value] : sorted) facts.Add(key, value);
+  return Record().Add("meta", facts);
 }
 
 Record CoverageRecord(const v1::VectorCoverage& coverage) {
@@ -87,12 +113,14 @@ Record RunRecord(const v1::Run& run) {
   record.Add("state", StateName(run.state()));
   if (run.origin() != v1::ORIGIN_UNSPECIFIED) record.Add("origin", OriginName(run.origin()));
   if (run.spec().has_test()) record.Add("strategy", run.spec().test().strategy());
-  record.Add("steps", run.reconfigurations());
+  record.Add("insertion", InsertionOrDefault(run.spec().insertion()));
+  record.Extend(MetaField(MetaOfRun(run))).Add("steps", run.reconfigurations());
   if (!run.tester().empty()) record.Add("tester", run.tester()).Add("site", run.site());
   if (run.has_test()) {
     const v1::TestOutcome& test = run.test();
     record.Add("version", test.defect_map_version());
     record.Add("parts", test.parts()).Add("usable", test.usable());
+    record.Add("newly_usable", test.newly_usable());
     if (run.spec().test().has_crossbar()) record.Add("writes", test.writes());
     if (test.has_waves()) {
       record.Add("waves", test.waves().waves()).Add("external_tilings", test.waves().external());
@@ -151,7 +179,11 @@ Record DefectMapRecord(const v1::DefectMap& map) {
   Record record;
   record.Add("chip", map.chip()).Add("version", map.version());
   record.Add("origin", OriginName(map.origin()));
+  if (!map.source_chip().empty()) record.Add("source_chip", map.source_chip());
+  if (!map.insertion().empty()) record.Add("insertion", map.insertion());
+  record.Add("insertions", std::vector(map.insertions().begin(), map.insertions().end()));
   if (map.set_aside()) record.Add("set_aside", true);
+  if (map.rests_on_void()) record.Add("rests_on_void", true);
   if (!map.void_reason().empty()) record.Add("void_reason", map.void_reason());
   record.Add("encoding", EnumWord(encoding, "DEFECT_MAP_ENCODING_"));
   record.Add("stored_bytes", map.stored_bytes());
@@ -168,14 +200,18 @@ Record DefectMapRecord(const v1::DefectMap& map) {
 Record ResultRecord(const v1::DieResult& result) {
   Record record;
   record.Add("attempt", result.attempt())
+      .Add("insertion", InsertionOrDefault(result.insertion()))
       .Add("bin", result.bin())
-      .Add("bin_name", result.bin_name());
-  record.Add("usable_share", UsableShare(result.test()))
-      .Add("version", result.test().defect_map_version());
+      .Add("bin_name", result.bin_name())
+      .Add("passed", result.passed());
+  if (!IsImported(result)) {
+    record.Add("usable_share", UsableShare(result.test()))
+        .Add("version", result.test().defect_map_version());
+  }
   record.Add("tester", result.tester()).Add("site", result.site()).Add("ended", result.end_time());
   if (!result.outlier().empty()) record.Add("outlier", result.outlier());
   if (!result.void_reason().empty()) record.Add("void_reason", result.void_reason());
-  return record;
+  return record.Extend(MetaField(result.meta()));
 }
 
 Record RunSummary(const v1::Run& run) {
@@ -184,9 +220,11 @@ Record RunSummary(const v1::Run& run) {
       .Add("run", run.id())
       .Add("chip", run.chip())
       .Add("kind", kind == nullptr ? "other" : kind->name())
+      .Add("insertion", InsertionOrDefault(run.spec().insertion()))
       .Add("state", StateName(run.state()))
       .Add("steps", run.reconfigurations())
-      .Add("created", run.create_time());
+      .Add("created", run.create_time())
+      .Extend(MetaField(MetaOfRun(run)));
 }
 
 Record FaultCounts(const v1::DefectMap& map) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/cli/inputs.h"
+#include "model/lot/meta.h"
 #include "nanoate/v1/defect_map.pb.h"
 #include "nanoate/v1/lot.pb.h"
 
@@ -28,6 +29,9 @@ Record TesterRecord(const Message& message) {
       .Add("misread_rate", message.tester_report().misread_rate())
       .Add("escape_bound", message.tester_report().escape_bound());
 }
+
+// The field "meta", with its keys in order. Empty if there are none.
+Record MetaField(const Meta& meta);
 
 Record CoverageRecord(const v1::VectorCoverage& coverage);
 

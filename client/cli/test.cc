@@ -1,8 +1,9 @@
-#include <thread>
-
 #include "client/cli/commands.h"
+#include "client/cli/die_grade.h"
+#include "client/cli/open_chip.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
+#include "model/insertion.h"
 
 namespace nanoate::cli {
 
@@ -25,42 +26,11 @@ absl::Status Estimate(const Client& client, const v1::Fabric& fabric, const v1::
   return absl::OkStatus();
 }
 
-// If the chip is a die, waits until the run has been graded, and adds its bin.
-absl::Status AddBin(const Client& client, const v1::Run& run, Console& console, Record& record) {
-  v1::GetDieRequest request;
-  request.set_chip(run.chip());
-  bool verifies = false;
-  for (bool grading = true;;) {
-    const auto die = client.Call<v1::GetDieResponse>(request);
-    if (absl::IsNotFound(die.status())) return absl::OkStatus();
-    RETURN_IF_ERROR(die.status());
-    const auto result = std::ranges::find(die->results(), run.id(), &v1::DieResult::run_id);
-    if (result != die->results().end()) {
-      record.Add("lot", die->lot()).Add("bin", result->bin());
-      return absl::OkStatus();
-    }
-    if (run.origin() == v1::ORIGIN_SIMULATED && die->die().result().origin() == v1::ORIGIN_MEASURED)
-      return absl::OkStatus();
-    if (!grading) break;
-    ASSIGN_OR_RETURN(const v1::GetLotResponse lot, call::GetLot(client, die->lot()));
-    if (!lot.grading_error().empty())
-      return Internal("the die waits for its score: ", lot.grading_error());
-    grading = lot.grading() > 0;
-    verifies =
-        std::ranges::any_of(lot.lot().recipe().bins(), &v1::BinRule::verify) &&
-        lot.lot().recipe().test().SerializeAsString() == run.spec().test().SerializeAsString();
-    std::this_thread::sleep_for(std::chrono::milliseconds(20));
-  }
-  console.Note(verifies
-                   ? "the die gets its bin once its circuits are verified; those runs are queued"
-                   : "warning: this is not the test of the lot's recipe, so the die keeps its bin");
-  return absl::OkStatus();
-}
-
 }  // namespace
 
-absl::Status Test(const Arguments& arguments, Console& console) {
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+absl::Status Test(const Arguments& given, Console& console) {
+  Arguments arguments = given;
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
   if (arguments.estimate) return Estimate(client, fabric, arguments.test, console);
@@ -74,12 +44,18 @@ absl::Status Test(const Arguments& arguments, Console& console) {
         "warning: this published strategy lets some defective blocks through; adaptive does not");
   }
   Record record = RunRecord(run);
-  ASSIGN_OR_RETURN(const v1::DefectMap stored,
-                   call::GetDefectMap(client, run.chip(), run.test().defect_map_version()));
-  record.Add("faults", FaultCounts(stored));
+  // The counts and the score are of what this test found. The version that it added also merges
+  // the other insertions, whose faults this chip need not have.
+  const uint32_t version = run.test().defect_map_version();
+  const std::string insertion = InsertionOrDefault(run.spec().insertion());
+  ASSIGN_OR_RETURN(const v1::DefectMap own,
+                   call::GetDefectMap(client, run.chip(), version, insertion));
+  ASSIGN_OR_RETURN(const v1::DefectMap merged, call::GetDefectMap(client, run.chip(), version));
+  record.Add("faults", FaultCounts(own));
+  record.Add("insertions", std::vector(merged.insertions().begin(), merged.insertions().end()));
+  if (merged.usable() < run.test().usable()) record.Add("merged_usable", merged.usable());
   if (simulation.chip != nullptr) {
-    ASSIGN_OR_RETURN(const DefectMap map,
-                     DownloadDefects(client, run.chip(), run.test().defect_map_version()));
+    ASSIGN_OR_RETURN(const DefectMap map, DownloadDefects(client, run.chip(), version, insertion));
     const Score score = simulation.chip->Judge(map);
     record.Add("recovery", score.recovery()).Add("escapes", score.escapes);
     if (fabric.has_mesh()) {
@@ -88,8 +64,8 @@ absl::Status Test(const Arguments& arguments, Console& console) {
       record.Add("crosspoint_recovery", score.crosspoint_recovery());
     }
   }
-  RETURN_IF_ERROR(AddBin(client, run, console, record));
-  console.Print(record);
+  ASSIGN_OR_RETURN(const Record bins, AwaitBinsOfTest(client, arguments, run, console));
+  console.Print(record.Extend(bins));
   return absl::OkStatus();
 }
 

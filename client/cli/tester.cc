@@ -1,4 +1,5 @@
 #include "client/cli/commands.h"
+#include "client/cli/running.h"
 #include "nanoate/v1/tester.pb.h"
 
 namespace nanoate::cli {
@@ -13,6 +14,7 @@ absl::Status TesterList(const Arguments& /*arguments*/, Console& console) {
     records.emplace_back().Add("tester", tester.name()).Add("sites", tester.sites());
     records.back().Add("fabrics", std::vector(tester.fabrics().begin(), tester.fabrics().end()));
     records.back().Add("chips", chips).Add("seen", tester.seen_time());
+    records.back().Extend(MetaField(tester.meta()));
   }
   console.Print(Record().Add("testers", records));
   return absl::OkStatus();

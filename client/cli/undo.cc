@@ -1,9 +1,12 @@
 // The commands that take something back.
 #include "client/cli/commands.h"
+#include "client/cli/die_grade.h"
+#include "client/cli/open_chip.h"
 
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
 #include "model/base/text.h"
+#include "model/lot/bins.h"
 #include "nanoate/v1/admin.pb.h"
 
 namespace nanoate::cli {
@@ -45,28 +48,30 @@ absl::Status LotCancel(const Arguments& arguments, Console& console) {
   return absl::OkStatus();
 }
 
-absl::Status ResultVoid(const Arguments& arguments, Console& console) {
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
-  v1::GetDieRequest named;
-  named.set_chip(arguments.chip);
-  ASSIGN_OR_RETURN(const auto before, client.Call<v1::GetDieResponse>(named));
+absl::Status ResultVoid(const Arguments& given, Console& console) {
+  Arguments arguments = given;
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
+  ASSIGN_OR_RETURN(const v1::GetDieResponse before, call::GetDie(client, arguments.chip));
   v1::VoidResultRequest request;
   request.set_chip(arguments.chip);
   request.set_attempt(arguments.attempt != 0 ? arguments.attempt : before.die().result().attempt());
   request.set_reason(arguments.reason);
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::VoidResultResponse>(request));
+  LetGraderFinish(client, arguments, console);
   console.Note(response.die().has_result() ? absl::StrCat("the die now goes by its result ",
                                                           response.die().result().attempt())
                                            : "the die now counts as untested");
-  console.Note(absl::StrCat("its defect map, version ",
-                            response.result().test().defect_map_version(),
-                            ", stays in use unless you void that too: nanoate defects void"));
+  if (!IsImported(response.result())) {
+    console.Note(absl::StrCat("the test's defect map, version ",
+                              response.result().test().defect_map_version(), ", is void too"));
+  }
   console.Print(Record().Add("chip", arguments.chip).Extend(ResultRecord(response.result())));
   return absl::OkStatus();
 }
 
-absl::Status DefectsVoid(const Arguments& arguments, Console& console) {
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+absl::Status DefectsVoid(const Arguments& given, Console& console) {
+  Arguments arguments = given;
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::DefectMap map,
                    call::GetDefectMap(client, arguments.chip, arguments.version));
   v1::VoidDefectMapRequest request;
@@ -75,6 +80,7 @@ absl::Status DefectsVoid(const Arguments& arguments, Console& console) {
   request.set_reason(arguments.reason);
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::VoidDefectMapResponse>(request));
   console.Warn(response.warnings());
+  LetGraderFinish(client, arguments, console);
   console.Print(DefectMapRecord(response.defect_map())
                     .Add("results_voided", response.results())
                     .Add("mappings_affected", response.mappings()));

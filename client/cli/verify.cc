@@ -1,14 +1,16 @@
 #include "client/cli/commands.h"
 #include "client/cli/inputs.h"
 #include "client/cli/mapped.h"
+#include "client/cli/open_chip.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
 
 namespace nanoate::cli {
 
-absl::Status Verify(const Arguments& arguments, Console& console) {
+absl::Status Verify(const Arguments& given, Console& console) {
+  Arguments arguments = given;
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::RunSpec spec;

@@ -2,8 +2,6 @@
 
 #include <thread>
 
-#include "nanoate/v1/chip.pb.h"
-
 namespace nanoate::call {
 
 absl::Status CreateFabric(const Client& client, const v1::Fabric& fabric) {
@@ -19,13 +17,18 @@ absl::StatusOr<v1::Fabric> GetFabric(const Client& client, const std::string& na
   return response.fabric();
 }
 
+absl::StatusOr<v1::Chip> GetChip(const Client& client, const std::string& name) {
+  v1::GetChipRequest request;
+  request.set_name(name);
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetChipResponse>(request));
+  return response.chip();
+}
+
 absl::StatusOr<v1::Fabric> FabricOf(const Client& client, const std::string& chip,
                                     const std::string& fabric) {
   if (!fabric.empty()) return GetFabric(client, fabric);
-  v1::GetChipRequest request;
-  request.set_name(chip);
-  ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetChipResponse>(request));
-  return GetFabric(client, response.chip().fabric());
+  ASSIGN_OR_RETURN(const v1::Chip stored, GetChip(client, chip));
+  return GetFabric(client, stored.fabric());
 }
 
 absl::StatusOr<v1::Run> CreateRun(const Client& client, const std::string& chip,
@@ -65,8 +68,9 @@ absl::StatusOr<v1::Run> WatchRun(const Client& client, uint64_t id,
 }
 
 absl::StatusOr<v1::DefectMap> GetDefectMap(const Client& client, const std::string& chip,
-                                           uint32_t version) {
+                                           uint32_t version, const std::string& insertion) {
   v1::GetDefectMapRequest request;
+  request.set_insertion(insertion);
   request.set_chip(chip);
   request.set_version(version);
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetDefectMapResponse>(request));
@@ -74,9 +78,11 @@ absl::StatusOr<v1::DefectMap> GetDefectMap(const Client& client, const std::stri
 }
 
 absl::StatusOr<std::string> ExportDefectMap(const Client& client, const std::string& chip,
-                                            uint32_t version, const std::string& partial) {
+                                            uint32_t version, const std::string& partial,
+                                            const std::string& insertion) {
   v1::ExportDefectMapRequest request;
   request.set_partial_map(partial);
+  request.set_insertion(insertion);
   request.set_chip(chip);
   request.set_version(version);
   return client.Download<v1::ExportDefectMapResponse>(request);
@@ -136,6 +142,12 @@ absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_
   v1::Configuration configuration;
   if (!configuration.ParseFromString(data)) return Internal("the configuration arrived damaged");
   return configuration;
+}
+
+absl::StatusOr<v1::GetDieResponse> GetDie(const Client& client, const std::string& chip) {
+  v1::GetDieRequest request;
+  request.set_chip(chip);
+  return client.Call<v1::GetDieResponse>(request);
 }
 
 absl::StatusOr<v1::GetLotResponse> GetLot(const Client& client, const std::string& name) {

@@ -18,10 +18,14 @@ void AddRecords(Syntax root, Arguments& arguments) {
   erase_fabric.Text("NAME", arguments.fabric, "The fabric's name");
   Yes(erase_fabric, arguments);
 
-  const Syntax chip = root.Group("chip", "See and delete chips");
+  const Syntax chip = root.Group("chip", "See, name and delete chips");
   chip.Add("list", ChipList, "List the chips")
       .Text("--search TEXT", arguments.name, "Only those with this in their name");
   Chip(chip.Add("show", ChipShow, "Show a chip's results, maps, mappings and runs"), arguments);
+  const Syntax alias =
+      chip.Add("alias", ChipAlias, "Give a chip a serial number, which every command then takes");
+  Chip(alias, arguments);
+  alias.Text("SERIAL", arguments.serial, "Its other name, such as that of its package");
   const Syntax erase_chip = chip.Add("delete", ChipDelete, "Delete a chip with all its records");
   Chip(erase_chip, arguments);
   Yes(erase_chip, arguments);
@@ -140,6 +144,8 @@ void AddTest(Syntax root, Arguments& arguments) {
   Chip(test, arguments);
   Fabric(test, arguments);
   TestOptions(test, arguments);
+  AddInsertion(test, arguments);
+  AddMeta(test, arguments);
   AddComparatorOptions(test, arguments);
   AddPoolOptions(test, arguments);
   AddCrossbarOptions(test, arguments);
@@ -148,8 +154,9 @@ void AddTest(Syntax root, Arguments& arguments) {
 void AddDefects(Syntax root, Arguments& arguments) {
   const auto defects = root.Group("defects", "Show, export and import defect maps");
   const auto show = defects.Add("show", DefectsShow, "Describe a chip's defect map");
-  Chip(show, arguments);
-  Version(show, arguments);
+  const std::string one_insertion = "Only this insertion's map (default: all of them, merged)";
+  const Option exported = ChipOrDefectsFile(show, arguments);
+  AddInsertion(show, arguments, one_insertion).Excludes(exported);
   Chip(defects.Add("list", DefectsList, "List the versions of a chip's defect map"), arguments);
   const auto write = defects.Add("export", DefectsExport, "Write a defect map to a file");
   Chip(write, arguments);
@@ -164,6 +171,7 @@ void AddDefects(Syntax root, Arguments& arguments) {
   Version(query, arguments);
   for (const auto command : {write, query}) {
     command.Text("--partial NAME", arguments.partial, "One of the version's partial maps");
+    AddInsertion(command, arguments, one_insertion);
   }
   const auto compress =
       defects.Add("compress", DefectsCompress, "Add a version that is a Bloom filter");
@@ -178,6 +186,9 @@ void AddDefects(Syntax root, Arguments& arguments) {
   diff.Value("--from N", arguments.other_version,
              "The version to compare with (default the one before)");
   diff.Text("--from-chip NAME", arguments.other_chip, "Compare with a map of this chip");
+  AddInsertion(diff, arguments, one_insertion);
+  diff.Text("--other-insertion NAME", arguments.other_insertion,
+            "Compare with this insertion's map, by default in the same version");
   const auto take_out = defects.Add("void", DefectsVoid, "Take a version out of use");
   Chip(take_out, arguments);
   Version(take_out, arguments);
@@ -186,6 +197,7 @@ void AddDefects(Syntax root, Arguments& arguments) {
   Chip(read, arguments);
   read.Text("FILE", arguments.file, "A CSV or .ndm file");
   Fabric(read, arguments);
+  AddInsertion(read, arguments, "Whose map it is (default: as the file says, or else \"default\")");
 }
 
 }  // namespace

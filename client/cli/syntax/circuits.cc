@@ -4,10 +4,10 @@
 namespace nanoate::cli {
 namespace {
 
-void CircuitFile(Syntax command, Arguments& arguments) {
+Option CircuitFile(Syntax command, Arguments& arguments) {
   CircuitSources& circuit = arguments.circuit;
-  command.Texts("CIRCUIT", circuit.files,
-                "A BLIF, PLA, .bench or AIGER file, or Verilog files (.v, .sv)");
+  const Option files = command.Texts(
+      "CIRCUIT", circuit.files, "A BLIF, PLA, .bench or AIGER file, or Verilog files (.v, .sv)");
   for (const Option option : {
            command.Text("--top MODULE", circuit.top, "The top module"),
            command.Texts("-I,--include FOLDER", circuit.include_folders,
@@ -18,6 +18,7 @@ void CircuitFile(Syntax command, Arguments& arguments) {
        }) {
     option.Under("For Verilog");
   }
+  return files;
 }
 
 void Readback(Syntax command, Arguments& arguments) {
@@ -53,9 +54,11 @@ void AddCircuit(Syntax root, Arguments& arguments) {
 
 void AddMap(Syntax root, Arguments& arguments) {
   const auto map = root.Add("map", Map, "Fit a circuit around a tested chip's defects");
-  map.Footer("  nanoate map W03-12-7 alu.blif --out alu.json");
-  Chip(map, arguments);
-  CircuitFile(map, arguments);
+  map.Footer(
+      "  nanoate map W03-12-7 alu.blif --out alu.json\n"
+      "  nanoate map --defects W03-12-7.ndm alu.blif --out alu.json");
+  ChipOrDefectsFile(map, arguments);
+  CircuitFile(map, arguments).Optional();
   ConfigurationOut(map, arguments);
   Readback(map, arguments);
   map.Text("--method NAME", *arguments.mapping.mutable_method(),
@@ -63,7 +66,6 @@ void AddMap(Syntax root, Arguments& arguments) {
   Cut(map, arguments);
   map.Setting<double>("--time-limit SECONDS", "Give up after this long (default 900)",
                       [&arguments](double t) { arguments.mapping.set_time_limit(t); });
-  Version(map, arguments);
   Sim(map, arguments);
 
   const auto mapping = root.Group("mapping", "See stored mappings");
@@ -97,6 +99,7 @@ void AddConfigure(Syntax root, Arguments& arguments) {
                                [&] { spec.set_spares(false); }));
   ConfigurationOut(configure, arguments);
   Readback(configure, arguments);
+  AddMeta(configure, arguments);
   Priority(configure, arguments);
   Checks(configure, arguments);
   Sim(configure, arguments);
@@ -112,6 +115,8 @@ void AddVerify(Syntax root, Arguments& arguments) {
   verify.Flag("--repair", "Find where it fails and map again, until it works or nothing fits",
               [&] { arguments.verify.set_repair(true); });
   ConfigurationOut(verify, arguments);
+  AddInsertion(verify, arguments);
+  AddMeta(verify, arguments);
   Priority(verify, arguments);
   Checks(verify, arguments);
   SimOrNoWait(verify, arguments);
@@ -141,6 +146,8 @@ void AddOnline(Syntax root, Arguments& arguments) {
               [&] { spec.set_epoch_by_epoch(true); });
   Checks(online, arguments);
   Cut(online, arguments);
+  AddInsertion(online, arguments);
+  AddMeta(online, arguments);
   Priority(online, arguments);
   Sim(online, arguments);
   for (const Option option : {

@@ -18,6 +18,7 @@ void AddReadingsImport(Syntax readings, Arguments& arguments) {
   Chip(read, arguments);
   read.Text("FILE", arguments.file, "A list of cells, a matrix, a .npy file or an ArC ONE session");
   Fabric(read, arguments);
+  AddInsertion(read, arguments);
   read.Text("--expect on|off|FILE", arguments.expect,
             "What the cells were meant to be; a file has a bit for each");
   read.Setting<uint32_t>("--on-bit 0|1", "The bit of that file that stands for on (default 1)",
@@ -45,15 +46,14 @@ void AddReadingsImport(Syntax readings, Arguments& arguments) {
 void AddPlace(Syntax root, Arguments& arguments) {
   const auto place = root.Add("place", Place, "Choose a crossbar's rows and columns for a matrix");
   place.Footer("  nanoate place c1 weights.npy --out targets.csv");
-  Chip(place, arguments);
-  place.Text("MATRIX", arguments.file, "A CSV or .npy file; 1 is on");
+  ChipOrDefectsFile(place, arguments);
+  place.Text("MATRIX", arguments.file, "A CSV or .npy file; 1 is on").Optional();
   place.Text("--out FILE", arguments.out,
              "Write each cell's target (.csv, .npy) or the configuration (.json, .txtpb, .pb)");
   place.Setting<uint32_t>("--array N", "Default: the one with the fewest defects",
                           [&arguments](uint32_t n) { arguments.place.set_array(n); });
   place.Setting<double>("--effort FACTOR", "Search so many times as long (default 1)",
                         [&arguments](double effort) { arguments.place.set_effort(effort); });
-  Version(place, arguments);
   DecimalMarkOption(place, arguments, "Options");
 }
 

@@ -1,18 +1,79 @@
 // Options that several commands have.
+#include <filesystem>
+#include <utility>
+
 #include "client/cli/syntax/syntax.h"
+#include "model/lot/meta.h"
 
 namespace nanoate::cli {
+namespace {
+
+absl::Status ReadMetaWords(Arguments& arguments) {
+  Meta meta;
+  for (const std::string& word : arguments.meta_words) {
+    const size_t equals = word.find('=');
+    if (equals == std::string::npos)
+      return Invalid("--meta ", Quote(word), " is not KEY=VALUE, as in temperature=125");
+    const std::string key = word.substr(0, equals);
+    const std::string value = word.substr(equals + 1);
+    if (arguments.meta.emplace(key, value).first->second != value)
+      return Invalid("--meta gives ", Quote(key), " two different values");
+    meta[key] = value;
+  }
+  return CheckMeta(meta);
+}
+
+// With --defects the command has no CHIP, so the word that was taken for it belongs to the next
+// argument. The parser cannot know that, so it requires none of them, and we check here.
+absl::Status PlaceWordsAfterChip(Command* chosen, Arguments& arguments) {
+  std::vector<std::string>& circuits = arguments.circuit.files;
+  if (arguments.defects_file.empty()) {
+    if (arguments.chip.empty()) return Invalid("CHIP is required, or --defects FILE; see --help");
+  } else if (!arguments.chip.empty()) {
+    std::error_code unreadable;
+    if (chosen == Map &&
+        (circuits.empty() || std::filesystem::exists(arguments.chip, unreadable))) {
+      circuits.insert(circuits.begin(), std::exchange(arguments.chip, ""));
+    } else if (chosen == Place && arguments.file.empty()) {
+      arguments.file = std::exchange(arguments.chip, "");
+    } else {
+      return Invalid("--defects takes the place of CHIP; leave out ", Quote(arguments.chip));
+    }
+  }
+  if (chosen == Map && circuits.empty()) return Invalid("CIRCUIT is required; see --help");
+  if (chosen == Place && arguments.file.empty()) return Invalid("MATRIX is required; see --help");
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status CompleteArguments(Command* chosen, Arguments& arguments) {
+  if (chosen == Map || chosen == Place || chosen == DefectsShow)
+    RETURN_IF_ERROR(PlaceWordsAfterChip(chosen, arguments));
+  return ReadMetaWords(arguments);
+}
 
 void Chip(Syntax command, Arguments& arguments) {
-  command.Text("CHIP", arguments.chip, "The chip's name");
+  command.Text("CHIP", arguments.chip, "The chip's name or serial number");
+}
+
+Option ChipOrDefectsFile(Syntax command, Arguments& arguments) {
+  command.Text("CHIP", arguments.chip, "The chip's name or serial number; not with --defects")
+      .Optional();
+  const Option version = Version(command, arguments);
+  return command
+      .Text("--defects FILE", arguments.defects_file,
+            "Work on an exported .ndm file in place of CHIP, without a database")
+      .Excludes(version);
 }
 
 void Fabric(Syntax command, Arguments& arguments) {
   command.Text("--fabric NAME", arguments.fabric, "The chip's fabric; needed for a new chip");
 }
 
-void Version(Syntax command, Arguments& arguments) {
-  command.Value("--version N", arguments.version, "Version of the defect map (default newest)");
+Option Version(Syntax command, Arguments& arguments) {
+  return command.Value("--version N", arguments.version,
+                       "Version of the defect map (default newest)");
 }
 
 std::array<Option, 2> Sim(Syntax command, Arguments& arguments) {
@@ -49,6 +110,15 @@ void Yes(Syntax command, Arguments& arguments) {
 
 void Reason(Syntax command, Arguments& arguments) {
   command.Text("--reason TEXT", arguments.reason, "Why, for the record").Required();
+}
+
+Option AddInsertion(Syntax command, Arguments& arguments, const std::string& help) {
+  return command.Text("--insertion NAME", arguments.insertion, help);
+}
+
+void AddMeta(Syntax command, Arguments& arguments) {
+  command.Texts("--meta KEY=VALUE", arguments.meta_words,
+                "A fact for the record, such as operator=ana; repeat it for more");
 }
 
 void Checks(Syntax command, Arguments& arguments) {

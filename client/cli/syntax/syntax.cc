@@ -84,6 +84,7 @@ void ListCommands(const CLI::App& app, const std::string& words) {
 }  // namespace
 
 Option Option::Required() const { return Option(option_->required()); }
+Option Option::Optional() const { return Option(option_->required(false)); }
 Option Option::Excludes(Option other) const { return Option(option_->excludes(other.option_)); }
 Option Option::Under(const std::string& heading) const { return Option(option_->group(heading)); }
 
@@ -171,8 +172,12 @@ int RunCommandLine(int argc, char** argv) {
                                           : Invalid("unexpected ", QuoteWithoutPassword(unknown[0]),
                                                     "; ", Suggestion(app, unknown[0])));
   }
-  for (const std::string& name : {arguments.chip, arguments.fabric, arguments.name, arguments.wafer,
-                                  arguments.reason, arguments.other_chip}) {
+  if (const absl::Status complete = CompleteArguments(chosen, arguments); !complete.ok())
+    return console.Finish(complete);
+  for (const std::string& name :
+       {arguments.chip, arguments.fabric, arguments.name, arguments.wafer, arguments.reason,
+        arguments.other_chip, arguments.serial, arguments.insertion, arguments.other_insertion,
+        arguments.by, arguments.after}) {
     if (!IsUtf8(name)) return console.Finish(Invalid("the name ", Quote(name), " is not UTF-8"));
   }
   const absl::Status safe = CheckOutputsSpareInputs(arguments);

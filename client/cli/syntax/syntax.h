@@ -20,6 +20,8 @@ class Option {
   explicit Option(CLI::Option* option) : option_(option) {}
 
   Option Required() const;
+  // For an argument that may be left out.
+  Option Optional() const;
   Option Excludes(Option other) const;
   // Lists it under this heading of the help.
   Option Under(const std::string& heading) const;
@@ -92,17 +94,26 @@ void AddPlanningCommands(Syntax root, Arguments& arguments);
 
 // Options that several commands have. Sim returns its two.
 void Chip(Syntax command, Arguments& arguments);
+// CHIP, or --defects in its place, and --version. Returns --defects.
+Option ChipOrDefectsFile(Syntax command, Arguments& arguments);
 void Fabric(Syntax command, Arguments& arguments);
-void Version(Syntax command, Arguments& arguments);
+Option Version(Syntax command, Arguments& arguments);
 void Priority(Syntax command, Arguments& arguments);
 void Checks(Syntax command, Arguments& arguments);
 void Yes(Syntax command, Arguments& arguments);
 void Reason(Syntax command, Arguments& arguments);
+Option AddInsertion(Syntax command, Arguments& arguments,
+                    const std::string& help = "Such as hot or final (default \"default\")");
+void AddMeta(Syntax command, Arguments& arguments);
 // --no-wait, and the two of Sim.
 void SimOrNoWait(Syntax command, Arguments& arguments);
 std::array<Option, 2> Sim(Syntax command, Arguments& arguments);
-// The options of a command that queues tests: also --strategy and --no-wait.
+// The options of a command that queues tests: also --strategy and --no-wait, but neither
+// --insertion nor --meta.
 void TestOptions(Syntax command, Arguments& arguments);
+
+// Does what can only be done once the whole command line has been read.
+absl::Status CompleteArguments(Command* chosen, Arguments& arguments);
 
 // Reads the command line and carries it out. Returns the exit status.
 int RunCommandLine(int argc, char** argv);
