@@ -5,6 +5,7 @@ from __future__ import annotations
 import ipaddress
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Any, Iterator, Optional, Union
 
@@ -12,10 +13,11 @@ import grpc
 from google.protobuf import descriptor_pool
 
 from nanoate.channels import OPTIONS, Channels
+from nanoate.errors import is_worth_repeating
 from nanoate.jobs import Jobs
 from nanoate.v1 import (
     admin_pb2_grpc, analysis_pb2_grpc, chip_pb2_grpc, circuit_pb2_grpc, defect_map_pb2_grpc,
-    fabric_pb2_grpc, lot_pb2_grpc, mapping_pb2_grpc, readings_pb2_grpc, run_pb2_grpc,
+    fabric_pb2_grpc, lot_pb2, lot_pb2_grpc, mapping_pb2_grpc, readings_pb2_grpc, run_pb2_grpc,
     tester_pb2_grpc,
 )
 
@@ -98,6 +100,39 @@ class Client(Jobs):
         """Joins the pieces of an export: `download("ExportDefectMap", chip="c1")`."""
         return self._channels.with_failover(
             lambda _: b"".join(piece.data for piece in self.call(method, **fields)))
+
+    def results(self, after: str = "", follow: bool = False, *,
+                patience: float = 600) -> Iterator[lot_pb2.ResultChange]:
+        """Yields every new, changed or voided result of all lots, once and in order.
+
+        To go on later, store the `cursor` of the last entry and pass it as `after`. With `follow`
+        the iterator waits for more. If the server goes away, the iterator waits `patience` seconds
+        for it or for another, and goes on from its last cursor.
+        """
+        heard: Optional[float] = None  # When a server was last known to be there.
+        while True:
+            stream = None
+            answered = False
+            try:
+                stream = self.call("StreamResults", after=after, follow=follow)
+                for page in stream:
+                    answered = True
+                    yield from page.results
+                    after = page.cursor or after
+                if not follow:
+                    return
+            except grpc.RpcError as error:
+                # An address at which nobody has ever answered is more likely wrong than down.
+                given_up = heard is None or time.monotonic() - heard > patience
+                if not is_worth_repeating(error) or (given_up and not answered):
+                    raise
+            finally:
+                if stream is not None:
+                    stream.cancel()
+            if answered:
+                heard = time.monotonic()
+            time.sleep(0.1)
+            self._channels.reconnect(1)
 
     def close(self) -> None:
         self._channels.close()

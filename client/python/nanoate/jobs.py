@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Iterator, Optional, Sequence, Union
+from typing import TYPE_CHECKING, Any, Iterator, Mapping, Optional, Sequence, Union
 
 from google.protobuf import json_format
 
-from nanoate.v1 import fabric_pb2, lot_pb2, mapping_pb2, readings_pb2, run_pb2, yield_pb2
+from nanoate.v1 import (
+    chip_pb2, defect_map_pb2, fabric_pb2, lot_pb2, mapping_pb2, readings_pb2, run_pb2, yield_pb2,
+)
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -36,8 +38,23 @@ class Jobs(ABC):
         fabric: fabric_pb2.Fabric = self.call("CreateFabric", fabric=given).fabric
         return fabric
 
+    def alias(self, chip: str, serial: str) -> chip_pb2.Chip:
+        """Gives a chip a serial number, which every call then takes in place of its name."""
+        named: chip_pb2.Chip = self.call("AliasChip", chip=chip, serial=serial).chip
+        return named
+
+    def import_defects(self, chip: str, file: Union[str, Path], *, fabric: str = "",
+                       insertion: str = "") -> defect_map_pb2.ImportDefectMapResponse:
+        """Adds a CSV or .ndm file as the map of one insertion. A new chip needs its `fabric`."""
+        path = Path(file)
+        response: defect_map_pb2.ImportDefectMapResponse = self.call(
+            "ImportDefectMap", chip=chip, fabric=fabric, file_name=path.name,
+            data=path.read_bytes(), insertion=insertion)
+        return response
+
     def import_readings(self, chip: str, ohms: ArrayLike, meant_on: ArrayLike, *, fabric: str = "",
-                        assume_good: bool = False) -> readings_pb2.ImportReadingsResponse:
+                        assume_good: bool = False,
+                        insertion: str = "") -> readings_pb2.ImportReadingsResponse:
         """Adds a crossbar's resistances: `client.import_readings("c1", ohms, meant_on=True)`.
 
         `ohms` has the crossbar's shape, with NaN for a cell that was not read. `meant_on` is one
@@ -52,7 +69,8 @@ class Jobs(ABC):
         readings = {"ohms": values.tobytes(),
                     "meant_on": numpy.packbits(bits, bitorder="little").tobytes()}
         response: readings_pb2.ImportReadingsResponse = self.call(
-            "ImportReadings", chip=chip, fabric=fabric, readings=readings, assume_good=assume_good)
+            "ImportReadings", chip=chip, fabric=fabric, readings=readings, assume_good=assume_good,
+            insertion=insertion)
         return response
 
     def ohms(self, chip: str, on: Optional[bool] = None) -> NDArray[Any]:
@@ -65,17 +83,25 @@ class Jobs(ABC):
         return numpy.frombuffer(readings.ohms, "<f4").reshape(self._shape_of(chip)).copy()
 
     def test(self, chip: str, *, fabric: str = "", strategy: str = "",
+             insertion: str = "", meta: Optional[Mapping[str, str]] = None,
              wait: bool = True) -> run_pb2.Run:
         """Queues a test, and waits until a tester has ended it: `client.test("c1").test.usable`.
 
         A run that fails is returned too, with its `error`.
         """
-        return self._run(chip, fabric, {"test": {"strategy": strategy}}, wait)
+        spec = {"test": {"strategy": strategy}, "insertion": insertion}
+        return self._run(chip, fabric, spec, meta, wait)
 
     def verify(self, chip: str, *, mapping: int = 0, repair: bool = False,
+               insertion: str = "", meta: Optional[Mapping[str, str]] = None,
                wait: bool = True) -> run_pb2.Run:
         """The same for a mapping, by default the newest: `client.verify("c1").verify.verified`."""
-        return self._run(chip, "", {"verify": {"mapping_id": mapping, "repair": repair}}, wait)
+        spec = {"verify": {"mapping_id": mapping, "repair": repair}, "insertion": insertion}
+        return self._run(chip, "", spec, meta, wait)
+
+    def holds(self, mapping: int) -> bool:
+        """Whether a mapping is still proven on the map in force, and has not failed since."""
+        return bool(self.call("GetMapping", mapping_id=mapping).mapping.holds)
 
     def map(self, chip: str, circuit: Union[str, Path], *, version: int = 0) -> mapping_pb2.Mapping:
         """Fits the circuit of a file around the defects: `client.map("c1", "adder4.blif").id`."""
@@ -99,20 +125,27 @@ class Jobs(ABC):
                                                  effort=effort).mapping
         return mapping
 
-    def lot_results(self, lot: str) -> DieResults:
-        """The result in force of each die that has one, wafer by wafer."""
-        return [die.result for wafer in self.list("ListWafers", lot=lot)
-                for die in self.list("ListDies", lot=lot, wafer=wafer.name)
-                if die.HasField("result")]
+    def lot_results(self, lot: str, *, insertion: str = "") -> DieResults:
+        """Each die's final result, or its result in one insertion, wafer by wafer."""
+        dies = [die for wafer in self.list("ListWafers", lot=lot, insertion=insertion)
+                for die in self.list("ListDies", lot=lot, wafer=wafer.name)]
+        if insertion:
+            return [result for die in dies for result in die.insertion_results
+                    if result.insertion == insertion]
+        return [die.result for die in dies if die.HasField("result")]
 
-    def analyze(self, lots: Union[str, Sequence[str]]) -> yield_pb2.LotAnalysis:
+    def analyze(self, lots: Union[str, Sequence[str]], *, insertion: str = "",
+                by: str = "") -> yield_pb2.LotAnalysis:
         """Says why the yield is what it is: `client.analyze("L1").alarms`."""
         names = [lots] if isinstance(lots, str) else lots
-        analysis: yield_pb2.LotAnalysis = self.call("AnalyzeLots", lots=names).analysis
+        analysis: yield_pb2.LotAnalysis = self.call("AnalyzeLots", lots=names, insertion=insertion,
+                                                    by=by).analysis
         return analysis
 
-    def _run(self, chip: str, fabric: str, spec: dict[str, Any], wait: bool) -> run_pb2.Run:
-        run: run_pb2.Run = self.call("CreateRun", chip=chip, fabric=fabric, spec=spec).run
+    def _run(self, chip: str, fabric: str, spec: dict[str, Any],
+             meta: Optional[Mapping[str, str]], wait: bool) -> run_pb2.Run:
+        run: run_pb2.Run = self.call("CreateRun", chip=chip, fabric=fabric, spec=spec,
+                                     meta=dict(meta or {})).run
         for change in self.call("WatchRun", run_id=run.id) if wait else ():
             run = change.run
         return run

@@ -7,7 +7,7 @@ import threading
 import time
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from typing import Any, Iterator, Optional, Sequence, Union
+from typing import Any, Iterator, Mapping, Optional, Sequence, Union
 
 import grpc
 
@@ -40,13 +40,14 @@ class Station:
 
     It takes the named `fabrics`, or else all of its testers' kind. It waits `patience` seconds for
     a server that has gone, and then goes on where it was; no step is applied twice. If its chips
-    are in software, say `simulated`, so that its results never supersede measured ones.
+    are in software, say `simulated`, so that its results never supersede measured ones. `meta`
+    holds facts such as the probe card, which go on record with each run that the station claims.
     """
 
     def __init__(
         self, client: Client, name: str, sites: Union[Tester, Sequence[Tester]], *,
         fabrics: Sequence[str] = (), lease_seconds: float = 30, patience: float = 600,
-        simulated: bool = False,
+        simulated: bool = False, meta: Optional[Mapping[str, str]] = None,
     ) -> None:
         self._client = client
         self._name = name
@@ -58,6 +59,7 @@ class Station:
         self._lease_seconds = lease_seconds
         self._patience = patience
         self._simulated = simulated
+        self._meta = dict(meta or {})
         self._session = 0
         self._displaced = False
         self._stop = threading.Event()
@@ -84,15 +86,17 @@ class Station:
             return self._carry_out(claim) if claim.HasField("lease") else None
 
     def verify(self, chip: str, mapping: int = 0, repair: bool = False,
-               site: int = 0) -> run_pb2.Run:
+               site: int = 0, *, insertion: str = "",
+               meta: Optional[Mapping[str, str]] = None) -> run_pb2.Run:
         """Tries a mapping, by default the newest, on the chip that is on a site.
 
         `verify.verified` of the result says whether it works. Runs of the chip that were queued
         before are carried out first.
         """
-        spec = run_pb2.RunSpec(verify=run_pb2.VerifySpec(mapping_id=mapping, repair=repair))
-        run: run_pb2.Run = self._call(self._client.runs.CreateRun,
-                                      run_pb2.CreateRunRequest(chip=chip, spec=spec)).run
+        spec = run_pb2.RunSpec(verify=run_pb2.VerifySpec(mapping_id=mapping, repair=repair),
+                               insertion=insertion)
+        request = run_pb2.CreateRunRequest(chip=chip, spec=spec, meta=dict(meta or {}))
+        run: run_pb2.Run = self._call(self._client.runs.CreateRun, request).run
         while not run.HasField("end_time") and (ended := self.run(chip, site)) is not None:
             run = self._call(self._client.runs.GetRun, run_pb2.GetRunRequest(run_id=run.id)).run
             if not ended.HasField("end_time"):
@@ -138,7 +142,7 @@ class Station:
             self._fabrics = taken
             tester = tester_pb2.Tester(
                 name=self._name, fabrics=taken, sites=len(self._sites),
-                simulated=self._simulated,
+                simulated=self._simulated, meta=self._meta,
                 capabilities=[each for each in self._sites[0].offers()
                               if all(each in site.offers() for site in self._sites)],
                 skips_online=not all(site.takes_online() for site in self._sites))

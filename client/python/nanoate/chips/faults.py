@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Optional, Union
 
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|.*[!?#])$")
+_TOP_COMMENTS = re.compile(r"\A(#[^\r\n]*\r?\n)+")
 _OWNERS = {"chip", "chipid", "chipname", "die", "dieid", "partid", "serial", "serialno",
            "serialnumber", "sn", "wafer", "waferid", "lot", "lotid"}
 
@@ -70,7 +71,11 @@ def _table(text: str) -> Optional[tuple[list[str], list[tuple[int, list[str]]]]]
 
 def read_faults(path: Union[str, Path], chip: str = "") -> list[Fault]:
     """Reads a defect file, also as a spreadsheet saves it; of several chips, the rows of `chip`."""
-    table = _table(_decode(Path(path).read_bytes()))
+    text = _decode(Path(path).read_bytes())
+    # The comments at the top of an exported file hold free text, which must not be read as cells.
+    # NumPy writes its header as such a comment, so they are searched if there is no other header.
+    without_comments = _TOP_COMMENTS.sub(lambda lines: "\n" * lines[0].count("\n"), text)
+    table = _table(without_comments) or _table(text)
     if table is None:
         raise ValueError(f"{path}: there is no header with the column 'fault'")
     header, rows = table
