@@ -14,7 +14,7 @@ add_library(nanoate_cli ${cli_sources})
 # The demo must run outside the checkout.
 nanoate_embed(nanoate_cli demo_circuit.inc ${PROJECT_SOURCE_DIR}/examples/adder4.blif)
 target_link_libraries(nanoate_cli PUBLIC nanoate_simulator nanoate_server PRIVATE CLI11::CLI11
-  PkgConfig::cairo)
+  PkgConfig::cairo ZLIB::ZLIB)
 nanoate_own_code(nanoate_cli)
 
 target_compile_definitions(nanoate_cli PRIVATE NANOATE_VERSION="${PROJECT_VERSION}")
