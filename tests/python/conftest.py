@@ -89,6 +89,17 @@ class Server:
             assert self.process.wait(60) == 0, self.log()
 
 
+def without_provenance(ndm):
+    """The older file that an .ndm file of version 3 has between its provenance and its checksum."""
+    if ndm[4] != 3:
+        return ndm
+    length = 0
+    for i, byte in enumerate(ndm[5:]):
+        length |= (byte & 0x7f) << 7 * i
+        if byte < 0x80:
+            return ndm[6 + i + length:-8]
+
+
 class WorkFolder:
     def __init__(self, path, database="nanoate.db"):
         self.path = path
@@ -142,14 +153,16 @@ class WorkFolder:
     def read(self, name):
         return (self.path / name).read_text()
 
-    def defects(self, chip):
-        """The rows of a chip's defect list."""
-        self.ok("defects export --out map.csv", chip)
-        return set(self.read("map.csv").splitlines()[1:])
+    def defects(self, chip, *options):
+        """The rows of a chip's defect list, without its header and its comments."""
+        self.ok("defects export --out map.csv", chip, *options)
+        rows = [row for row in self.read("map.csv").splitlines() if not row.startswith("#")]
+        return set(rows[1:])
 
     def ndm(self, chip):
+        """A chip's packed map without its provenance, so that two chips' maps can be compared."""
         self.ok("defects export --out map.ndm", chip)
-        return (self.path / "map.ndm").read_bytes()
+        return without_provenance((self.path / "map.ndm").read_bytes())
 
     def serve(self, *options, listen="127.0.0.1:0", env={}, limits=(), drain=15):
         """Starts a server, which the folder's commands use from now on."""

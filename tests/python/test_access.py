@@ -20,11 +20,13 @@ FOR_VIEWERS = """
     ExportDefectMap GetCircuit ListCircuits ExportCircuit GetMapping ListMappings
     ExportConfiguration GetRun ListRuns WatchRun EstimateTest EstimateOutputRow EstimateBlockSize
     GetTester ListTesters GetLot ListLots ListWafers ListDies GetDie ListDieResults
-    ExportReadings AnalyzeLots""".split()
+    ExportReadings AnalyzeLots StreamResults""".split()
 FOR_TESTERS = """
     CreateChip CreateCircuit CreateMapping StreamMapping GenerateVectors CreateRun CancelRun
     RepeatRun GetStep SubmitObservation DriveRun RegisterTester ClaimRun RenewLease ReleaseLease
-    AddDies TestLot PlaceMatrix CancelLot""".split()
+    AddDies TestLot PlaceMatrix CancelLot AliasChip CloseLot""".split()
+
+FOR_ADMINS = ["ReopenLot", "ImportResults"]
 
 
 @pytest.fixture
@@ -54,7 +56,7 @@ def test_every_rpc_checks_the_role(work, tokens):
         return call.code()
 
     methods = list(every_rpc())
-    assert {*FOR_VIEWERS, *FOR_TESTERS} < {method.name for method in methods}
+    assert {*FOR_VIEWERS, *FOR_TESTERS, *FOR_ADMINS} < {method.name for method in methods}
     for method in methods:
         needed = 0 if method.name in FOR_VIEWERS else 1 if method.name in FOR_TESTERS else 2
         for wrong in ("", "nat_" + "0" * 64):
