@@ -34,17 +34,25 @@ def test_an_estimate_without_times_has_no_seconds(work):
 
 
 def test_the_floor_page_of_the_manual_works_as_one_block(work):
-    steps = (ROOT / "docs/floor.md").read_text().split("## The steps")[1].split("\n## ")[0]
+    steps = (ROOT / "docs/floor.md").read_text()
+    # The first block builds the programs.
     script = "".join(re.findall(r"```sh\n(.*?)```", steps, re.DOTALL)[1:])
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         address = "127.0.0.1:%d" % free.getsockname()[1]
-    script = (script.replace("--http 127.0.0.1:7346", "").replace("127.0.0.1:7345", address)
-              .replace("--dies 200", "--dies 8"))
+    script = script.replace("--http 127.0.0.1:7346", "").replace("127.0.0.1:7345", address)
     (work.path / "examples").symlink_to(EXAMPLES)
     subprocess.run(["bash", "-ec", "trap 'kill $!' EXIT\n" + script], cwd=work.path, check=True,
                    env={**os.environ, "PATH": f"{BUILD}/bin:{os.environ['PATH']}"}, timeout=300)
     assert "All dies stacked" in work.read("L1.html")
+
+    work.options = ["--db", "floor.db"]
+    probe, sort, hot, final = (work.ok("lot show L1 --insertion", name)
+                               for name in ("probe", "sort", "hot", "final"))
+    assert probe["tested"] == 104 and probe["passed"] == sort["tested"] < 104
+    assert sort["passed"] == hot["tested"]
+    assert 0 < work.ok("lot show L1")["passed"] == final["tested"] < hot["passed"]
+    assert work.ok("defects show SN-0001 --insertion return")["faults"]["closed"] > 0
 
 
 def test_the_common_jobs_from_python(work):
