@@ -1,14 +1,34 @@
 #include "model/defects/defect_csv.h"
 
+#include <utility>
+
+#include "model/base/text.h"
+#include "model/defects/provenance_comments.h"
 #include "model/fabric_kind.h"
 
 namespace nanoate {
 
+absl::StatusOr<DefectList> ReadDefectList(const ListFile& file, const v1::Fabric& fabric) {
+  ASSIGN_OR_RETURN(std::string text, DecodeText(file.bytes, file.name));
+  ASSIGN_OR_RETURN(std::optional<ProvenanceComments> comments,
+                   TakeProvenanceComments(text, file.name));
+  ListFile rows = file;
+  if (comments) {
+    rows.bytes = text;
+  } else {
+    std::string().swap(text);  // A large list should not be held once more than is needed.
+  }
+  DefectList list{DefectMap::Flawless(fabric), std::nullopt};
+  RETURN_IF_ERROR(KindOf(fabric).ReadCsv(rows, list.map));
+  list.map.covers_later_faults =
+      !KindOf(fabric).facts.later_faults.empty() && (!comments || comments->covers_later_faults);
+  if (comments) list.provenance = std::move(comments->provenance);
+  return list;
+}
+
 absl::StatusOr<DefectMap> ReadDefectCsv(const ListFile& file, const v1::Fabric& fabric) {
-  DefectMap map(fabric);
-  map.covers_later_faults = !KindOf(fabric).facts.later_faults.empty();
-  RETURN_IF_ERROR(KindOf(fabric).ReadCsv(file, map));
-  return map;
+  ASSIGN_OR_RETURN(DefectList list, ReadDefectList(file, fabric));
+  return std::move(list.map);
 }
 
 CsvColumns DefectColumns(std::vector<std::string> names, size_t required) {
@@ -24,19 +44,30 @@ absl::string_view DefectCsvHeader(const v1::Fabric& fabric) {
   return KindOf(fabric).facts.csv_header;
 }
 
-std::string DefectCsvRow(const v1::Fabric& fabric, uint64_t site, uint8_t state) {
-  return KindOf(fabric).CsvRowOf(fabric, site, state);
+std::string DefectCsvRow(const v1::Fabric& fabric, uint64_t site, uint8_t code) {
+  return KindOf(fabric).CsvRowOf(fabric, site, code);
 }
 
-void WriteDefectCsv(const DefectMap& map, const std::function<void(absl::string_view)>& write) {
+void WriteDefectCsv(const DefectMap& map, const v1::MapProvenance* provenance,
+                    const std::function<void(absl::string_view)>& write) {
   constexpr size_t kPieceBytes = 1 << 16;
   std::string piece = absl::StrCat(DefectCsvHeader(map.fabric), "\n");
-  for (size_t site = 0; site < map.states.size(); ++site) {
-    if (map.states[site] == kGood) continue;
+  if (provenance != nullptr) {
+    // A kind without later faults has none that a test could have missed.
+    const bool covers = map.covers_later_faults || KindOf(map.fabric).facts.later_faults.empty();
+    piece += WriteProvenanceComments({*provenance, covers});
+  }
+  const std::vector<uint8_t>& codes = map.codes();
+  for (size_t site = 0; site < codes.size(); ++site) {
+    if (codes[site] == kGoodCode) continue;
     piece += KindOf(map.fabric).CsvRowsOf(map, site);
     if (piece.size() > kPieceBytes) write(std::exchange(piece, ""));
   }
   write(piece);
+}
+
+void WriteDefectCsv(const DefectMap& map, const std::function<void(absl::string_view)>& write) {
+  WriteDefectCsv(map, nullptr, write);
 }
 
 }  // namespace nanoate
