@@ -10,6 +10,7 @@
 #include "model/base/file.h"
 #include "model/base/parallel.h"
 #include "model/defects/defect_csv.h"
+#include "model/defects/provenance.h"
 #include "model/fabric.h"
 #include "storage/map_codes/bloom_code.h"
 #include "storage/map_codes/detail_code.h"
@@ -20,9 +21,14 @@ namespace nanoate {
 namespace {
 
 constexpr absl::string_view kMagic = "\x89NDM";
-// A file gets the lowest version that has its kind of fabric and its states, so that older programs
-// can read it.
-constexpr uint64_t kNewestFormatVersion = 2;
+// A map gets the lowest version that has its kind of fabric and its states, so that older programs
+// can read it. That is 1 or 2; version 3 wraps such a file together with its provenance.
+constexpr uint64_t kProvenanceVersion = 3;
+constexpr uint64_t kNewestFormatVersion = 3;
+constexpr size_t kProvenanceBytes = size_t{1} << 20;
+constexpr size_t kChecksumBytes = sizeof(uint64_t);
+// Every kind of site that can be intermittent has this code for it.
+constexpr uint8_t kIntermittentCode = CodeOf(BlockState::kIntermittent);
 // Large enough that the index costs little at one defect in a thousand, and small enough to decode
 // in well under a millisecond.
 constexpr size_t kChunkSites = size_t{1} << 18;
@@ -34,6 +40,41 @@ std::string Checksum(absl::string_view bytes) {
 
 absl::Status Damaged(absl::string_view cause) {
   return Invalid("the .ndm data is damaged: ", cause);
+}
+
+// What all versions of the format have in common.
+struct NdmEnvelope {
+  uint64_t version = 0;
+  absl::string_view contents;  // All between the version and the checksum.
+};
+
+absl::StatusOr<NdmEnvelope> OpenEnvelope(absl::string_view bytes) {
+  if (!PackedMap::Recognises(bytes)) return Damaged("it does not begin as an .ndm file does");
+  if (bytes.size() < kMagic.size() + kChecksumBytes) return Damaged("it is cut short");
+  absl::string_view rest = bytes.substr(0, bytes.size() - kChecksumBytes);
+  if (!absl::EndsWith(bytes, Checksum(rest))) return Damaged("its checksum does not match");
+  rest.remove_prefix(kMagic.size());
+  uint64_t version = 0;
+  if (!TakeVarint(rest, version) || version == 0) return Damaged("its header cannot be read");
+  if (version > kNewestFormatVersion) {
+    return Invalid(".ndm version ", version, " is newer than this nanoate reads; upgrade nanoate");
+  }
+  return NdmEnvelope{version, rest};
+}
+
+// Takes the provenance off the front of the contents of a version 3 file.
+absl::StatusOr<v1::MapProvenance> TakeProvenance(absl::string_view& contents) {
+  uint64_t size = 0;
+  if (!TakeVarint(contents, size) || size > contents.size())
+    return Damaged("its provenance is cut short");
+  if (size > kProvenanceBytes) return Damaged("its provenance is larger than 1 MiB");
+  v1::MapProvenance provenance;
+  if (!provenance.ParseFromArray(contents.data(), static_cast<int>(size)))
+    return Damaged("its provenance cannot be read");
+  contents.remove_prefix(size);
+  absl::StatusOr<v1::MapProvenance> checked = CheckedProvenance(std::move(provenance));
+  if (!checked.ok()) return Damaged(checked.status().message());
+  return checked;
 }
 
 }  // namespace
@@ -51,21 +92,21 @@ PackedMap PackedMap::Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding, abs
 }
 
 PackedMap PackedMap::Exact(const DefectMap& map) {
-  std::vector<std::string> chunks(CeilDiv(map.states.size(), kChunkSites));
+  const absl::Span<const uint8_t> codes = map.codes();
+  std::vector<std::string> chunks(CeilDiv(codes.size(), kChunkSites));
   ParallelFor(chunks.size(), 1, [&](size_t i) {
-    chunks[i] = EncodeGaps(absl::MakeSpan(map.states).subspan(i * kChunkSites, kChunkSites));
+    chunks[i] = EncodeGaps(codes.subspan(i * kChunkSites, kChunkSites));
   });
-  const bool has_later_state =
-      !map.unproven.empty() ||
-      std::memchr(map.states.data(), kIntermittent, map.states.size()) != nullptr;
+  const bool has_later_state = !map.unproven.empty() || std::memchr(codes.data(), kIntermittentCode,
+                                                                    codes.size()) != nullptr;
   const int version = has_later_state || map.covers_later_faults ? 2 : 1;
   if (version == 2 && map.fabric.has_mesh()) {
     const size_t first = chunks.size();
-    chunks.resize(first + CeilDiv(map.states.size(), kPieceSites));
+    chunks.resize(first + CeilDiv(codes.size(), kPieceSites));
     ParallelFor(chunks.size() - first, 1, [&](size_t i) {
       const uint64_t site = i * kPieceSites;
       chunks[first + i] = EncodeDetails(static_cast<int>(map.fabric.mesh().wires()), site,
-                                        absl::MakeSpan(map.states).subspan(site, kPieceSites),
+                                        codes.subspan(site, kPieceSites),
                                         EntriesOf(map.unproven, site, site + kPieceSites));
     });
   }
@@ -83,29 +124,37 @@ absl::StatusOr<PackedMap> PackedMap::Bloom(const DefectMap& map, double false_ra
 
 bool PackedMap::Recognises(absl::string_view bytes) { return absl::StartsWith(bytes, kMagic); }
 
+std::string PackedMap::WithProvenance(const v1::MapProvenance& provenance) const {
+  const std::string message = WithBoundedWarnings(provenance).SerializeAsString();
+  std::string file(kMagic);
+  AppendVarint(kProvenanceVersion, file);
+  AppendVarint(message.size(), file);
+  file.reserve(file.size() + message.size() + bytes_.size() + kChecksumBytes);
+  absl::StrAppend(&file, message, bytes_);
+  file += Checksum(file);
+  return file;
+}
+
 absl::StatusOr<PackedMap> PackedMap::Parse(std::string bytes) {
-  constexpr size_t kChecksumBytes = sizeof(uint64_t);
-  if (!Recognises(bytes)) return Damaged("it does not begin as an .ndm file does");
-  if (bytes.size() < kMagic.size() + kChecksumBytes) return Damaged("it is cut short");
+  const google::protobuf::LogSilencer only_our_error;
   PackedMap map;
   map.bytes_ = std::move(bytes);
-  absl::string_view rest = map.bytes_;
-  rest.remove_suffix(kChecksumBytes);
-  if (!absl::EndsWith(map.bytes_, Checksum(rest))) return Damaged("its checksum does not match");
-  rest.remove_prefix(kMagic.size());
+  ASSIGN_OR_RETURN(NdmEnvelope envelope, OpenEnvelope(map.bytes_));
+  if (envelope.version == kProvenanceVersion) {
+    ASSIGN_OR_RETURN(map.provenance_, TakeProvenance(envelope.contents));
+    map.bytes_ = std::string(envelope.contents);
+    ASSIGN_OR_RETURN(envelope, OpenEnvelope(map.bytes_));
+    if (envelope.version == kProvenanceVersion) return Damaged("it has more than one provenance");
+  }
 
-  const google::protobuf::LogSilencer only_our_error;
-  uint64_t version = 0;
+  absl::string_view rest = envelope.contents;
   uint64_t encoding = 0;
   uint64_t fabric_bytes = 0;
-  if (TakeVarint(rest, version) && version > kNewestFormatVersion) {
-    return Invalid(".ndm version ", version, " is newer than this nanoate reads; upgrade nanoate");
-  }
-  if (version == 0 || !TakeVarint(rest, encoding) || !TakeVarint(rest, fabric_bytes) ||
+  if (!TakeVarint(rest, encoding) || !TakeVarint(rest, fabric_bytes) ||
       fabric_bytes > rest.size() || !map.fabric_.ParseFromArray(rest.data(), fabric_bytes)) {
     return Damaged("its header cannot be read");
   }
-  map.version_ = version;
+  map.version_ = envelope.version;
   rest.remove_prefix(fabric_bytes);
   map.fabric_.set_name("packed");
   RETURN_IF_ERROR(CheckFabric(map.fabric_));
@@ -199,7 +248,7 @@ absl::Status PackedMap::DecodeChunk(size_t chunk, absl::Span<uint8_t> states) co
     if (states[i] > 1 && kind.FaultName(fabric_, chunk * kChunkSites + i, states[i]).empty()) {
       return Damaged("it has a state that its fabric cannot have");
     }
-    if (states[i] == kPartlyProven && fabric_.has_mesh()) {
+    if (states[i] == CodeOf(BlockState::kPartlyProven) && fabric_.has_mesh()) {
       const uint64_t site = chunk * kChunkSites + i;
       if (PieceCount() == 0 ||
           (site / fabric_.mesh().cols() + site % fabric_.mesh().cols()) % 2 == 0)
@@ -239,15 +288,16 @@ absl::StatusOr<std::string> PackedMap::Read(const SiteWindow& window) const {
 
 absl::StatusOr<DefectMap> PackedMap::Unpack() const {
   DefectMap map(fabric_);
+  const absl::Span<uint8_t> codes = absl::MakeSpan(map.mutable_codes());
   map.covers_later_faults = covers_later_faults() && !KindOf(fabric_).facts.later_faults.empty();
-  std::vector<absl::Status> results(CeilDiv(map.states.size(), kChunkSites));
+  std::vector<absl::Status> results(CeilDiv(codes.size(), kChunkSites));
   ParallelFor(results.size(), 1, [&](size_t i) {
-    results[i] = DecodeChunk(i, absl::MakeSpan(map.states).subspan(i * kChunkSites, kChunkSites));
+    results[i] = DecodeChunk(i, codes.subspan(i * kChunkSites, kChunkSites));
   });
   for (const absl::Status& result : results) RETURN_IF_ERROR(result);
   for (size_t piece = 0; piece < PieceCount(); ++piece)
-    RETURN_IF_ERROR(DecodePiece(
-        piece, absl::MakeSpan(map.states).subspan(piece * kPieceSites, kPieceSites), map.unproven));
+    RETURN_IF_ERROR(
+        DecodePiece(piece, codes.subspan(piece * kPieceSites, kPieceSites), map.unproven));
   return map;
 }
 
@@ -261,8 +311,10 @@ absl::StatusOr<MeshWindow> ReadWindow(const PackedMap& map, const MeshArea& area
 
 absl::StatusOr<PackedMap> ParseDefectFile(const ListFile& file, const v1::Fabric& fabric) {
   if (!PackedMap::Recognises(file.bytes) && FileEnding(file.name) != ".ndm") {
-    ASSIGN_OR_RETURN(const DefectMap map, ReadDefectCsv(file, fabric));
-    return PackedMap::Exact(map);
+    ASSIGN_OR_RETURN(DefectList list, ReadDefectList(file, fabric));
+    PackedMap exact = PackedMap::Exact(list.map);
+    exact.provenance_ = std::move(list.provenance);
+    return exact;
   }
   absl::StatusOr<PackedMap> packed = PackedMap::Parse(std::string(file.bytes));
   RETURN_IF_ERROR(At(file.name, packed.status()));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -26,14 +27,20 @@ class PackedMap {
   // Checks the checksum and the structure, and decodes nothing.
   static absl::StatusOr<PackedMap> Parse(std::string bytes);
 
+  // The file of version 1 or 2, which has no provenance.
   const std::string& bytes() const { return bytes_; }
+  // A file of version 3, which wraps bytes().
+  std::string WithProvenance(const v1::MapProvenance& provenance) const;
+  // Set if the map was read from a file of version 3, or from a CSV file with our comment lines.
+  const std::optional<v1::MapProvenance>& provenance() const { return provenance_; }
   // Without its name.
   const v1::Fabric& fabric() const { return fabric_; }
   v1::DefectMapEncoding encoding() const { return encoding_; }
   // As in DefectMap. The version of the format says it.
   bool covers_later_faults() const { return version_ >= 2; }
 
-  // The states in a window that lies within the chip. Decodes only the chunks that it touches.
+  // The states' codes in a window that lies within the chip. Decodes only the chunks that it
+  // touches.
   absl::StatusOr<std::string> Read(const SiteWindow& window) const;
 
   // The entries of DefectMap::unproven in such a window.
@@ -41,6 +48,8 @@ class PackedMap {
   absl::StatusOr<DefectMap> Unpack() const;
 
  private:
+  friend absl::StatusOr<PackedMap> ParseDefectFile(const ListFile& file, const v1::Fabric& fabric);
+
   static PackedMap Seal(v1::Fabric fabric, v1::DefectMapEncoding encoding, absl::string_view body,
                         int least_version = 1);
   absl::Status IndexChunks(absl::string_view body);
@@ -54,6 +63,7 @@ class PackedMap {
   absl::Status DecodeChunk(size_t chunk, absl::Span<uint8_t> states) const;
 
   std::string bytes_;
+  std::optional<v1::MapProvenance> provenance_;
   v1::Fabric fabric_;
   uint64_t version_ = 0;
   v1::DefectMapEncoding encoding_ = v1::DEFECT_MAP_ENCODING_EXACT;
