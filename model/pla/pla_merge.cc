@@ -47,19 +47,15 @@ void ForEachCrossing(const PlaLayout& layout, const Visit& visit) {
   }
 }
 
-bool LineMayBeLow(LineState line) {
-  return line == LineState::kStuckLow || line == LineState::kUndelivered;
-}
-
 // Whether any crosspoint of such an input line may conduct, so that a mapping holds the line high.
 bool LineMustBeHigh(LineState line) {
   return line == LineState::kBridged || line == LineState::kUnknown;
 }
 
-// Whether the crosspoint may conduct while it is programmed off, though its lines be sound.
+// Whether the crosspoint may conduct while it is programmed off, if its lines are good or broken.
 bool CrossingMayLeak(const Crossing& crossing) {
   if (crossing.on_broken_line()) return crossing.state == CrosspointState::kUnknown;
-  return crossing.state != CrosspointState::kGood && crossing.state != CrosspointState::kOpen;
+  return !IsSureToIsolate(crossing.state);
 }
 
 LineState MergeLineStates(LineState a, LineState b) {
@@ -68,7 +64,7 @@ LineState MergeLineStates(LineState a, LineState b) {
   // instead would cost the whole block if it is a product line.
   if (a == LineState::kBroken) return b;
   if (b == LineState::kBroken) return a;
-  if (LineMayBeLow(a) || LineMayBeLow(b)) return std::max(a, b);
+  if (MayStayLow(a) || MayStayLow(b)) return std::max(a, b);
   // A bridged product line's crosspoints are relied on to isolate, and an unknown one's are not.
   if (a == LineState::kUnknown || b == LineState::kUnknown) return LineState::kUnknown;
   return LineState::kBridged;
@@ -87,8 +83,8 @@ CrosspointState MergeCrosspointStates(CrosspointState a, CrosspointState b) {
 CrosspointState MergeCrossings(const Crossing& a, const Crossing& b) {
   // The line becomes one that may be low, which a mapping may drive with anything. That is safe
   // only where its crosspoints isolate, and one of the maps does not vouch for any of them.
-  if ((LineMayBeLow(a.column) && LineMustBeHigh(b.column)) ||
-      (LineMayBeLow(b.column) && LineMustBeHigh(a.column))) {
+  if ((MayStayLow(a.column) && LineMustBeHigh(b.column)) ||
+      (MayStayLow(b.column) && LineMustBeHigh(a.column))) {
     return CrosspointState::kUnknown;
   }
   const bool stays_broken = (a.product == LineState::kBroken && b.product == LineState::kBroken) ||
