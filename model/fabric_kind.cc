@@ -45,14 +45,15 @@ absl::Status FabricKind::CheckSites(uint64_t sites, absl::string_view what) {
 uint64_t FabricKind::CountStates(const DefectMap& map, uint64_t first, uint64_t count,
                                  DefectCounts& counts) const {
   // A pass for each state runs on vectors, which one pass over a table of counters cannot.
-  const absl::Span<const uint8_t> states = absl::MakeConstSpan(map.states).subspan(first, count);
+  const absl::Span<const uint8_t> states = absl::MakeConstSpan(map.codes()).subspan(first, count);
   uint64_t good = 0;
   for (int state = 0; count > 0; ++state) {
     uint32_t found = 0;
     for (const uint8_t each : states) found += each == static_cast<uint8_t>(state);
     count -= found;
     if (found > 0)
-      (state == kGood ? good : counts.faults[std::string(FaultName(map.fabric, first, state))]) +=
+      (state == kGoodCode ? good
+                          : counts.faults[std::string(FaultName(map.fabric, first, state))]) +=
           found;
   }
   return good;

@@ -56,9 +56,11 @@ class FabricKind {
   virtual uint64_t SiteCount(const v1::Fabric& fabric) const = 0;
   virtual uint64_t PartCount(const v1::Fabric& fabric) const = 0;
 
+  // The state of every site of a new map. No part is usable in it.
+  virtual uint8_t UnknownCode() const = 0;
   // Empty if the site cannot have that state.
   virtual absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site,
-                                      uint8_t state) const = 0;
+                                      uint8_t code) const = 0;
   virtual DefectCounts CountDefects(const DefectMap& map) const = 0;
   // Refers to the map.
   virtual std::unique_ptr<DefectGrid> Grid(const DefectMap& map) const = 0;
@@ -66,11 +68,11 @@ class FabricKind {
   // Marks what a defect list names in a map that begins flawless.
   virtual absl::Status ReadCsv(const ListFile& file, DefectMap& map) const = 0;
   // Without a line end.
-  virtual std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const = 0;
+  virtual std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t code) const = 0;
 
   // All the rows for a site that is not good, with their line ends.
   virtual std::string CsvRowsOf(const DefectMap& map, uint64_t site) const {
-    return CsvRowOf(map.fabric, site, map.states[site]) + "\n";
+    return CsvRowOf(map.fabric, site, map.codes()[site]) + "\n";
   }
 
   // Sites from one row to the next; 0 if the kind has no rows.
@@ -82,7 +84,7 @@ class FabricKind {
   // A Bloom filter holds the keys of the states of ForBloom's map. StateFromBloom must be such that
   // a false hit only ever takes a use away.
   virtual DefectMap ForBloom(DefectMap map) const { return map; }
-  virtual uint8_t BloomKeys(uint8_t state) const = 0;
+  virtual uint8_t BloomKeys(uint8_t code) const = 0;
   // One fact about the whole map: whether the filter holds the even key of the site after the last.
   virtual bool BloomFlag(const DefectMap& /*map*/) const { return false; }
   virtual uint8_t StateFromBloom(const v1::Fabric& fabric, uint64_t site,

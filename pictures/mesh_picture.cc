@@ -201,12 +201,12 @@ class MeshPainter {
     const MeshArea& area = window_.area;
     for (size_t row = area.top; row < area.top + area.rows; ++row) {
       for (size_t col = area.left; col < area.left + area.cols; ++col) {
-        const uint8_t state = window_.State(row, col);
-        if (state != kUnusableBlock && (row + col) % 2 == 1) continue;
+        const BlockState state = window_.State(row, col);
+        if (state != BlockState::kUnusable && (row + col) % 2 == 1) continue;
         svg_.Rect(X(col), Y(row), size_, size_,
-                  state == kGood            ? "nanoblock"
-                  : state == kUnusableBlock ? "unusable"
-                                            : "damaged");
+                  state == BlockState::kGood       ? "nanoblock"
+                  : state == BlockState::kUnusable ? "unusable"
+                                                   : "damaged");
       }
     }
   }

@@ -28,10 +28,11 @@ std::string Style() {
       CssColour(rgb::kNeverConnects));
 }
 
-void DrawFault(Svg& svg, double x, double y, uint8_t state) {
-  if (state == kOpen) svg.Cross(x, y, 3, "open");
-  if (state == kClosed) svg.Rect(x - 4.5, y - 4.5, 9, 9, "closed");
-  if (state >= kUnknown) svg.Circle(x, y, 3.5, "unknown");
+void DrawFault(Svg& svg, double x, double y, CrosspointState state) {
+  if (state == CrosspointState::kOpen) svg.Cross(x, y, 3, "open");
+  if (state == CrosspointState::kClosed) svg.Rect(x - 4.5, y - 4.5, 9, 9, "closed");
+  if (state == CrosspointState::kUnknown || state == CrosspointState::kIntermittent)
+    svg.Circle(x, y, 3.5, "unknown");
 }
 
 class Painter {
@@ -97,9 +98,10 @@ class Painter {
     svg_.Circle(16, 48, 3, "on");
     svg_.Text(26, 52, "programmed on");
     double x = 150;
-    for (const uint8_t state : {kOpen, kClosed, kUnknown}) {
+    for (const CrosspointState state :
+         {CrosspointState::kOpen, CrosspointState::kClosed, CrosspointState::kUnknown}) {
       DrawFault(svg_, x, 48, state);
-      svg_.Text(x + 10, 52, FaultName(defects_.fabric, 0, state));
+      svg_.Text(x + 10, 52, FaultName(defects_.fabric, 0, CodeOf(state)));
       x += 80;
     }
     svg_.Line(x + 6, 48, x + 28, 48, "broken");
@@ -112,9 +114,11 @@ class Painter {
     const bool used = entry != used_.end();
     const BlockProgram program = used ? *BlockProgram::Unpack(entry->second->program(), layout_)
                                       : BlockProgram(layout_.products);
-    const uint8_t* states = &defects_.states[block * layout_.sites()];
+    const size_t first_site = block * layout_.sites();
     const auto look = [&](size_t site, bool live) {
-      return states[site] != kGood ? "broken" : live ? "live" : "idle";
+      return defects_.line(first_site + site) != LineState::kGood ? "broken"
+             : live                                               ? "live"
+                                                                  : "idle";
     };
     const auto row_y = [&](size_t p) { return top + kLabelRoom + kPitch * (p + 0.5); };
     svg_.Rect(left, top, width, height, used ? "used" : "spare");
@@ -139,7 +143,8 @@ class Painter {
       svg_.Line(left + 8, row_y(p), left + width - 8, row_y(p),
                 look(layout_.ProductSite(p), program.or_plane[p].Meets(read)));
       for (size_t c = 0; c < columns; ++c) {
-        DrawFault(svg_, left + ColumnX(c), row_y(p), states[layout_.AndSite(p, c)]);
+        DrawFault(svg_, left + ColumnX(c), row_y(p),
+                  defects_.crosspoint(first_site + layout_.AndSite(p, c)));
         const bool on = c < layout_.inputs ? program.and_plane[p].Has(c)
                                            : program.or_plane[p].Has(c - layout_.inputs);
         if (on && program.or_plane[p].Meets(read))

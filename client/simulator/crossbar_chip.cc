@@ -50,7 +50,7 @@ double Resistance(const v1::Crossbar& crossbar, bool on, Random& random) {
 DefectMap RandomCrossbarFaults(const v1::Fabric& fabric, const SimSpec& spec) {
   constexpr size_t kPatchSide = 16;
   const CellLayout layout(fabric.crossbar());
-  DefectMap faults(fabric);
+  DefectMap faults = DefectMap::Flawless(fabric);
   Random random(spec.seed);
   const double stuck_on = spec.Rate("closed");
   const double stuck_off = spec.Rate("open");
@@ -60,7 +60,7 @@ DefectMap RandomCrossbarFaults(const v1::Fabric& fabric, const SimSpec& spec) {
     const double factor = spec.PatchFactor(patch);
     const double draw = random.Unit();
     if (draw < (stuck_on + stuck_off) * factor)
-      faults.states[layout.Site(address, draw < stuck_off * factor)] = kStuck;
+      faults.Set(layout.Site(address, draw < stuck_off * factor), CellVerdict::kStuck);
   }
   return faults;
 }
@@ -77,7 +77,7 @@ double CrossbarChip::Read(size_t address, const v1::Step& step) const {
   if (work.write().low_ohms() > 0 && std::isfinite(work.write().high_ohms())) {
     // A level of a matrix. It lands near the middle of its range, unless the cell has a fault.
     for (const bool state : {true, false}) {
-      if (!IsReliedOn(faults_.states[layout.Site(address, state)]))
+      if (!IsReliedOn(faults_.cell(layout.Site(address, state))))
         return Resistance(crossbar, !state, of_write);
     }
     const double low = work.write().low_ohms();
@@ -86,17 +86,17 @@ double CrossbarChip::Read(size_t address, const v1::Step& step) const {
   }
   // A fresh cell is off.
   const bool to_on = work.has_write() && work.write().low_ohms() == 0;
-  const uint8_t fault = faults_.states[layout.Site(address, to_on)];
-  if (fault == kUnread) return kNotRead;
-  if (fault == kMarginal) return std::sqrt(crossbar.on_ohms() * crossbar.off_ohms());
+  const CellVerdict fault = faults_.cell(layout.Site(address, to_on));
+  if (fault == CellVerdict::kUnread) return kNotRead;
+  if (fault == CellVerdict::kMarginal) return std::sqrt(crossbar.on_ohms() * crossbar.off_ohms());
   const double off_fails = kOffFails * (weak ? kFailuresOfWeakCells / kWeakCells
                                              : (1 - kFailuresOfWeakCells) / (1 - kWeakCells));
-  const double fails = fault == kUnreliable         ? kUnreliableFails
-                       : work.write().attempt() > 0 ? kFailsAgain
-                       : to_on                      ? kOnFails
-                                                    : off_fails;
-  const bool other_state_works = IsReliedOn(faults_.states[layout.Site(address, !to_on)]);
-  const bool failed = fault == kStuck || fault == kUnproven ||
+  const double fails = fault == CellVerdict::kUnreliable ? kUnreliableFails
+                       : work.write().attempt() > 0      ? kFailsAgain
+                       : to_on                           ? kOnFails
+                                                         : off_fails;
+  const bool other_state_works = IsReliedOn(faults_.cell(layout.Site(address, !to_on)));
+  const bool failed = fault == CellVerdict::kStuck || fault == CellVerdict::kUnproven ||
                       (work.has_write() && other_state_works && of_write.Chance(fails));
   const bool on = to_on != failed;
   const double ohms = Resistance(crossbar, on, of_write);
@@ -125,7 +125,8 @@ absl::StatusOr<Circuit> CrossbarChip::Readback(const v1::Configuration& configur
   ASSIGN_OR_RETURN(const v1::Configuration narrow, Narrowed(configuration));
   DefectMap crosspoints = PlaDefectsOf(faults_);
   // The simulated cell has to do something: it conducts.
-  std::ranges::replace(crosspoints.states, kUnknown, kClosed);
+  std::ranges::replace(crosspoints.mutable_codes(), CodeOf(CrosspointState::kUnknown),
+                       CodeOf(CrosspointState::kClosed));
   return PlaNetlist(narrow, crosspoints);
 }
 
@@ -137,8 +138,8 @@ Score CrossbarChip::Judge(const DefectMap& map) const {
     bool usable = true;
     bool escaped = false;
     for (const bool on : {true, false}) {
-      const bool works = IsReliedOn(faults_.states[layout.Site(address, on)]);
-      const bool relied_on = IsReliedOn(map.states[layout.Site(address, on)]);
+      const bool works = IsReliedOn(faults_.cell(layout.Site(address, on)));
+      const bool relied_on = IsReliedOn(map.cell(layout.Site(address, on)));
       good &= works;
       usable &= relied_on;
       escaped |= relied_on && !works;

@@ -99,7 +99,7 @@ class RowScanner {
 };
 
 // Gates are monotone whatever their faults, so the corners of their inputs decide.
-bool GatesWork(int k, uint8_t state, absl::Span<const Fault> faults) {
+bool GatesWork(int k, BlockState state, absl::Span<const Fault> faults) {
   const NanoProgram program = ProvenProgram(k, state);
   const Wires all = AllWires(k);
   for (int i = 0; i <= k; ++i) {
@@ -109,7 +109,9 @@ bool GatesWork(int k, uint8_t state, absl::Span<const Fault> faults) {
                               0) != ((one & AndGateInputs(k)) == 0);
       const bool or_wrong = ((Settle(k, program, other, one, faults).east & Wire(k - 1)) != 0) !=
                             ((one & OrGateInputs(k)) != 0);
-      if ((and_wrong && state != kOrOnly) || (or_wrong && state != kAndOnly)) return false;
+      if ((and_wrong && state != BlockState::kOrOnly) ||
+          (or_wrong && state != BlockState::kAndOnly))
+        return false;
     }
   }
   return true;
@@ -151,7 +153,7 @@ absl::StatusOr<std::string> MeshChip::Apply(const v1::Step& whole) {
 
 absl::StatusOr<Circuit> MeshChip::Readback(const v1::Configuration& configuration) const {
   return MeshNetlist(configuration, [&](size_t row, size_t col) {
-    return BlockCondition{.faults = faults_.At(row, col)};
+    return BlockCondition{.faults = faults_.At(row, col), .state = BlockState::kGood};
   });
 }
 
@@ -162,22 +164,22 @@ Score MeshChip::Judge(const DefectMap& map) const {
     const MeshFaults::Row& faulty = faults_.row(row);
     Score score;
     for (size_t col = 0, entry = 0; col < mesh_.cols(); ++col) {
-      const uint8_t state = map.states[row * mesh_.cols() + col];
+      const BlockState state = map.block(row * mesh_.cols() + col);
       const bool switchblock = (row + col) % 2 == 1;
       if (switchblock) JudgeSwitchblock(faults_, map, row, col, score);
       if (entry < faulty.cols.size() && faulty.cols[entry] == col) {
         const absl::Span<const Fault> faults = faulty.From(entry);
         entry += faults.size();
         if (switchblock) continue;
-        const bool escaped =
-            state == kGood ||
-            (state < kUnusableBlock && !GatesWork(static_cast<int>(mesh_.wires()), state, faults));
+        const bool escaped = state == BlockState::kGood ||
+                             (IsProvenOnlyAsGate(state) &&
+                              !GatesWork(static_cast<int>(mesh_.wires()), state, faults));
         score.escapes += escaped;
 
         continue;
       }
       ++score.good;
-      const bool of_use = state == kGood || state == kPartlyProven;
+      const bool of_use = state == BlockState::kGood || state == BlockState::kPartlyProven;
       score.recovered += of_use;
       score.good_switchblocks += switchblock;
       score.recovered_switchblocks += switchblock && of_use;

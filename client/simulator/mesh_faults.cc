@@ -134,13 +134,13 @@ absl::StatusOr<MeshFaults> MeshFaults::Read(const v1::Mesh& mesh, const ListFile
     const auto add = [&](const Fault& fault) { faults.Add(row.row, row.col, fault); };
     if (row.fault) return add(*row.fault);
     if ((row.row + row.col) % 2 == 1) return add({FaultKind::kStuck0});
-    if (row.state == kGatesOnly) return add({FaultKind::kCrosspointOpen, last, 0});
-    for (int8_t i = 0; row.state >= kUnusableBlock && i < last; ++i) {
+    if (row.state == BlockState::kGatesOnly) return add({FaultKind::kCrosspointOpen, last, 0});
+    for (int8_t i = 0; !IsProvenOnlyAsGate(row.state) && i < last; ++i) {
       add({FaultKind::kOpenWire, i, -1});
       add({FaultKind::kOpenWire, -1, static_cast<int8_t>(i + 1)});
     }
-    if (row.state != kOrOnly) add({FaultKind::kOpenWire, last, -1});
-    if (row.state != kAndOnly) add({FaultKind::kOpenWire, -1, 0});
+    if (row.state != BlockState::kOrOnly) add({FaultKind::kOpenWire, last, -1});
+    if (row.state != BlockState::kAndOnly) add({FaultKind::kOpenWire, -1, 0});
   }));
   return faults;
 }

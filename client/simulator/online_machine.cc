@@ -227,8 +227,10 @@ bool OnlineMachine::Inject(FaultClass kind) {
   const auto plane = column < layout_.inputs ? &BlockProgram::and_plane : &BlockProgram::or_plane;
   const size_t line = column < layout_.inputs ? column : column - layout_.inputs;
   const bool on = (program.*plane)[p].Has(line);
-  uint8_t& state = faults_.states[block * layout_.sites() + layout_.AndSite(p, column)];
-  if (state != kGood || on != (setup.program.*plane)[p].Has(line)) return false;
+  const size_t site = block * layout_.sites() + layout_.AndSite(p, column);
+  if (faults_.crosspoint(site) != CrosspointState::kGood ||
+      on != (setup.program.*plane)[p].Has(line))
+    return false;
 
   BlockProgram flipped = program;
   on ? (flipped.*plane)[p] -= LineSet::Only(line) : (flipped.*plane)[p].Add(line);
@@ -241,7 +243,7 @@ bool OnlineMachine::Inject(FaultClass kind) {
   if (kind == kTransient) {
     known.flipped = std::move(flipped);
   } else {
-    state = on == shows ? kOpen : kClosed;
+    faults_.Set(site, on == shows ? CrosspointState::kOpen : CrosspointState::kClosed);
   }
   known.rows = Programmed(block, known.flipped.value_or(setup.program));
   for (const std::unique_ptr<Known>& other : setups_) {

@@ -15,7 +15,7 @@ constexpr size_t kBlocksPerTask = 128;
 }  // namespace
 
 DefectMap RandomPlaFaults(const v1::Fabric& fabric, const SimSpec& spec) {
-  DefectMap faults(fabric);
+  DefectMap faults = DefectMap::Flawless(fabric);
   const PlaLayout layout(fabric.pla());
   const double open = spec.Rate("open");
   const double closed = spec.Rate("closed");
@@ -25,11 +25,12 @@ DefectMap RandomPlaFaults(const v1::Fabric& fabric, const SimSpec& spec) {
     const double factor = spec.PatchFactor(block / kBlocksPerPatch);
     for (size_t site = 0; site < layout.sites(); ++site) {
       const double draw = random.Unit();
-      uint8_t& state = faults.states[block * layout.sites() + site];
+      const size_t on_chip = block * layout.sites() + site;
       if (site >= layout.crosspoints()) {
-        if (draw < factor * line) state = kBroken;
+        if (draw < factor * line) faults.Set(on_chip, LineState::kBroken);
       } else if (draw < factor * (open + closed)) {
-        state = draw < factor * open ? kOpen : kClosed;
+        faults.Set(on_chip,
+                   draw < factor * open ? CrosspointState::kOpen : CrosspointState::kClosed);
       }
     }
   });
@@ -61,8 +62,13 @@ LineFaults RandomLineFaults(const v1::Fabric& fabric, const SimSpec& spec) {
 
 PlaChip::PlaChip(DefectMap faults, LineFaults line_faults)
     : faults_(std::move(faults)), line_faults_(std::move(line_faults)) {
+  // A simulated part has to do something definite. So every state from unknown upwards becomes an
+  // open crosspoint or a broken line, which have the same code.
+  static_assert(CodeOf(CrosspointState::kOpen) == CodeOf(LineState::kBroken));
   std::ranges::replace_if(
-      faults_.states, [](uint8_t state) { return state >= kUnknown; }, kOpen);
+      faults_.mutable_codes(),
+      [](uint8_t code) { return code >= CodeOf(CrosspointState::kUnknown); },
+      CodeOf(CrosspointState::kOpen));
 }
 
 std::unique_ptr<SimChip> PlaChip::Without(const Hidden& hidden) const {
@@ -134,7 +140,7 @@ bool PlaChip::BehavesAsClaimed(size_t block, const BlockDefects& claim) const {
 
 Score PlaChip::Judge(const DefectMap& map) const {
   const PlaLayout layout(faults_.fabric.pla());
-  DefectMap with_lines = line_faults_.empty() ? OneBlock(layout) : faults_;
+  DefectMap with_lines = line_faults_.empty() ? OneFlawlessBlock(layout) : faults_;
   MarkLineFaults(line_faults_, with_lines);
   const DefectMap& known = line_faults_.empty() ? faults_ : with_lines;
   Score score;
@@ -145,8 +151,8 @@ Score PlaChip::Judge(const DefectMap& map) const {
     if (by_behaviour) score.escapes += !BehavesAsClaimed(block, claim);
     for (size_t p = 0; p < layout.products; ++p) {
       // Nothing is claimed about the crosspoints of a product line that cannot be seen.
-      const bool seen =
-          !by_behaviour && map.states[block * layout.sites() + layout.ProductSite(p)] == kGood;
+      const bool seen = !by_behaviour && map.line(block * layout.sites() + layout.ProductSite(p)) ==
+                                             LineState::kGood;
       for (const auto& [real, said] :
            {std::pair(truth.And(p), claim.And(p)), std::pair(truth.Or(p), claim.Or(p))}) {
         const LineSet good = real.connects - real.leaks;

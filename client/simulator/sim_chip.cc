@@ -18,8 +18,8 @@ Score& Score::operator+=(const Score& other) {
 }
 
 DefectMap WithoutHidden(DefectMap faults, const SimChip::Hidden& hidden) {
-  for (size_t site = 0; site < faults.states.size(); ++site) {
-    if (faults.states[site] != kGood && hidden(site)) faults.states[site] = kGood;
+  for (size_t site = 0; site < faults.codes().size(); ++site) {
+    if (faults.codes()[site] != kGoodCode && hidden(site)) faults.mutable_codes()[site] = kGoodCode;
   }
   return faults;
 }

@@ -27,7 +27,7 @@ SimKind::Made RandomPla(const v1::Fabric& fabric, const SimSpec& spec) {
 }
 
 SimKind::Made ListedPla(const v1::Fabric& fabric, const ListFile& file) {
-  DefectMap faults(fabric);
+  DefectMap faults = DefectMap::Flawless(fabric);
   ASSIGN_OR_RETURN(LineFaults of_lines, ReadPlaCsv(file, faults));
   return std::make_unique<PlaChip>(std::move(faults), std::move(of_lines));
 }

@@ -17,8 +17,8 @@ uint64_t WiresHit(const Fault& fault) {
 
 // The wires that a damaged nanoblock delivers high whenever the output of one of its gates is. A
 // short between them and that output does no harm.
-Wires HighWithGate(int k, uint8_t state, bool is_or, absl::Span<const Fault> faults) {
-  if (state == kGood || state > kOrOnly) return 0;
+Wires HighWithGate(int k, BlockState state, bool is_or, absl::Span<const Fault> faults) {
+  if (!IsProvenOnlyAsGate(state)) return 0;
   const NanoProgram program = ProvenProgram(k, state);
   if (!is_or) return Settle(k, program, AndGateInputs(k), 0, faults).south;
   Wires high = AllWires(k);
@@ -32,10 +32,10 @@ void JudgeSwitchblock(const MeshFaults& faults, const DefectMap& map, size_t row
                       Score& score) {
   const int k = static_cast<int>(map.fabric.mesh().wires());
   const size_t site = row * map.fabric.mesh().cols() + col;
-  const SwitchProof listed =
-      SwitchProof::Of(k, map.states[site],
-                      map.states[site] == kPartlyProven ? EntriesOf(map.unproven, site, site + 1)
-                                                        : absl::Span<const uint64_t>());
+  const SwitchProof listed = SwitchProof::Of(k, map.block(site),
+                                             map.block(site) == BlockState::kPartlyProven
+                                                 ? EntriesOf(map.unproven, site, site + 1)
+                                                 : absl::Span<const uint64_t>());
   const SwitchProof needed = NeededOf(map, row, col);
   SwitchProof claimed(k);
   for (int h = 0; h < 2 * k; ++h)
@@ -50,11 +50,11 @@ void JudgeSwitchblock(const MeshFaults& faults, const DefectMap& map, size_t row
   uint64_t driven = AllWires(k) | uint64_t{AllWires(k)} << 32;
   if (!of_west.empty()) driven &= ~uint64_t{Settle(k, {}, 0, 0, of_west).east};
   if (!of_north.empty()) driven &= ~(uint64_t{Settle(k, {}, 0, 0, of_north).south} << 32);
-  const uint64_t with_west = col == 0 ? 0 : HighWithGate(k, map.states[site - 1], true, of_west);
+  const uint64_t with_west = col == 0 ? 0 : HighWithGate(k, map.block(site - 1), true, of_west);
   const uint64_t with_north =
       row == 0
           ? 0
-          : uint64_t{HighWithGate(k, map.states[site - map.fabric.mesh().cols()], false, of_north)}
+          : uint64_t{HighWithGate(k, map.block(site - map.fabric.mesh().cols()), false, of_north)}
                 << 32;
   uint64_t open = 0;
   for (const Fault& fault : faults.At(row, col))
@@ -66,7 +66,7 @@ void JudgeSwitchblock(const MeshFaults& faults, const DefectMap& map, size_t row
   for (const Fault& fault : faults.At(row, col)) {
     const uint64_t hit = WiresHit(fault);
     if (fault.of_whole_block()) {
-      escaped |= map.states[site] == kGood || in_use != 0;
+      escaped |= map.block(site) == BlockState::kGood || in_use != 0;
       good = SwitchProof(k);
     } else if (fault.kind == FaultKind::kCrosspointOpen) {
       escaped |= claimed.Has(fault.h, fault.v);

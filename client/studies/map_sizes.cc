@@ -12,14 +12,16 @@ absl::StatusOr<Figures> StudyMapSizes(Lab& lab) {
   for (const double percent : {0.1, 0.3, 1.0, 3.0, 10.0, 20.0}) {
     std::map<std::string, std::vector<double>> ratios;
     for (int seed = 1; seed <= lab.samples(); ++seed) {
-      DefectMap map(fabric);
+      DefectMap map = DefectMap::Flawless(fabric);
       Random random(seed);
-      for (uint8_t& state : map.states)
-        state = random.Chance(percent / 100) ? kUnusableBlock : kGood;
+      for (size_t site = 0; site < map.codes().size(); ++site) {
+        if (random.Chance(percent / 100)) map.Set(site, BlockState::kUnusable);
+      }
       const double p =
-          static_cast<double>(std::ranges::count(map.states, kUnusableBlock)) / map.states.size();
+          static_cast<double>(std::ranges::count(map.codes(), CodeOf(BlockState::kUnusable))) /
+          map.codes().size();
       const double entropy =
-          -(p * std::log2(p) + (1 - p) * std::log2(1 - p)) * map.states.size() / 8;
+          -(p * std::log2(p) + (1 - p) * std::log2(1 - p)) * map.codes().size() / 8;
       ASSIGN_OR_RETURN(const v1::DefectMap exact,
                        call::ImportDefectMap(lab.client(), "chip", fabric.name(), "map",
                                              PackedMap::Exact(map).bytes()));

@@ -38,11 +38,13 @@ absl::StatusOr<Estimate> Utilisation(Lab& lab, const v1::Fabric& fabric, const v
                      lab.Test(fabric, {seed, 0, {{"crosspoint", kHisRate}}}, spec));
     const size_t cols = fabric.mesh().cols();
     double fit = 0;
-    for (size_t site = 0; site < tested.map.states.size(); ++site) {
+    for (size_t site = 0; site < tested.map.codes().size(); ++site) {
+      const BlockState state = tested.map.block(site);
       fit += (site / cols + site % cols) % 2 == 0 &&
-             tested.map.states[site] <= (either ? kOrOnly : kGatesOnly);
+             (state == BlockState::kGood ||
+              (either ? IsProvenOnlyAsGate(state) : state == BlockState::kGatesOnly));
     }
-    shares.push_back(2 * fit / tested.map.states.size());
+    shares.push_back(2 * fit / tested.map.codes().size());
   }
   return Estimate::Mean(shares, 100);
 }

@@ -27,9 +27,9 @@ double EntropyBits(absl::Span<const double> counts) {
 double MapEntropyBits(const DefectMap& map) {
   const v1::Mesh& mesh = map.fabric.mesh();
   std::array<std::array<double, 8>, 2> states{};
-  for (size_t site = 0; site < map.states.size(); ++site)
-    ++states[(site / mesh.cols() + site % mesh.cols()) % 2][map.states[site]];
-  const double flags = states[1][kPartlyProven] * SwitchPartCount(mesh.wires());
+  for (size_t site = 0; site < map.codes().size(); ++site)
+    ++states[(site / mesh.cols() + site % mesh.cols()) % 2][map.codes()[site]];
+  const double flags = states[1][CodeOf(BlockState::kPartlyProven)] * SwitchPartCount(mesh.wires());
   const double unproven = map.unproven.size();
   return EntropyBits(states[0]) + EntropyBits(states[1]) +
          EntropyBits({unproven, flags - unproven});

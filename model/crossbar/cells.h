@@ -10,16 +10,6 @@
 
 namespace nanoate {
 
-// States of such a site besides kGood, which is proof. See defect_map.proto.
-inline constexpr uint8_t kStuck = 1;     // It read as the opposite state.
-inline constexpr uint8_t kMarginal = 2;  // It read between the limits, or as no resistance can.
-inline constexpr uint8_t kUnread = 3;
-inline constexpr uint8_t kUnreliable = 4;  // It got there in some cycles only.
-inline constexpr uint8_t kAssumed = 5;     // Unread, but the user takes it to be good.
-inline constexpr uint8_t kUnproven = 6;    // For a reason that a Bloom filter has not kept.
-
-inline bool IsReliedOn(uint8_t state) { return state == kGood || state == kAssumed; }
-
 // The size of a crossbar, and where its cells sit among its sites.
 struct CellLayout {
   explicit CellLayout(const v1::Crossbar& crossbar)
@@ -39,11 +29,12 @@ struct CellLayout {
 };
 
 // What one reading proves of a cell that was meant to be on, or off.
-inline uint8_t JudgeReading(const v1::Crossbar& crossbar, double ohms, bool meant_on) {
-  if (ohms != ohms) return kUnread;
+inline CellVerdict JudgeReading(const v1::Crossbar& crossbar, double ohms, bool meant_on) {
+  if (ohms != ohms) return CellVerdict::kUnread;
   const bool on = ohms > 0 && ohms <= crossbar.on_ohms();
   const bool off = ohms >= crossbar.off_ohms();
-  return on == off ? kMarginal : on == meant_on ? kGood : kStuck;
+  if (on == off) return CellVerdict::kMarginal;
+  return on == meant_on ? CellVerdict::kGood : CellVerdict::kStuck;
 }
 
 }  // namespace nanoate

@@ -16,8 +16,8 @@
 namespace nanoate {
 namespace {
 
-// By state.
-using StateNames = std::array<absl::string_view, kUnproven + 1>;
+// By the code of a verdict.
+using StateNames = std::array<absl::string_view, CodeOf(CellVerdict::kUnproven) + 1>;
 constexpr StateNames kOfOnSite = {
     "", "stuck_off", "marginal_on", "unread_on", "unreliable_on", "assumed_on", "unproven_on"};
 constexpr StateNames kOfOffSite = {
@@ -37,15 +37,17 @@ absl::Status ReadCellRow(const CsvRow& row, DefectMap& map) {
   bool known = false;
   for (const bool on : {true, false}) {
     const StateNames& names = on ? kOfOnSite : kOfOffSite;
-    for (uint8_t state = kStuck; state <= kUnproven; ++state) {
+    for (size_t code = 1; code < names.size(); ++code) {
+      const auto verdict = static_cast<CellVerdict>(code);
       // Without its ending, a name stands for both states.
-      if (fault != names[state] &&
-          (state == kStuck || fault + (on ? "_on" : "_off") != names[state]))
+      if (fault != names[code] &&
+          (verdict == CellVerdict::kStuck || fault + (on ? "_on" : "_off") != names[code]))
         continue;
-      uint8_t& site = map.states[layout.Site(layout.Address(array, cell_row, col), on)];
-      if (site != kGood && site != state)
-        return Invalid("an earlier row calls the same cell ", names[site]);
-      site = state;
+      const size_t site = layout.Site(layout.Address(array, cell_row, col), on);
+      if (const CellVerdict earlier = map.cell(site);
+          earlier != CellVerdict::kGood && earlier != verdict)
+        return Invalid("an earlier row calls the same cell ", names[CodeOf(earlier)]);
+      map.Set(site, verdict);
       known = true;
     }
   }
@@ -72,16 +74,18 @@ class CellGrid : public DefectGrid {
     const size_t col = x % (layout_.cols + 1);
     if (array >= layout_.arrays || row == layout_.rows || col == layout_.cols) return rgb::kWhite;
     const size_t address = layout_.Address(array, row, col);
-    const uint8_t on = map_.states[layout_.Site(address, true)];
-    const uint8_t off = map_.states[layout_.Site(address, false)];
-    const auto failed = [](uint8_t state) { return !IsReliedOn(state) && state != kUnread; };
+    const CellVerdict on = map_.cell(layout_.Site(address, true));
+    const CellVerdict off = map_.cell(layout_.Site(address, false));
+    const auto failed = [](CellVerdict state) {
+      return !IsReliedOn(state) && state != CellVerdict::kUnread;
+    };
     if (failed(on) && failed(off)) return rgb::kInk;
-    if (on == kStuck) return rgb::kNeverConnects;
-    if (off == kStuck) return rgb::kAlwaysConnects;
-    if (on == kMarginal || off == kMarginal) return rgb::kGreen;
+    if (on == CellVerdict::kStuck) return rgb::kNeverConnects;
+    if (off == CellVerdict::kStuck) return rgb::kAlwaysConnects;
+    if (on == CellVerdict::kMarginal || off == CellVerdict::kMarginal) return rgb::kGreen;
     if (failed(on) || failed(off)) return rgb::kNotKnown;
-    if (on == kUnread || off == kUnread) return rgb::kYellow;
-    return on == kAssumed || off == kAssumed ? rgb::kFaint : rgb::kGrey;
+    if (on == CellVerdict::kUnread || off == CellVerdict::kUnread) return rgb::kYellow;
+    return on == CellVerdict::kAssumed || off == CellVerdict::kAssumed ? rgb::kFaint : rgb::kGrey;
   }
 
  private:
@@ -147,10 +151,12 @@ class Crossbars : public FabricKind {
     return CellLayout(fabric.crossbar()).cells();
   }
 
+  uint8_t UnknownCode() const override { return CodeOf(CellVerdict::kUnread); }
+
   absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site,
-                              uint8_t state) const override {
-    if (state > kUnproven) return "";
-    return (site < PartCount(fabric) ? kOfOnSite : kOfOffSite)[state];
+                              uint8_t code) const override {
+    if (code >= kOfOnSite.size()) return "";
+    return (site < PartCount(fabric) ? kOfOnSite : kOfOffSite)[code];
   }
 
   DefectCounts CountDefects(const DefectMap& map) const override {
@@ -159,11 +165,11 @@ class Crossbars : public FabricKind {
     CountStates(map, 0, cells, counts);
     CountStates(map, cells, cells, counts);
     uint32_t usable = 0;
-    const uint8_t* const states = map.states.data();
     for (size_t i = 0; i < cells; ++i)
-      usable += int{IsReliedOn(states[i])} & int{IsReliedOn(states[cells + i])};
+      usable += int{IsReliedOn(map.cell(i))} & int{IsReliedOn(map.cell(cells + i))};
     counts.usable = usable;
-    for (const absl::string_view name : {kOfOnSite[kAssumed], kOfOffSite[kAssumed]}) {
+    for (const absl::string_view name :
+         {kOfOnSite[CodeOf(CellVerdict::kAssumed)], kOfOffSite[CodeOf(CellVerdict::kAssumed)]}) {
       const auto found = counts.faults.find(std::string(name));
       if (found != counts.faults.end()) counts.assumed += found->second;
     }
@@ -179,9 +185,9 @@ class Crossbars : public FabricKind {
                             [&](const CsvRow& row) { return ReadCellRow(row, map); });
   }
 
-  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const override {
+  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t code) const override {
     const CellLayout layout(fabric.crossbar());
-    return absl::StrCat(layout.Place(site % layout.cells()), ",", FaultName(fabric, site, state));
+    return absl::StrCat(layout.Place(site % layout.cells()), ",", FaultName(fabric, site, code));
   }
 
   uint64_t RowStride(const v1::Fabric& fabric) const override { return fabric.crossbar().cols(); }
@@ -207,17 +213,21 @@ class Crossbars : public FabricKind {
   }
 
   // The odd key keeps an assumption from passing as proof; a false hit overstates what is assumed.
-  uint8_t BloomKeys(uint8_t state) const override { return state == kAssumed ? kOddKey : kEvenKey; }
+  uint8_t BloomKeys(uint8_t code) const override {
+    return code == CodeOf(CellVerdict::kAssumed) ? kOddKey : kEvenKey;
+  }
 
   // So that the filter of a map without assumptions shows none.
   bool BloomFlag(const DefectMap& map) const override {
-    return std::ranges::count(map.states, kAssumed) > 0;
+    return std::ranges::count(map.codes(), CodeOf(CellVerdict::kAssumed)) > 0;
   }
 
   uint8_t StateFromBloom(const v1::Fabric& fabric, uint64_t site,
                          HasBloomKey has_key) const override {
-    if (has_key(site, kEvenKey)) return kUnproven;
-    return has_key(site, kOddKey) && has_key(SiteCount(fabric), kEvenKey) ? kAssumed : kGood;
+    if (has_key(site, kEvenKey)) return CodeOf(CellVerdict::kUnproven);
+    return has_key(site, kOddKey) && has_key(SiteCount(fabric), kEvenKey)
+               ? CodeOf(CellVerdict::kAssumed)
+               : kGoodCode;
   }
 };
 

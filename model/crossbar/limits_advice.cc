@@ -13,12 +13,12 @@ LimitsAdvice AdviseLimits(const v1::Crossbar& crossbar, const Readings& on, cons
   std::vector<float> starts;
   std::vector<float> ends;  // Times the ratio.
   for (size_t address = 0; address < on.cells(); ++address) {
-    const uint8_t verdicts[] = {on.Judge(crossbar, address), off.Judge(crossbar, address)};
-    if (verdicts[0] == kUnread && verdicts[1] == kUnread) continue;
+    const CellVerdict verdicts[] = {on.Judge(crossbar, address), off.Judge(crossbar, address)};
+    if (verdicts[0] == CellVerdict::kUnread && verdicts[1] == CellVerdict::kUnread) continue;
     ++advice.cells;
-    const bool marginal = std::ranges::count(verdicts, kMarginal) > 0;
+    const bool marginal = std::ranges::count(verdicts, CellVerdict::kMarginal) > 0;
     advice.marginal += marginal;
-    advice.lost += marginal || std::ranges::count(verdicts, kStuck) > 0;
+    advice.lost += marginal || std::ranges::count(verdicts, CellVerdict::kStuck) > 0;
     const float start = on.IsRead(address) ? on.ohms(address) : std::numeric_limits<float>::min();
     const float end = off.IsRead(address) ? off.ohms(address) : INFINITY;
     if (start <= 0 || std::isinf(start) || start * ratio > end) continue;

@@ -21,19 +21,21 @@ v1::Fabric NarrowFabric(const v1::Crossbar& crossbar) {
   return fabric;
 }
 
-// A map of the narrow array, whose crosspoints get `state_of(address)`.
+// A map of the narrow array, whose crosspoints get `state_of(address)`. A crossbar has no faults of
+// lines, so those are all good.
 template <typename StateOf>
 DefectMap NarrowMap(const v1::Crossbar& crossbar, const StateOf& state_of) {
-  DefectMap map(NarrowFabric(crossbar));
+  DefectMap map = DefectMap::Flawless(NarrowFabric(crossbar));
   const PlaLayout pla(map.fabric.pla());
   const CellLayout layout(crossbar);
   for (size_t array = 0; array < layout.arrays; ++array) {
-    uint8_t* const states = &map.states[array * pla.sites()];
+    const size_t first = array * pla.sites();
     for (size_t row = 0; row < layout.rows; ++row) {
       for (size_t i = 0; i < pla.inputs; ++i)
-        states[pla.AndSite(row, i)] = state_of(layout.Address(array, row, i));
+        map.Set(first + pla.AndSite(row, i), state_of(layout.Address(array, row, i)));
       for (size_t o = 0; o < pla.outputs; ++o) {
-        states[pla.OrSite(row, o)] = state_of(layout.Address(array, row, InputCols(crossbar) + o));
+        map.Set(first + pla.OrSite(row, o),
+                state_of(layout.Address(array, row, InputCols(crossbar) + o)));
       }
     }
   }
@@ -73,8 +75,8 @@ bool IsHeldHigh(const v1::PlaSignal& input) { return input.has_constant() && inp
 DefectMap PlaDefectsOf(const DefectMap& cells) {
   const CellLayout layout(cells.fabric.crossbar());
   return NarrowMap(cells.fabric.crossbar(), [&](size_t address) {
-    return (IsReliedOn(cells.states[layout.Site(address, true)]) ? kGood : kOpen) |
-           (IsReliedOn(cells.states[layout.Site(address, false)]) ? kGood : kClosed);
+    return CrosspointProvenTo(IsReliedOn(cells.cell(layout.Site(address, true))),
+                              IsReliedOn(cells.cell(layout.Site(address, false))));
   });
 }
 
@@ -109,10 +111,11 @@ absl::StatusOr<Circuit> CrossbarNetlist(const v1::Configuration& configuration,
   ASSIGN_OR_RETURN(const v1::Configuration narrow, Narrowed(configuration));
   const CellLayout layout(cells.fabric.crossbar());
   const std::vector<bool> written = CellStatesOf(configuration);
-  return PlaNetlist(
-      narrow, NarrowMap(cells.fabric.crossbar(), [&](size_t address) {
-        return IsReliedOn(cells.states[layout.Site(address, written[address])]) ? kGood : kUnknown;
-      }));
+  return PlaNetlist(narrow, NarrowMap(cells.fabric.crossbar(), [&](size_t address) {
+                      return IsReliedOn(cells.cell(layout.Site(address, written[address])))
+                                 ? CrosspointState::kGood
+                                 : CrosspointState::kUnknown;
+                    }));
 }
 
 std::vector<bool> CellStatesOf(const v1::Configuration& configuration) {
@@ -156,8 +159,7 @@ std::vector<uint32_t> CellsThatMatter(const v1::Configuration& configuration,
       for (const size_t col : read_cols[block.block()]) {
         const size_t address = layout.Address(block.block(), row, col);
         addresses.push_back(address);
-        reaches_output |=
-            written[address] || !IsReliedOn(cells.states[layout.Site(address, false)]);
+        reaches_output |= written[address] || !IsReliedOn(cells.cell(layout.Site(address, false)));
       }
       for (size_t col = 0; reaches_output && col < inputs; ++col) {
         if (!IsHeldHigh(block.inputs(col)))
@@ -172,7 +174,7 @@ uint64_t CountAssumed(const v1::Configuration& configuration, const DefectMap& c
   const CellLayout layout(cells.fabric.crossbar());
   const std::vector<bool> written = CellStatesOf(configuration);
   return std::ranges::count_if(CellsThatMatter(configuration, cells), [&](uint32_t address) {
-    return cells.states[layout.Site(address, written[address])] == kAssumed;
+    return cells.cell(layout.Site(address, written[address])) == CellVerdict::kAssumed;
   });
 }
 

@@ -34,15 +34,18 @@ v1::Readings Readings::TakeMessage() && {
 
 void ApplyReadings(const Readings& readings, bool assume_good, DefectMap& map) {
   const v1::Crossbar& crossbar = map.fabric.crossbar();
-  const uint8_t never_read = assume_good ? kAssumed : kUnread;
+  const uint8_t never_read = CodeOf(assume_good ? CellVerdict::kAssumed : CellVerdict::kUnread);
+  const uint8_t never_read_before =
+      CodeOf(assume_good ? CellVerdict::kUnread : CellVerdict::kAssumed);
   ParallelRanges(readings.cells(), 1 << 18, [&](size_t begin, size_t end) {
-    uint8_t* const of_on = map.states.data();
+    uint8_t* const of_on = map.mutable_codes().data();
     uint8_t* const of_off = of_on + readings.cells();
-    std::replace(of_on + begin, of_on + end, assume_good ? kUnread : kAssumed, never_read);
-    std::replace(of_off + begin, of_off + end, assume_good ? kUnread : kAssumed, never_read);
+    std::replace(of_on + begin, of_on + end, never_read_before, never_read);
+    std::replace(of_off + begin, of_off + end, never_read_before, never_read);
     for (size_t address = begin; address < end; ++address) {
-      const uint8_t verdict = readings.Judge(crossbar, address);
-      if (verdict != kUnread) (readings.meant_on(address) ? of_on : of_off)[address] = verdict;
+      const CellVerdict verdict = readings.Judge(crossbar, address);
+      if (verdict != CellVerdict::kUnread)
+        (readings.meant_on(address) ? of_on : of_off)[address] = CodeOf(verdict);
     }
   });
 }

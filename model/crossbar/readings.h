@@ -42,7 +42,7 @@ class Readings {
   }
   bool IsRead(size_t address) const { return !std::isnan(ohms(address)); }
   bool meant_on(size_t address) const { return GetBit(meant_on_, address); }
-  uint8_t Judge(const v1::Crossbar& crossbar, size_t address) const {
+  CellVerdict Judge(const v1::Crossbar& crossbar, size_t address) const {
     return JudgeReading(crossbar, ohms(address), meant_on(address));
   }
 

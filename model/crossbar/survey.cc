@@ -93,10 +93,14 @@ class Surveyor {
       Count(planes);
       for (Plane& plane : planes) Examine(plane);
     }
-    survey_.right = verdicts_[0][kGood] + verdicts_[1][kGood];
-    survey_.wrong = verdicts_[0][kStuck] + verdicts_[1][kStuck];
-    survey_.marginal = verdicts_[0][kMarginal] + verdicts_[1][kMarginal];
-    survey_.unread = verdicts_[0][kUnread] + verdicts_[1][kUnread];
+    survey_.right =
+        ReadingsJudged(CellVerdict::kGood, false) + ReadingsJudged(CellVerdict::kGood, true);
+    survey_.wrong =
+        ReadingsJudged(CellVerdict::kStuck, false) + ReadingsJudged(CellVerdict::kStuck, true);
+    survey_.marginal = ReadingsJudged(CellVerdict::kMarginal, false) +
+                       ReadingsJudged(CellVerdict::kMarginal, true);
+    survey_.unread =
+        ReadingsJudged(CellVerdict::kUnread, false) + ReadingsJudged(CellVerdict::kUnread, true);
     JudgeWhole();
     for (std::vector<std::string>* list : {&survey_.warnings, &survey_.findings}) {
       constexpr size_t kMostLines = 24;
@@ -113,10 +117,11 @@ class Surveyor {
     for (size_t row = 0; row < layout_.rows; ++row) {
       const size_t first = layout_.Address(planes[0].array, row, 0);
       for (size_t col = 0; col < layout_.cols; ++col) {
-        const uint8_t verdict = readings_.Judge(crossbar_, first + col);
+        const CellVerdict verdict = readings_.Judge(crossbar_, first + col);
         Plane& plane = planes[readings_.meant_on(first + col)];
-        ++verdicts_[plane.meant_on][verdict];
-        const Failures one{verdict != kUnread, verdict != kUnread && verdict != kGood};
+        ++verdicts_[plane.meant_on][CodeOf(verdict)];
+        const Failures one{verdict != CellVerdict::kUnread,
+                           verdict != CellVerdict::kUnread && verdict != CellVerdict::kGood};
         plane.rows[row].Add(one);
         plane.cols[col].Add(one);
         plane.Tile(row, col).Add(one);
@@ -144,7 +149,7 @@ class Surveyor {
             readings_.meant_on(address) != plane.meant_on)
           continue;
         --plane.Tile(row, col).read;
-        plane.Tile(row, col).failed -= readings_.Judge(crossbar_, address) != kGood;
+        plane.Tile(row, col).failed -= readings_.Judge(crossbar_, address) != CellVerdict::kGood;
       }
     }
     NameClusters(plane);
@@ -246,14 +251,20 @@ class Surveyor {
     return true;
   }
 
+  uint64_t ReadingsJudged(CellVerdict verdict, bool meant_on) const {
+    return verdicts_[meant_on][CodeOf(verdict)];
+  }
+
   // Whether the readings have anything to do with what was expected.
   void JudgeWhole() {
     constexpr double kMostByChance = 0.2;
     const uint64_t read = survey_.right + survey_.wrong + survey_.marginal;
     if (read < kLeastOfLine) return;
-    const auto decided = [&](bool on) { return verdicts_[on][kGood] + verdicts_[on][kStuck]; };
+    const auto decided = [&](bool on) {
+      return ReadingsJudged(CellVerdict::kGood, on) + ReadingsJudged(CellVerdict::kStuck, on);
+    };
     const auto right_share = [&](bool on) {
-      return static_cast<double>(verdicts_[on][kGood]) / decided(on);
+      return static_cast<double>(ReadingsJudged(CellVerdict::kGood, on)) / decided(on);
     };
     const std::string percent = absl::StrFormat("%.1f%%", 100.0 * survey_.right / read);
     std::string warning;
@@ -282,7 +293,8 @@ class Surveyor {
   const v1::Crossbar& crossbar_;
   const Readings& readings_;
   const CellLayout layout_;
-  std::array<std::array<uint64_t, kUnread + 1>, 2> verdicts_{};  // By the state meant.
+  // Counts of readings, by the state meant and by the code of the verdict.
+  std::array<std::array<uint64_t, CodeOf(CellVerdict::kUnread) + 1>, 2> verdicts_{};
   Survey survey_;
 };
 

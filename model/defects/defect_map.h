@@ -6,51 +6,55 @@
 #include <vector>
 
 #include "absl/strings/string_view.h"
+#include "model/defects/site_states.h"
 #include "nanoate/v1/fabric.pb.h"
 
 namespace nanoate {
 
-// States of a site. They are stored and sent as these numbers; see defect_map.proto.
-inline constexpr uint8_t kGood = 0;
-// Of a PLA crosspoint. Unknown is both bits: it can be relied on neither to connect nor to isolate.
-inline constexpr uint8_t kOpen = 1;
-inline constexpr uint8_t kClosed = 2;
-inline constexpr uint8_t kUnknown = 3;
-// Of a PLA line, which may also be unknown.
-inline constexpr uint8_t kBroken = 1;
-inline constexpr uint8_t kBridged = 4;  // Not shown to be apart from a neighbour.
-// Of an input line that may be low whatever it is given.
-inline constexpr uint8_t kStuckLow = 5;
-inline constexpr uint8_t kUndelivered = 6;
-// Of a mesh block.
-inline constexpr uint8_t kGatesOnly = 1;
-inline constexpr uint8_t kAndOnly = 2;
-inline constexpr uint8_t kOrOnly = 3;
-inline constexpr uint8_t kUnusableBlock = 4;
-inline constexpr uint8_t kPartlyProven = 5;  // Of a switchblock; see DefectMap::unproven.
-// Of a pool component.
-inline constexpr uint8_t kUnusableComponent = 1;
-// Of a PLA crosspoint, a mesh block or a pool component whose readings kept disagreeing. It has the
-// bits of kUnknown, and is relied on as little.
-inline constexpr uint8_t kIntermittent = 7;
-inline constexpr char kIntermittentName[] = "intermittent";
+// What is known of one chip: a state for each site. The caller picks the accessor that suits the
+// kind of fabric and, in a PLA block, the site.
+class DefectMap {
+ public:
+  // Nothing is known, so nothing is usable. Only evidence should make a part good.
+  explicit DefectMap(v1::Fabric of);
+  // Everything is good. This is for a chip whose faults are all going to be marked, such as a
+  // simulated one or the subject of a defect list, and never for the result of a test.
+  static DefectMap Flawless(v1::Fabric of);
+  // Throws unless there is exactly one code for each site.
+  static DefectMap FromCodes(v1::Fabric of, std::vector<uint8_t> site_codes);
 
-// What is known of one chip: a state for each site.
-struct DefectMap {
-  explicit DefectMap(v1::Fabric of, uint8_t state = kGood);
+  CrosspointState crosspoint(uint64_t site) const { return CrosspointState{codes_[site]}; }
+  LineState line(uint64_t site) const { return LineState{codes_[site]}; }
+  BlockState block(uint64_t site) const { return BlockState{codes_[site]}; }
+  ComponentState component(uint64_t site) const { return ComponentState{codes_[site]}; }
+  CellVerdict cell(uint64_t site) const { return CellVerdict{codes_[site]}; }
+
+  // Several threads may set different sites at once.
+  template <SiteState State>
+  void Set(uint64_t site, State state) {
+    codes_[site] = CodeOf(state);
+  }
+
+  // The states as bytes, for codecs and for code that serves all kinds of fabric.
+  const std::vector<uint8_t>& codes() const { return codes_; }
+  std::vector<uint8_t>& mutable_codes() { return codes_; }
 
   v1::Fabric fabric;
-  std::vector<uint8_t> states;
-  // Of a mesh, in rising order: what is not proven in its kPartlyProven switchblocks. See
+  // Of a mesh, in rising order: what is not proven in its partly proven switchblocks. See
   // model/mesh/switch_proof.h.
   std::vector<uint64_t> unproven;
   // Whether it speaks for FabricKind::Facts::later_faults too. Maps of version 0.1.0 do not, nor
   // those of the published strategies.
   bool covers_later_faults = false;
+
+ private:
+  DefectMap(v1::Fabric of, std::vector<uint8_t> site_codes);
+
+  std::vector<uint8_t> codes_;
 };
 
 // The name that defect files give to a state; empty if the site cannot have that state.
-absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site, uint8_t state);
+absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site, uint8_t code);
 
 // All that a map of this kind of fabric can have, sorted.
 std::vector<std::string> FaultNames(const v1::Fabric& fabric);

@@ -59,10 +59,12 @@ absl::StatusOr<MeshFaultRow> ParseRow(const CsvRow& cells, const v1::Fabric& fab
   if (name == "partly_proven")
     return Invalid(
         "partly_proven does not say what is proven; list the parts that are not as unproven");
-  if (name == kIntermittentName) return MeshFaultRow{row.row, row.col, kIntermittent};
-  for (row.state = kGatesOnly; row.state <= kUnusableBlock; ++row.state) {
-    if (name != FaultName(fabric, 0, row.state)) continue;
-    if (nanoblock || row.state == kUnusableBlock) return row;
+  if (name == kIntermittentName) return MeshFaultRow{row.row, row.col, BlockState::kIntermittent};
+  for (const BlockState state :
+       {BlockState::kGatesOnly, BlockState::kAndOnly, BlockState::kOrOnly, BlockState::kUnusable}) {
+    if (name != FaultName(fabric, 0, CodeOf(state))) continue;
+    row.state = state;
+    if (nanoblock || row.state == BlockState::kUnusable) return row;
     return Invalid("row + col is odd, so this is a switchblock, which cannot be ", name);
   }
   absl::string_view plain = name;
@@ -82,11 +84,11 @@ absl::StatusOr<MeshFaultRow> ParseRow(const CsvRow& cells, const v1::Fabric& fab
   ASSIGN_OR_RETURN(fault.v, cells.Has(kV) ? cells.Index(kV, wires) : -1);
   RETURN_IF_ERROR(CheckPlace(fault, name, nanoblock, k));
   if (nanoblock || fault.of_whole_block())
-    return MeshFaultRow{row.row, row.col, kUnusableBlock, fault};
+    return MeshFaultRow{row.row, row.col, BlockState::kUnusable, fault};
   // A bridge between crossing wires is a crosspoint that is always on.
   if (fault.kind == FaultKind::kBridgeAnd && fault.h >= 0 && fault.v >= 0)
     fault.kind = FaultKind::kCrosspointOn;
-  return MeshFaultRow{row.row, row.col, kPartlyProven, fault, PartsSpoiltBy(fault, k)};
+  return MeshFaultRow{row.row, row.col, BlockState::kPartlyProven, fault, PartsSpoiltBy(fault, k)};
 }
 
 }  // namespace

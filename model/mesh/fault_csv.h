@@ -16,7 +16,8 @@ namespace nanoate {
 struct MeshFaultRow {
   size_t row = 0;
   size_t col = 0;
-  uint8_t state = 0;  // For a defect map; with a fault, unusable or proven in part.
+  // For a defect map. With a fault, the block is unusable or proven in part.
+  BlockState state = BlockState::kUnusable;
   std::optional<Fault> fault;
   std::vector<SwitchPart> unproven;  // What it takes from a switchblock.
 };

@@ -13,13 +13,14 @@ namespace {
 
 // A block with any fault of its own, or with two verdicts that differ, is unusable.
 void Mark(const MeshFaultRow& row, DefectMap& map) {
-  if (row.state == kPartlyProven && row.unproven.empty()) return;
+  if (row.state == BlockState::kPartlyProven && row.unproven.empty()) return;
   const size_t site = row.row * map.fabric.mesh().cols() + row.col;
   for (const SwitchPart& part : row.unproven)
     map.unproven.push_back(
         UnprovenEntry(site, NumberOf(static_cast<int>(map.fabric.mesh().wires()), part)));
-  uint8_t& state = map.states[site];
-  state = state == kGood || state == row.state ? row.state : kUnusableBlock;
+  const BlockState earlier = map.block(site);
+  map.Set(site,
+          earlier == BlockState::kGood || earlier == row.state ? row.state : BlockState::kUnusable);
 }
 
 class MeshGrid : public DefectGrid {
@@ -32,9 +33,9 @@ class MeshGrid : public DefectGrid {
   uint32_t Colour(size_t x, size_t y) const override {
     constexpr std::array kOfBlock = {rgb::kGrey,   rgb::kSky, rgb::kGreen,
                                      rgb::kOrange, rgb::kInk, rgb::kPurple};
-    const uint8_t state = map_.states[y * width + x];
-    if (state == kIntermittent) return rgb::kYellow;
-    return state == kGood && (x + y) % 2 == 1 ? rgb::kWhite : kOfBlock[state];
+    const BlockState state = map_.block(y * width + x);
+    if (state == BlockState::kIntermittent) return rgb::kYellow;
+    return state == BlockState::kGood && (x + y) % 2 == 1 ? rgb::kWhite : kOfBlock[CodeOf(state)];
   }
 
  private:
@@ -72,17 +73,19 @@ class Meshes : public FabricKind {
     return fabric.mesh().rows() * fabric.mesh().cols();
   }
 
+  uint8_t UnknownCode() const override { return CodeOf(BlockState::kUnusable); }
+
   absl::string_view FaultName(const v1::Fabric& /*fabric*/, uint64_t /*site*/,
-                              uint8_t state) const override {
+                              uint8_t code) const override {
     static constexpr std::array<absl::string_view, 6> kNames = {
         "", "gates_only", "and_only", "or_only", "unusable", "partly_proven"};
-    if (state == kIntermittent) return kIntermittentName;
-    return state < kNames.size() ? kNames[state] : "";
+    if (code == CodeOf(BlockState::kIntermittent)) return kIntermittentName;
+    return code < kNames.size() ? kNames[code] : "";
   }
 
   DefectCounts CountDefects(const DefectMap& map) const override {
     DefectCounts counts;
-    counts.usable = CountStates(map, 0, map.states.size(), counts);
+    counts.usable = CountStates(map, 0, map.codes().size(), counts);
     return counts;
   }
 
@@ -100,7 +103,7 @@ class Meshes : public FabricKind {
   }
 
   std::string CsvRowsOf(const DefectMap& map, uint64_t site) const override {
-    if (map.states[site] != kPartlyProven) return FabricKind::CsvRowsOf(map, site);
+    if (map.block(site) != BlockState::kPartlyProven) return FabricKind::CsvRowsOf(map, site);
     const v1::Mesh& mesh = map.fabric.mesh();
     const auto cell = [](int wire) { return wire < 0 ? "" : absl::StrCat(wire); };
     std::string rows;
@@ -112,9 +115,9 @@ class Meshes : public FabricKind {
     return rows;
   }
 
-  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const override {
+  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t code) const override {
     return absl::StrCat(site / fabric.mesh().cols(), ",", site % fabric.mesh().cols(), ",",
-                        FaultName(fabric, site, state), ",,");
+                        FaultName(fabric, site, code), ",,");
   }
 
   uint64_t RowStride(const v1::Fabric& fabric) const override { return fabric.mesh().cols(); }
@@ -131,11 +134,11 @@ class Meshes : public FabricKind {
     return std::vector{SiteWindow{numbers[0] * cols + numbers[1], numbers[3], numbers[2], cols}};
   }
 
-  uint8_t BloomKeys(uint8_t /*state*/) const override { return kEvenKey; }
+  uint8_t BloomKeys(uint8_t /*code*/) const override { return kEvenKey; }
 
   uint8_t StateFromBloom(const v1::Fabric& /*fabric*/, uint64_t site,
                          HasBloomKey has_key) const override {
-    return has_key(site, kEvenKey) ? kUnusableBlock : kGood;
+    return has_key(site, kEvenKey) ? CodeOf(BlockState::kUnusable) : kGoodCode;
   }
 };
 

@@ -1,7 +1,5 @@
 #include "model/mesh/nanoblock.h"
 
-#include "model/defects/defect_map.h"
-
 namespace nanoate {
 namespace {
 
@@ -206,8 +204,9 @@ NanoProgram Gates(int k, Wires and_inputs, Wires or_inputs) {
   return program.Connect(and_inputs, Wire(0)).Connect(Wire(k - 1), or_inputs);
 }
 
-NanoProgram ProvenProgram(int k, uint8_t state) {
-  return Gates(k, state == kOrOnly ? 0 : AndGateInputs(k), state == kAndOnly ? 0 : OrGateInputs(k));
+NanoProgram ProvenProgram(int k, BlockState state) {
+  return Gates(k, state == BlockState::kOrOnly ? 0 : AndGateInputs(k),
+               state == BlockState::kAndOnly ? 0 : OrGateInputs(k));
 }
 
 NanoProgram AndAnalyser(int k, Wires inputs) {

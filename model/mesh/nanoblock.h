@@ -6,6 +6,7 @@
 
 #include "absl/types/span.h"
 #include "model/base/status.h"
+#include "model/defects/site_states.h"
 #include "model/mesh/fault.h"
 #include "model/mesh/wires.h"
 #include "nanoate/v1/step.pb.h"
@@ -58,7 +59,7 @@ bool ReadBit(int k, const NanoProgram& program, Wires west, Wires north, Outputs
 constexpr Wires AndGateInputs(int k) { return AllWires(k - 1); }
 constexpr Wires OrGateInputs(int k) { return AllWires(k) & ~Wire(0); }
 NanoProgram Gates(int k, Wires and_inputs, Wires or_inputs);
-NanoProgram ProvenProgram(int k, uint8_t state);
+NanoProgram ProvenProgram(int k, BlockState state);
 
 NanoProgram AndAnalyser(int k, Wires inputs);
 NanoProgram OrAnalyser(int k, Wires inputs);

@@ -123,15 +123,16 @@ class BlockFunction {
 
 // The outputs that can be relied on, as in BlockFunction::Output.
 uint32_t ProvenOutputs(const MeshBlock& block, const BlockCondition& condition) {
-  const uint8_t state = condition.state;
-  if (state == kGood) return ~0U;
-  if (state == kPartlyProven) {
+  const BlockState state = condition.state;
+  if (state == BlockState::kGood) return ~0U;
+  if (state == BlockState::kPartlyProven) {
     const SwitchProof proof = SwitchProof::Of(block.k, state, condition.unproven);
     if (block.switchblock && !proof.Covers(*block.switchblock)) return 0;
     return proof.horizontals() >> block.k | proof.verticals() >> block.k << kMaxWires;
   }
-  if (state == kUnusableBlock || block.nanoblock != ProvenProgram(block.k, state)) return 0;
-  return (state == kOrOnly ? 0 : 1U << kMaxWires) | (state == kAndOnly ? 0 : Wire(block.k - 1));
+  if (state == BlockState::kUnusable || block.nanoblock != ProvenProgram(block.k, state)) return 0;
+  return (state == BlockState::kOrOnly ? 0 : 1U << kMaxWires) |
+         (state == BlockState::kAndOnly ? 0 : Wire(block.k - 1));
 }
 
 class MeshExtractor {

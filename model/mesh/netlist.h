@@ -4,15 +4,17 @@
 
 #include "model/base/status.h"
 #include "model/circuit/circuit.h"
+#include "model/defects/site_states.h"
 #include "model/mesh/fault.h"
 #include "nanoate/v1/configuration.pb.h"
 
 namespace nanoate {
 
-// A block as its simulator knows it, or as a defect map does.
+// A block as its simulator knows it, or as a defect map does. A simulator gives the faults and
+// calls the block good, so that the faults alone decide what it does.
 struct BlockCondition {
   absl::Span<const Fault> faults;
-  uint8_t state = 0;
+  BlockState state = BlockState::kUnusable;
   absl::Span<const uint64_t> unproven;  // Of a switchblock that is proven in part.
 };
 

@@ -26,8 +26,9 @@ absl::Span<const uint64_t> EntriesOf(absl::Span<const uint64_t> unproven, uint64
 }
 
 void DropStaleEntries(DefectMap& map) {
-  std::erase_if(map.unproven,
-                [&](uint64_t entry) { return map.states[SiteOfEntry(entry)] != kPartlyProven; });
+  std::erase_if(map.unproven, [&](uint64_t entry) {
+    return map.block(SiteOfEntry(entry)) != BlockState::kPartlyProven;
+  });
 }
 
 SwitchProof SwitchProof::Needed(int k, Wires west, Wires north) {
@@ -40,8 +41,8 @@ SwitchProof SwitchProof::Needed(int k, Wires west, Wires north) {
   return proof;
 }
 
-SwitchProof SwitchProof::Of(int k, uint8_t state, absl::Span<const uint64_t> entries) {
-  if (state != kGood && state != kPartlyProven) return SwitchProof(k);
+SwitchProof SwitchProof::Of(int k, BlockState state, absl::Span<const uint64_t> entries) {
+  if (state != BlockState::kGood && state != BlockState::kPartlyProven) return SwitchProof(k);
   SwitchProof proof = Needed(k, AllWires(k), AllWires(k));
   for (const uint64_t entry : entries) proof.Drop(PartNumbered(k, NumberOfEntry(entry)));
   return proof;
@@ -72,9 +73,9 @@ void SwitchProof::Drop(SwitchPart part) {
   }
 }
 
-uint8_t SwitchProof::Conclude(const SwitchProof& needed, uint64_t site,
-                              std::vector<uint64_t>& entries) const {
-  if (horizontals() == 0) return kUnusableBlock;
+BlockState SwitchProof::Conclude(const SwitchProof& needed, uint64_t site,
+                                 std::vector<uint64_t>& entries) const {
+  if (horizontals() == 0) return BlockState::kUnusable;
   SwitchProof missing = needed;
   const size_t before = entries.size();
   const auto list = [&](SwitchPart part) {
@@ -90,21 +91,22 @@ uint8_t SwitchProof::Conclude(const SwitchProof& needed, uint64_t site,
   });
   for (int h = 0; h < 2 * k_; ++h)
     ForEachBit(missing.rows_[h] & ~rows_[h], [&](int v) { list({h, v}); });
-  return entries.size() == before ? kGood : kPartlyProven;
+  return entries.size() == before ? BlockState::kGood : BlockState::kPartlyProven;
 }
 
-Outputs DrivenWires(int k, uint8_t state) {
-  if (state == kGood) return {AllWires(k), AllWires(k)};
-  return {state == kGatesOnly || state == kOrOnly ? Wire(k - 1) : Wires{0},
-          state == kGatesOnly || state == kAndOnly ? Wire(0) : Wires{0}};
+Outputs DrivenWires(int k, BlockState state) {
+  if (state == BlockState::kGood) return {AllWires(k), AllWires(k)};
+  return {state == BlockState::kGatesOnly || state == BlockState::kOrOnly ? Wire(k - 1) : Wires{0},
+          state == BlockState::kGatesOnly || state == BlockState::kAndOnly ? Wire(0) : Wires{0}};
 }
 
 SwitchProof NeededOf(const DefectMap& map, size_t row, size_t col) {
   const int k = static_cast<int>(map.fabric.mesh().wires());
   const size_t cols = map.fabric.mesh().cols();
   const size_t site = row * cols + col;
-  return SwitchProof::Needed(k, DrivenWires(k, col == 0 ? kGood : map.states[site - 1]).east,
-                             DrivenWires(k, row == 0 ? kGood : map.states[site - cols]).south);
+  return SwitchProof::Needed(
+      k, DrivenWires(k, col == 0 ? BlockState::kGood : map.block(site - 1)).east,
+      DrivenWires(k, row == 0 ? BlockState::kGood : map.block(site - cols)).south);
 }
 
 }  // namespace nanoate

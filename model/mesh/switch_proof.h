@@ -41,7 +41,7 @@ class SwitchProof {
   // All that are of use if the neighbours drive these incoming wires.
   static SwitchProof Needed(int k, Wires west, Wires north);
   // As a map has it. `entries` are those of the block.
-  static SwitchProof Of(int k, uint8_t state, absl::Span<const uint64_t> entries);
+  static SwitchProof Of(int k, BlockState state, absl::Span<const uint64_t> entries);
 
   bool Has(int h, int v) const { return (rows_[h] >> v & 1) != 0; }
   bool WestToSouth(int west, int south) const { return Has(west, k_ + south); }
@@ -57,7 +57,8 @@ class SwitchProof {
   void Drop(SwitchPart part);
 
   // The block's state, given what is needed of it. Appends its entries if it is proven in part.
-  uint8_t Conclude(const SwitchProof& needed, uint64_t site, std::vector<uint64_t>& entries) const;
+  BlockState Conclude(const SwitchProof& needed, uint64_t site,
+                      std::vector<uint64_t>& entries) const;
 
  private:
   int k_;
@@ -65,7 +66,7 @@ class SwitchProof {
 };
 
 // The wires that a nanoblock in some state is proven to drive.
-Outputs DrivenWires(int k, uint8_t state);
+Outputs DrivenWires(int k, BlockState state);
 // What the neighbours of a map's switchblock can use it for.
 SwitchProof NeededOf(const DefectMap& map, size_t row, size_t col);
 

@@ -23,20 +23,21 @@ struct MeshArea {
 // Part of a mesh's defect map.
 struct MeshWindow {
   // Rows and columns are the mesh's. Nothing is known outside the area.
-  uint8_t State(size_t row, size_t col) const {
-    if (!area.Contains(row, col)) return kUnusableBlock;
-    const uint8_t state = states[(row - area.top) * area.cols + col - area.left];
-    return state == kIntermittent ? kUnusableBlock : state;
+  BlockState State(size_t row, size_t col) const {
+    if (!area.Contains(row, col)) return BlockState::kUnusable;
+    const auto state =
+        static_cast<BlockState>(states[(row - area.top) * area.cols + col - area.left]);
+    return state == BlockState::kIntermittent ? BlockState::kUnusable : state;
   }
 
   absl::Span<const uint64_t> Unproven(size_t row, size_t col) const {
-    return State(row, col) == kPartlyProven
+    return State(row, col) == BlockState::kPartlyProven
                ? EntriesOf(unproven, row * mesh_cols + col, row * mesh_cols + col + 1)
                : absl::Span<const uint64_t>();
   }
 
   MeshArea area;
-  std::string states;
+  std::string states;              // Their codes, row after row.
   std::vector<uint64_t> unproven;  // As in DefectMap.
   size_t mesh_cols = 0;
 };

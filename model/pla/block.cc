@@ -1,6 +1,16 @@
 #include "model/pla/block.h"
 
 namespace nanoate {
+namespace {
+
+// What can be relied on of a crosspoint if one of its two lines is not good, or both are not.
+constexpr CrosspointState OnFaultyLines(CrosspointState own, LineState product, LineState column) {
+  const bool unknown = own == CrosspointState::kUnknown || product == LineState::kUnknown ||
+                       column == LineState::kUnknown || column == LineState::kBridged;
+  return unknown ? CrosspointState::kUnknown : CrosspointState::kOpen;
+}
+
+}  // namespace
 
 absl::StatusOr<BlockProgram> BlockProgram::Unpack(const v1::PlaProgram& packed,
                                                   const PlaLayout& layout) {
@@ -23,13 +33,13 @@ v1::PlaProgram BlockProgram::Pack(const PlaLayout& layout) const {
   return packed;
 }
 
-DefectMap OneBlock(const PlaLayout& layout) {
+DefectMap OneFlawlessBlock(const PlaLayout& layout) {
   v1::Fabric fabric;
   fabric.mutable_pla()->set_blocks(1);
   fabric.mutable_pla()->set_inputs(layout.inputs);
   fabric.mutable_pla()->set_products(layout.products);
   fabric.mutable_pla()->set_outputs(layout.outputs);
-  return DefectMap(fabric);
+  return DefectMap::Flawless(fabric);
 }
 
 size_t AddProbe(const PlaLayout& layout, size_t first_block, size_t block_count,
@@ -46,17 +56,17 @@ size_t AddProbe(const PlaLayout& layout, size_t first_block, size_t block_count,
 
 BlockDefects::BlockDefects(const DefectMap& map, size_t block)
     : layout_(map.fabric.pla()),
-      states_(map.states.data() + block * layout_.sites()),
+      codes_(map.codes().data() + block * layout_.sites()),
       low_inputs_(LineSet::Where(
-          layout_.inputs, [&](size_t i) { return states_[layout_.InputSite(i)] >= kStuckLow; })) {}
+          layout_.inputs, [&](size_t i) { return MayStayLow(LineAt(layout_.InputSite(i))); })) {}
 
 // It is bridged, or may be connected to an input that is low.
 bool BlockDefects::IsUnsteered(size_t product) const {
-  const uint8_t state = states_[layout_.ProductSite(product)];
-  bool unsteered = state == kBridged;
-  if (state == kGood && !low_inputs_.empty())
+  const LineState state = LineAt(layout_.ProductSite(product));
+  bool unsteered = state == LineState::kBridged;
+  if (state == LineState::kGood && !low_inputs_.empty())
     low_inputs_.ForEach(
-        [&](int i) { unsteered |= (states_[layout_.AndSite(product, i)] & kClosed) != 0; });
+        [&](int i) { unsteered |= !IsSureToIsolate(CrosspointAt(layout_.AndSite(product, i))); });
   return unsteered;
 }
 
@@ -81,24 +91,24 @@ Crosspoints BlockDefects::Or(size_t product) const {
 }
 
 bool BlockDefects::flawless() const {
-  return std::all_of(states_, states_ + layout_.sites(), [](uint8_t s) { return s == kGood; });
+  return std::all_of(codes_, codes_ + layout_.sites(),
+                     [](uint8_t code) { return code == kGoodCode; });
 }
 
 Crosspoints BlockDefects::Row(size_t product, size_t first_site, size_t first_line_site,
                               size_t count) const {
   Crosspoints row{.connects = LineSet::First(count)};
-  const uint8_t of_product = states_[layout_.ProductSite(product)];
-  const uint8_t product_line = of_product == kBridged ? kGood : of_product;
+  // And() and Or() deal with a bridged product line themselves.
+  const LineState of_product = LineAt(layout_.ProductSite(product));
+  const LineState product_line = of_product == LineState::kBridged ? LineState::kGood : of_product;
   for (size_t i = 0; i < count; ++i) {
-    uint8_t state = states_[first_site + i];
-    const uint8_t of_line = states_[first_line_site + i];
-    if ((state | product_line | of_line) == kGood) continue;
-    const uint8_t lines = product_line | (of_line == kBridged  ? kUnknown
-                                          : of_line > kBridged ? kBroken
-                                                               : of_line);
-    if (lines != kGood) state = lines == kUnknown || state == kUnknown ? kUnknown : kOpen;
-    if (state != kClosed) row.connects -= LineSet::Only(i);
-    if (state != kOpen) row.leaks.Add(i);
+    CrosspointState state = CrosspointAt(first_site + i);
+    const LineState column_line = LineAt(first_line_site + i);
+    if (AreAllGood(state, product_line, column_line)) continue;
+    if (!AreAllGood(product_line, column_line))
+      state = OnFaultyLines(state, product_line, column_line);
+    if (!IsSureToConnect(state)) row.connects -= LineSet::Only(i);
+    if (!IsSureToIsolate(state)) row.leaks.Add(i);
   }
   return row;
 }

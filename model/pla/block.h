@@ -35,7 +35,7 @@ struct Crosspoints {
 };
 
 // A map of a single flawless block.
-DefectMap OneBlock(const PlaLayout& layout);
+DefectMap OneFlawlessBlock(const PlaLayout& layout);
 
 // Adds a probe of a range of blocks to a step. Returns the bytes that it adds to the step and to
 // its answer.
@@ -58,18 +58,24 @@ class BlockDefects {
   bool flawless() const;
   // Output lines that may have any level, whatever the product lines do.
   LineSet UnreadableOutputs() const {
-    return LineSet::Where(layout_.outputs,
-                          [&](size_t o) { return states_[layout_.OutputSite(o)] >= kUnknown; });
+    return LineSet::Where(layout_.outputs, [&](size_t o) {
+      const LineState state = LineAt(layout_.OutputSite(o));
+      return state != LineState::kGood && state != LineState::kBroken;
+    });
   }
   // Whether a program leaves those crosspoints off.
   bool Admits(const BlockProgram& program) const;
 
  private:
+  // By the number of a site within the block.
+  CrosspointState CrosspointAt(size_t site) const { return CrosspointState{codes_[site]}; }
+  LineState LineAt(size_t site) const { return LineState{codes_[site]}; }
+
   bool IsUnsteered(size_t product) const;
   Crosspoints Row(size_t product, size_t first_site, size_t first_line_site, size_t count) const;
 
   PlaLayout layout_;
-  const uint8_t* states_;
+  const uint8_t* codes_;
   LineSet low_inputs_;
 };
 

@@ -44,7 +44,7 @@ absl::Status ReadPlaRow(const CsvRow& row, DefectMap& map, LineFaults& line_faul
   ASSIGN_OR_RETURN(const int64_t output, index(kOutput, layout.outputs));
   const int given = (product >= 0) + (input >= 0) + (output >= 0);
   const bool is_crosspoint = given == 2 && product >= 0;
-  uint8_t* const states = &map.states[block * layout.sites()];
+  const size_t first_site = block * layout.sites();
 
   const std::string fault = absl::AsciiStrToLower(row.Text(kFault));
   if (const auto* name = std::ranges::find(kLineFaultNames, fault); name != kLineFaultNames.end()) {
@@ -54,18 +54,23 @@ absl::Status ReadPlaRow(const CsvRow& row, DefectMap& map, LineFaults& line_faul
                                  layout, input, product, output));
     return absl::OkStatus();
   }
-  uint8_t state = kUnknown;
+  // A row may name a crosspoint or a line, and "unknown" has the same code for both.
+  static_assert(CodeOf(CrosspointState::kUnknown) == CodeOf(LineState::kUnknown));
+  uint8_t code = CodeOf(CrosspointState::kUnknown);
   if (fault == "open" || fault == "closed" || fault == kIntermittentName) {
-    state = fault == "open" ? kOpen : fault == "closed" ? kClosed : kIntermittent;
+    code = CodeOf(fault == "open"     ? CrosspointState::kOpen
+                  : fault == "closed" ? CrosspointState::kClosed
+                                      : CrosspointState::kIntermittent);
     if (!is_crosspoint) return Invalid(fault, " needs a product, and an input or an output");
   } else if (fault == "broken" || fault == "bridged") {
-    state = fault == "broken" ? kBroken : kBridged;
+    code = CodeOf(fault == "broken" ? LineState::kBroken : LineState::kBridged);
     if (given != 1) return Invalid(fault, " needs exactly one of product, input and output");
   } else if (fault != "unknown") {
     return Invalid("fault ", Quote(row.Text(kFault)), " is not open, closed, broken, ",
                    absl::StrJoin(kLineFaultNames, ", "), ", bridged, intermittent or unknown");
   } else if (given == 0) {
-    std::fill_n(states, layout.crosspoints(), kUnknown);
+    for (size_t i = 0; i < layout.crosspoints(); ++i)
+      map.Set(first_site + i, CrosspointState::kUnknown);
     return absl::OkStatus();
   } else if (given > 1 && !is_crosspoint) {
     return Invalid("no crosspoint joins an input line to an output line");
@@ -75,11 +80,10 @@ absl::Status ReadPlaRow(const CsvRow& row, DefectMap& map, LineFaults& line_faul
   if (input >= 0) site = is_crosspoint ? layout.AndSite(product, input) : layout.InputSite(input);
   if (output >= 0)
     site = is_crosspoint ? layout.OrSite(product, output) : layout.OutputSite(output);
-  if (states[site] != kGood && states[site] != state) {
-    return Invalid("an earlier row calls the same place ",
-                   FaultName(map.fabric, site, states[site]));
-  }
-  states[site] = state;
+  uint8_t& known = map.mutable_codes()[first_site + site];
+  if (known != kGoodCode && known != code)
+    return Invalid("an earlier row calls the same place ", FaultName(map.fabric, site, known));
+  known = code;
   return absl::OkStatus();
 }
 
@@ -93,30 +97,33 @@ absl::StatusOr<LineFaults> ReadPlaCsv(const ListFile& file, DefectMap& map) {
 }
 
 void MarkLineFaults(const LineFaults& faults, DefectMap& map) {
+  using enum LineState;
   // By kind, then for an input, a product and an output line. A stuck line that never has a say
   // acts as a broken one does.
-  constexpr uint8_t kStates[][3] = {{kBridged, kBridged, kBridged},
-                                    {kBridged, kBridged, kBridged},
-                                    {kStuckLow, kBroken, kBroken},
-                                    {kBroken, kBridged, kUnknown},
-                                    {kUndelivered},
-                                    {kUndelivered}};
+  constexpr LineState kStates[][3] = {{kBridged, kBridged, kBridged},
+                                      {kBridged, kBridged, kBridged},
+                                      {kStuckLow, kBroken, kBroken},
+                                      {kBroken, kBridged, kUnknown},
+                                      {kUndelivered},
+                                      {kUndelivered}};
   const PlaLayout layout(map.fabric.pla());
   for (const auto& [block, of_block] : faults) {
     // An input that is stuck low takes those with it that it is bridged to.
     const bool any_low = std::ranges::any_of(of_block, [&](const LineFault& fault) {
-      return kStates[fault.kind][fault.lines] >= kStuckLow;
+      return MayStayLow(kStates[fault.kind][fault.lines]);
     });
     for (const LineFault& fault : of_block) {
       const size_t first =
           std::array{layout.InputSite(0), layout.ProductSite(0), layout.OutputSite(0)}[fault.lines];
-      const uint8_t state = any_low && fault.is_bridge() && fault.lines == LineFault::kInput
-                                ? kStuckLow
-                                : kStates[fault.kind][fault.lines];
+      const LineState state = any_low && fault.is_bridge() && fault.lines == LineFault::kInput
+                                  ? kStuckLow
+                                  : kStates[fault.kind][fault.lines];
       for (int line = fault.line; line <= fault.line + fault.is_bridge(); ++line) {
-        uint8_t& known = map.states[block * layout.sites() + first + line];
+        const size_t site = block * layout.sites() + first + line;
+        const LineState known = map.line(site);
         // No crosspoint of an unknown product line is relied on to isolate, which is safer still.
-        if (known != kUnknown || fault.lines != LineFault::kProduct) known = std::max(known, state);
+        if (known != kUnknown || fault.lines != LineFault::kProduct)
+          map.Set(site, std::max(known, state));
       }
     }
   }

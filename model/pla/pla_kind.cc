@@ -42,11 +42,10 @@ std::vector<uint8_t> WithoutLineStates(const BlockDefects& block) {
     for (const auto& [row, count] :
          {std::pair(block.And(p), layout.inputs), {block.Or(p), layout.outputs}}) {
       for (size_t i = 0; i < count; ++i)
-        states.push_back((row.connects.Has(i) ? kGood : kOpen) |
-                         (row.leaks.Has(i) ? kClosed : kGood));
+        states.push_back(CodeOf(CrosspointProvenTo(row.connects.Has(i), !row.leaks.Has(i))));
     }
   }
-  states.resize(layout.sites(), kGood);
+  states.resize(layout.sites(), kGoodCode);
   return states;
 }
 
@@ -71,13 +70,16 @@ class PlaGrid : public DefectGrid {
         column + 1 == BlockWidth()) {
       return rgb::kWhite;
     }
-    const uint8_t* states = &map_.states[block * layout_.sites()];
+    const size_t first = block * layout_.sites();
     const size_t site = layout_.AndSite(product, column);
     const auto [row_line, column_line] = LinesAt(layout_, site);
-    const uint8_t lines = states[row_line] | states[column_line];
-    if (lines == kBroken) return rgb::kUseless;
-    if (lines >= kBridged) return rgb::kGreen;
-    return states[site] == kIntermittent ? rgb::kYellow : kOfCrosspoint[lines | states[site]];
+    const LineState worse_line =
+        std::max(map_.line(first + row_line), map_.line(first + column_line));
+    if (worse_line == LineState::kBroken) return rgb::kUseless;
+    if (worse_line == LineState::kBridged || MayStayLow(worse_line)) return rgb::kGreen;
+    const CrosspointState state = map_.crosspoint(first + site);
+    if (state == CrosspointState::kIntermittent) return rgb::kYellow;
+    return worse_line == LineState::kUnknown ? rgb::kNotKnown : kOfCrosspoint[CodeOf(state)];
   }
 
  private:
@@ -126,8 +128,13 @@ class PlaArrays : public FabricKind {
     return fabric.pla().blocks() * PlaLayout(fabric.pla()).crosspoints();
   }
 
+  uint8_t UnknownCode() const override {
+    static_assert(CodeOf(CrosspointState::kUnknown) == CodeOf(LineState::kUnknown));
+    return CodeOf(CrosspointState::kUnknown);
+  }
+
   absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site,
-                              uint8_t state) const override {
+                              uint8_t code) const override {
     using Names = std::array<absl::string_view, 8>;
     static constexpr Names kOfCrosspoint = {"", "open", "closed", "unknown",
                                             "", "",     "",       kIntermittentName};
@@ -135,9 +142,10 @@ class PlaArrays : public FabricKind {
                                        "bridged", "stuck0", "undelivered"};
     const PlaLayout layout(fabric.pla());
     const size_t within = site % layout.sites();
-    if (state >= kOfInput.size() || (within >= layout.ProductSite(0) && state > kBridged))
+    if (code >= kOfInput.size() ||
+        (within >= layout.ProductSite(0) && code > CodeOf(LineState::kBridged)))
       return "";
-    return (within < layout.crosspoints() ? kOfCrosspoint : kOfInput)[state];
+    return (within < layout.crosspoints() ? kOfCrosspoint : kOfInput)[code];
   }
 
   DefectCounts CountDefects(const DefectMap& map) const override {
@@ -148,7 +156,7 @@ class PlaArrays : public FabricKind {
     for (size_t block = 0; block < map.fabric.pla().blocks(); ++block) {
       for (size_t site = 0; site < layout.sites(); ++site) {
         ++(site < layout.crosspoints() ? crosspoints
-                                       : lines)[map.states[block * layout.sites() + site]];
+                                       : lines)[map.codes()[block * layout.sites() + site]];
       }
       const BlockDefects defects(map, block);
       for (size_t p = 0; p < layout.products; ++p) {
@@ -176,9 +184,9 @@ class PlaArrays : public FabricKind {
     return absl::OkStatus();
   }
 
-  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const override {
+  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t code) const override {
     const PlaLayout layout(fabric.pla());
-    return absl::StrCat(site / layout.sites(), ",", FaultName(fabric, site, state), ",",
+    return absl::StrCat(site / layout.sites(), ",", FaultName(fabric, site, code), ",",
                         PlaPlace(layout, site % layout.sites()));
   }
 
@@ -192,41 +200,47 @@ class PlaArrays : public FabricKind {
   // The filter cannot call a line unknown, so that is passed on to the line's crosspoints.
   DefectMap ForBloom(DefectMap map) const override {
     const PlaLayout layout(map.fabric.pla());
-    for (size_t base = 0; base < map.states.size(); base += layout.sites()) {
-      uint8_t* const states = &map.states[base];
-      if (*std::max_element(states + layout.crosspoints(), states + layout.sites()) >= kBridged) {
-        const std::vector<uint8_t> plain =
-            WithoutLineStates(BlockDefects(map, base / layout.sites()));
-        std::ranges::copy(plain, states);
-      }
+    std::vector<uint8_t>& codes = map.mutable_codes();
+    for (size_t base = 0; base < codes.size(); base += layout.sites()) {
+      uint8_t* const first_line = &codes[base + layout.crosspoints()];
+      uint8_t* const end = codes.data() + base + layout.sites();
+      // The filter cannot say that a line is bridged or may stay low either.
+      if (*std::max_element(first_line, end) >= CodeOf(LineState::kBridged))
+        std::ranges::copy(WithoutLineStates(BlockDefects(map, base / layout.sites())),
+                          &codes[base]);
       for (size_t site = 0; site < layout.crosspoints(); ++site) {
         const auto [row, column] = LinesAt(layout, site);
-        if (states[row] == kUnknown || states[column] == kUnknown) states[site] = kUnknown;
+        if (map.line(base + row) == LineState::kUnknown ||
+            map.line(base + column) == LineState::kUnknown)
+          map.Set(base + site, CrosspointState::kUnknown);
       }
-      std::replace(states + layout.crosspoints(), states + layout.sites(), kUnknown, kBroken);
+      std::replace(first_line, end, CodeOf(LineState::kUnknown), CodeOf(LineState::kBroken));
     }
     return map;
   }
 
   // The even key says that a crosspoint may fail to connect, the odd one that it may fail to
-  // isolate.
-  uint8_t BloomKeys(uint8_t state) const override {
-    static_assert(kOpen == kEvenKey && kClosed == kOddKey);
-    return state & kUnknown;
+  // isolate. A broken line has the code of an open crosspoint, and so the even key.
+  uint8_t BloomKeys(uint8_t code) const override {
+    static_assert(CodeOf(LineState::kBroken) == CodeOf(CrosspointState::kOpen));
+    const CrosspointState state{code};
+    return (IsSureToConnect(state) ? 0 : kEvenKey) | (IsSureToIsolate(state) ? 0 : kOddKey);
   }
 
   uint8_t StateFromBloom(const v1::Fabric& fabric, uint64_t site,
                          HasBloomKey has_key) const override {
     const PlaLayout layout(fabric.pla());
-    const uint8_t state = has_key(site, kEvenKey) ? kOpen : kGood;
+    const bool connects = !has_key(site, kEvenKey);
     const size_t within = site % layout.sites();
-    if (within >= layout.crosspoints() || !has_key(site, kOddKey)) return state;
+    if (within >= layout.crosspoints())
+      return CodeOf(connects ? LineState::kGood : LineState::kBroken);
+    if (!has_key(site, kOddKey)) return CodeOf(CrosspointProvenTo(connects, true));
     // A line that the filter calls broken may be whole, and its closed crosspoints may then
     // conduct.
     const auto [row, column] = LinesAt(layout, within);
     const bool on_hit_line =
         has_key(site - within + row, kEvenKey) || has_key(site - within + column, kEvenKey);
-    return state | (on_hit_line ? kUnknown : kClosed);
+    return CodeOf(CrosspointProvenTo(connects && !on_hit_line, false));
   }
 };
 

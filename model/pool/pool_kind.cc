@@ -14,12 +14,13 @@ namespace nanoate {
 namespace {
 
 absl::Status ReadPoolRow(const CsvRow& row, DefectMap& map) {
-  ASSIGN_OR_RETURN(const int64_t component, row.Index(0, map.states.size()));
+  ASSIGN_OR_RETURN(const int64_t component, row.Index(0, map.codes().size()));
   const std::string fault = absl::AsciiStrToLower(row.Text(1));
   if (fault != "defective" && fault != "unusable" && fault != kIntermittentName) {
     return Invalid("fault ", Quote(row.Text(1)), " is not defective, intermittent or unusable");
   }
-  map.states[component] = fault == kIntermittentName ? kIntermittent : kUnusableComponent;
+  map.Set(component,
+          fault == kIntermittentName ? ComponentState::kIntermittent : ComponentState::kUnusable);
   return absl::OkStatus();
 }
 
@@ -27,15 +28,15 @@ absl::Status ReadPoolRow(const CsvRow& row, DefectMap& map) {
 class PoolGrid : public DefectGrid {
  public:
   explicit PoolGrid(const DefectMap& map) : map_(map) {
-    width = std::ceil(std::sqrt(map.states.size()));
-    height = CeilDiv(map.states.size(), width);
+    width = std::ceil(std::sqrt(map.codes().size()));
+    height = CeilDiv(map.codes().size(), width);
   }
 
   uint32_t Colour(size_t x, size_t y) const override {
     const size_t site = y * width + x;
-    if (site >= map_.states.size()) return rgb::kWhite;
-    if (map_.states[site] == kIntermittent) return rgb::kYellow;
-    return map_.states[site] == kGood ? rgb::kGrey : rgb::kInk;
+    if (site >= map_.codes().size()) return rgb::kWhite;
+    if (map_.component(site) == ComponentState::kIntermittent) return rgb::kYellow;
+    return map_.component(site) == ComponentState::kGood ? rgb::kGrey : rgb::kInk;
   }
 
  private:
@@ -70,15 +71,17 @@ class Pools : public FabricKind {
 
   uint64_t PartCount(const v1::Fabric& fabric) const override { return fabric.pool().components(); }
 
+  uint8_t UnknownCode() const override { return CodeOf(ComponentState::kUnusable); }
+
   absl::string_view FaultName(const v1::Fabric& /*fabric*/, uint64_t /*site*/,
-                              uint8_t state) const override {
-    if (state == kIntermittent) return kIntermittentName;
-    return state == kUnusableComponent ? "unusable" : "";
+                              uint8_t code) const override {
+    if (code == CodeOf(ComponentState::kIntermittent)) return kIntermittentName;
+    return code == CodeOf(ComponentState::kUnusable) ? "unusable" : "";
   }
 
   DefectCounts CountDefects(const DefectMap& map) const override {
     DefectCounts counts;
-    counts.usable = CountStates(map, 0, map.states.size(), counts);
+    counts.usable = CountStates(map, 0, map.codes().size(), counts);
     return counts;
   }
 
@@ -91,8 +94,8 @@ class Pools : public FabricKind {
                             [&](const CsvRow& row) { return ReadPoolRow(row, map); });
   }
 
-  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t state) const override {
-    return absl::StrCat(site, ",", FaultName(fabric, site, state));
+  std::string CsvRowOf(const v1::Fabric& fabric, uint64_t site, uint8_t code) const override {
+    return absl::StrCat(site, ",", FaultName(fabric, site, code));
   }
 
   uint64_t RowStride(const v1::Fabric& /*fabric*/) const override { return 0; }
@@ -102,11 +105,11 @@ class Pools : public FabricKind {
     return RangeWindow(text, 1);
   }
 
-  uint8_t BloomKeys(uint8_t /*state*/) const override { return kEvenKey; }
+  uint8_t BloomKeys(uint8_t /*code*/) const override { return kEvenKey; }
 
   uint8_t StateFromBloom(const v1::Fabric& /*fabric*/, uint64_t site,
                          HasBloomKey has_key) const override {
-    return has_key(site, kEvenKey) ? kUnusableComponent : kGood;
+    return has_key(site, kEvenKey) ? CodeOf(ComponentState::kUnusable) : kGoodCode;
   }
 };
 

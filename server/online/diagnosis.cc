@@ -22,16 +22,16 @@ BlockDiagnosis::BlockDiagnosis(const DefectMap& defects, uint32_t block, TestedP
       first_seen_(seen),
       reads_(reads | 1),
       vectors_(tested_.vectors) {
-  const auto first = defects.states.begin() + block * layout_.sites();
-  finding_.states.assign(first, first + layout_.sites());
+  const auto first = defects.codes().begin() + block * layout_.sites();
+  finding_.codes.assign(first, first + layout_.sites());
   for (const LineSet& vector :
        DistinguishingVectors(tested_.pla, Suspects(tested_.pla, vectors_, seen))) {
     AddNew(vector, vectors_);
   }
 }
 
-void BlockDiagnosis::Record(size_t site, uint8_t state) {
-  if (std::exchange(finding_.states[site], state) == state || site >= layout_.crosspoints()) return;
+void BlockDiagnosis::Record(size_t site, uint8_t code) {
+  if (std::exchange(finding_.codes[site], code) == code || site >= layout_.crosspoints()) return;
   const size_t column = site % (layout_.inputs + layout_.outputs);
   column < layout_.inputs ? finding_.inputs.Add(column)
                           : finding_.outputs.Add(column - layout_.inputs);
@@ -48,7 +48,7 @@ std::variant<v1::Step, BlockDiagnosis::Finding> BlockDiagnosis::Next() {
   auto next = scan_->Next();
   if (const auto* outcome = std::get_if<Outcome>(&next)) {
     for (size_t site = 0; site < layout_.sites(); ++site)
-      Record(site, outcome->defects->states[site]);
+      Record(site, outcome->defects->codes()[site]);
     return finding_;
   }
   step = std::get<v1::Step>(std::move(next));
@@ -102,20 +102,20 @@ void BlockDiagnosis::Explain(absl::string_view seen) {
   for (const CrosspointFault& fault : suspects) rows.insert(fault.row);
   if (rows.empty() || rows.size() > kMostSuspectRows) {
     if (may_scan_) {
-      scan_ = MakeScan(OneBlock(layout_).fabric, {}, {});
+      scan_ = MakeScan(OneFlawlessBlock(layout_).fabric, {}, {});
       return;
     }
     for (size_t product = 0; product < layout_.products; ++product)
-      Record(layout_.ProductSite(product), kUnknown);
+      Record(layout_.ProductSite(product), CodeOf(LineState::kUnknown));
     return;
   }
   for (const CrosspointFault& fault : suspects) {
     const int product = tested_.pla.rows[fault.row].product;
     Record(fault.InAndPlane() ? layout_.AndSite(product, fault.line)
                               : layout_.OrSite(product, fault.line),
-           suspects.size() > 1 ? kUnknown
-           : fault.Opens()     ? kOpen
-                               : kClosed);
+           CodeOf(suspects.size() > 1 ? CrosspointState::kUnknown
+                  : fault.Opens()     ? CrosspointState::kOpen
+                                      : CrosspointState::kClosed));
   }
 }
 

@@ -25,9 +25,9 @@ class BlockDiagnosis {
   }
 
   struct Finding {
-    bool transient = false;       // The block works again.
-    std::vector<uint8_t> states;  // The block's, with the new defects.
-    LineSet inputs;               // The lines that those are on.
+    bool transient = false;      // The block works again.
+    std::vector<uint8_t> codes;  // Of the block's sites, with the new defects.
+    LineSet inputs;              // The lines that those are on.
     LineSet outputs;
     uint64_t readings = 0;  // In steps that were read again.
     uint64_t misreads = 0;
@@ -42,7 +42,7 @@ class BlockDiagnosis {
   std::string Decide();
   bool FailsAnew(absl::string_view answers) const;
   void Explain(absl::string_view seen);
-  void Record(size_t site, uint8_t state);
+  void Record(size_t site, uint8_t code);
 
   const PlaLayout layout_;
   const uint32_t block_;

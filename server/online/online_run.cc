@@ -434,7 +434,7 @@ class OnlineRun : public Strategy {
     defects_changed_ |= !finding.transient;
     const v1::Repair own =
         finding.transient ? v1::REPAIR_RETRY
-                          : roster_.Damage(block, finding.states, finding.inputs, finding.outputs);
+                          : roster_.Damage(block, finding.codes, finding.inputs, finding.outputs);
     const v1::Repair strongest = std::max(own, CloseAlarm());
     v1::RunEvent& event = Event(v1::RUN_EVENT_KIND_REPAIR);
     event.set_block(block);

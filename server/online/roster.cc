@@ -164,9 +164,9 @@ v1::Repair Roster::Mend(Setup& setup, const LineSet& inputs, const LineSet& outp
   return fit.fits() ? v1::REPAIR_REMAP : v1::REPAIR_SPARE_BLOCK;
 }
 
-v1::Repair Roster::Damage(uint32_t block, absl::Span<const uint8_t> states, const LineSet& inputs,
+v1::Repair Roster::Damage(uint32_t block, absl::Span<const uint8_t> codes, const LineSet& inputs,
                           const LineSet& outputs) {
-  std::ranges::copy(states, defects_.states.begin() + block * states.size());
+  std::ranges::copy(codes, defects_.mutable_codes().begin() + block * codes.size());
   damaged_.insert(block);
   v1::Repair strongest = v1::REPAIR_TOLERATED;
   for (auto entry = setups_.lower_bound({block, 0}); entry != setups_.lower_bound({block + 1, 0});
@@ -226,8 +226,8 @@ stored::v1::Roster Roster::Save() const {
   }
   const size_t sites = PlaLayout(defects_.fabric.pla()).sites();
   for (const uint32_t block : damaged_) {
-    (*saved.mutable_defects())[block].assign(&defects_.states[block * sites],
-                                             &defects_.states[block * sites] + sites);
+    (*saved.mutable_defects())[block].assign(&defects_.codes()[block * sites],
+                                             &defects_.codes()[block * sites] + sites);
   }
   return saved;
 }
@@ -245,8 +245,8 @@ void Roster::Restore(const stored::v1::Roster& saved) {
         entry.block(),
         {copy(entry.inputs()), copy(entry.products()), copy(entry.outputs())}};
   }
-  for (const auto& [block, states] : saved.defects()) {
-    std::ranges::copy(states, defects_.states.begin() + block * states.size());
+  for (const auto& [block, codes] : saved.defects()) {
+    std::ranges::copy(codes, defects_.mutable_codes().begin() + block * codes.size());
     damaged_.insert(block);
   }
   Prepare();

@@ -43,10 +43,10 @@ class Roster {
   // strongest measure that it took, if any. RESOURCE_EXHAUSTED if nothing is left.
   absl::StatusOr<v1::Repair> Arrange();
 
-  // Takes a block's new states, and mends its setups; `inputs` and `outputs` are the lines that the
-  // new defects are on. A setup that cannot be mended is dropped, for Arrange to replace. Returns
-  // the strongest measure.
-  v1::Repair Damage(uint32_t block, absl::Span<const uint8_t> states, const LineSet& inputs,
+  // Takes the codes of a block's new states, and mends its setups; `inputs` and `outputs` are the
+  // lines that the new defects are on. A setup that cannot be mended is dropped, for Arrange to
+  // replace. Returns the strongest measure.
+  v1::Repair Damage(uint32_t block, absl::Span<const uint8_t> codes, const LineSet& inputs,
                     const LineSet& outputs);
 
   // Forms groups of another size, if the blocks allow it.

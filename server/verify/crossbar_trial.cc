@@ -98,7 +98,7 @@ class CrossbarTrial : public Trial {
   };
 
   bool IsProven(size_t address, bool on) const {
-    return IsReliedOn(setting_.defects.states[layout_.Site(address, on)]);
+    return IsReliedOn(setting_.defects.cell(layout_.Site(address, on)));
   }
 
   void AddBit(uint32_t address, bool on) {
@@ -144,20 +144,24 @@ class CrossbarTrial : public Trial {
 
   absl::StatusOr<TrialVerdict> Conclude() const {
     TrialVerdict verdict{.vectors = cells_.size()};
-    DefectMap shown(setting_.configuration.fabric(), kUnread);
+    DefectMap shown(setting_.configuration.fabric());
     std::vector<uint32_t> failed;
     uint64_t known_wrong = 0;
     for (const Cell& cell : cells_) {
       const bool on = cell.low == 0;
-      if (cell.right()) shown.states[layout_.Site(cell.address, on)] = kGood;
+      if (cell.right()) shown.Set(layout_.Site(cell.address, on), CellVerdict::kGood);
       known_wrong += !cell.right() && !cell.relied_on;
       if (cell.right() || !cell.relied_on) continue;
       failed.push_back(cell.address);
       const bool is_bit = on || std::isinf(cell.high);
-      const uint8_t state = is_bit ? JudgeReading(crossbar_, cell.ohms, on) : kMarginal;
-      verdict.suspects.emplace_back(layout_.Site(cell.address, on),
-                                    state == kUnread ? kUnreliable : state);
-      if (!is_bit) verdict.suspects.emplace_back(layout_.Site(cell.address, true), kMarginal);
+      const CellVerdict state =
+          is_bit ? JudgeReading(crossbar_, cell.ohms, on) : CellVerdict::kMarginal;
+      verdict.suspects.emplace_back(
+          layout_.Site(cell.address, on),
+          CodeOf(state == CellVerdict::kUnread ? CellVerdict::kUnreliable : state));
+      if (!is_bit)
+        verdict.suspects.emplace_back(layout_.Site(cell.address, true),
+                                      CodeOf(CellVerdict::kMarginal));
     }
 
     bool works = failed.empty();

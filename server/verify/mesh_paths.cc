@@ -85,9 +85,9 @@ const MeshPaths::Response& MeshPaths::Respond(Node& node, uint32_t inputs) {
 }
 
 // Critical path tracing: forwards for the levels, and backwards from the sinks.
-std::vector<MeshPaths::BlockState> MeshPaths::Trace(const InputVector& vector,
-                                                    const std::vector<bool>& watched) {
-  std::vector<BlockState> states(nodes_.size());
+std::vector<MeshPaths::TracedBlock> MeshPaths::Trace(const InputVector& vector,
+                                                     const std::vector<bool>& watched) {
+  std::vector<TracedBlock> states(nodes_.size());
   std::vector<const Response*> responses;
   for (size_t n = 0; n < nodes_.size(); ++n) {
     Node& node = nodes_[n];
@@ -154,7 +154,7 @@ MeshPaths::Vectors MeshPaths::ChooseVectors() {
   const size_t candidates = std::clamp<size_t>(20'000'000 / (nodes_.size() + 1), 512, 8192);
   for (size_t i = 0; i < candidates && vectors.list.size() < kMostVectors; ++i) {
     InputVector vector = Candidate(sources_, i < kRandomVectors ? none : vectors.list, random);
-    const std::vector<BlockState> states = Trace(vector, all);
+    const std::vector<TracedBlock> states = Trace(vector, all);
     bool news = i < kRandomVectors;
     for (size_t n = 0; n < states.size(); ++n) {
       const uint64_t levels = states[n].levels;

@@ -17,7 +17,7 @@ class MeshPaths {
  public:
   // Words of wires: a block's inputs from the west and the north, then its outputs to the east and
   // the south, 16 bits each.
-  struct BlockState {
+  struct TracedBlock {
     uint64_t levels = 0;
     uint64_t critical = 0;  // Flipping one of these would flip a watched sink.
   };
@@ -25,7 +25,7 @@ class MeshPaths {
   static absl::StatusOr<MeshPaths> Of(const v1::Configuration& configuration);
 
   // For each block of the configuration. `watched` has a flag for each sink.
-  std::vector<BlockState> Trace(const InputVector& vector, const std::vector<bool>& watched);
+  std::vector<TracedBlock> Trace(const InputVector& vector, const std::vector<bool>& watched);
 
   struct Vectors {
     std::vector<InputVector> list;

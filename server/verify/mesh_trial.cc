@@ -127,7 +127,7 @@ class MeshTrial : public Trial {
       const v1::MeshBlockConfiguration& block =
           setting_.configuration.mesh().blocks(static_cast<int>(n));
       verdict.suspects.emplace_back(uint64_t{block.row()} * mesh_.cols() + block.col(),
-                                    kUnusableBlock);
+                                    CodeOf(BlockState::kUnusable));
     }
     return verdict;
   }

@@ -244,7 +244,8 @@ class PlaTrial : public Trial {
                       Place(*undelivered_.begin()));
     for (const size_t b : deviant) {
       for (size_t site = 0; site < layout_.crosspoints(); ++site)
-        verdict.suspects.emplace_back(Place(b) * layout_.sites() + site, kUnknown);
+        verdict.suspects.emplace_back(Place(b) * layout_.sites() + site,
+                                      CodeOf(CrosspointState::kUnknown));
     }
     return verdict;
   }

@@ -26,7 +26,7 @@ struct TrialVerdict {
   // The failure may be a misread, and should be seen again before it is believed.
   bool seen_once = false;
   bool unsteady = false;  // The same patterns gave different answers.
-  // Sites, with states for them that would keep a new mapping from failing in this way.
+  // Sites, with the codes of states that would keep a new mapping from failing in this way.
   std::vector<std::pair<uint64_t, uint8_t>> suspects;
   uint64_t vectors = 0;
   double coverage = 1;

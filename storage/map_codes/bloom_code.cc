@@ -32,11 +32,11 @@ uint64_t KeyNumber(uint64_t site, uint8_t key) { return 2 * site + (key == kOddK
 template <typename Visit>
 void ForEachKey(const DefectMap& map, const Visit& visit) {
   const FabricKind& kind = KindOf(map.fabric);
-  if (kind.BloomFlag(map)) visit(KeyNumber(map.states.size(), kEvenKey));
-  for (uint64_t site = 0; site < map.states.size(); ++site) {
-    if (map.states[site] == kGood) continue;
+  if (kind.BloomFlag(map)) visit(KeyNumber(map.codes().size(), kEvenKey));
+  for (uint64_t site = 0; site < map.codes().size(); ++site) {
+    if (map.codes()[site] == kGoodCode) continue;
     for (const uint8_t key : {kEvenKey, kOddKey}) {
-      if (kind.BloomKeys(map.states[site]) & key) visit(KeyNumber(site, key));
+      if (kind.BloomKeys(map.codes()[site]) & key) visit(KeyNumber(site, key));
     }
   }
 }
@@ -63,8 +63,8 @@ absl::StatusOr<std::string> EncodeBloom(const DefectMap& map, double false_rate,
     ForEachKey(exact, [&](uint64_t key) {
       AllBits(code, key, [&](uint64_t bit) { return SetBit(code, bit), true; });
     });
-    ParallelRanges(blurred.states.size(), 1 << 16, [&](size_t begin, size_t end) {
-      DecodeBloom(code, map.fabric, begin, {&blurred.states[begin], end - begin});
+    ParallelRanges(blurred.codes().size(), 1 << 16, [&](size_t begin, size_t end) {
+      DecodeBloom(code, map.fabric, begin, {&blurred.mutable_codes()[begin], end - begin});
     });
     if (FalseRate(exact, blurred) <= false_rate) return code;
     bytes = bytes * (1 + growth) + 1;
@@ -89,9 +89,9 @@ void DecodeBloom(absl::string_view code, const v1::Fabric& fabric, uint64_t firs
 double FalseRate(const DefectMap& exact, const DefectMap& blurred) {
   uint64_t good = 0;
   uint64_t lost = 0;
-  for (size_t site = 0; site < exact.states.size(); ++site) {
-    good += exact.states[site] == kGood;
-    lost += exact.states[site] == kGood && blurred.states[site] != kGood;
+  for (size_t site = 0; site < exact.codes().size(); ++site) {
+    good += exact.codes()[site] == kGoodCode;
+    lost += exact.codes()[site] == kGoodCode && blurred.codes()[site] != kGoodCode;
   }
   return good == 0 ? 0 : static_cast<double>(lost) / good;
 }

@@ -12,7 +12,7 @@ namespace {
 std::vector<uint64_t> PartlyProvenSites(uint64_t first_site, absl::Span<const uint8_t> states) {
   std::vector<uint64_t> sites;
   for (size_t i = 0; i < states.size(); ++i) {
-    if (states[i] == kPartlyProven) sites.push_back(first_site + i);
+    if (states[i] == CodeOf(BlockState::kPartlyProven)) sites.push_back(first_site + i);
   }
   return sites;
 }

@@ -33,11 +33,12 @@ void ComparePlacing(int side, benchmark::UserCounters& counters) {
     std::memcpy(values.data(), work.Read(name).data(), values.size() * sizeof(float));
     return values;
   };
-  DefectMap cells(CrossbarFabric(side, side));
+  DefectMap cells = DefectMap::Flawless(CrossbarFabric(side, side));
   const std::vector<float> stuck = floats("stuck");
   for (size_t cell = 0; cell < stuck.size(); ++cell) {
     if (stuck[cell] != 0)
-      cells.states[CellLayout(cells.fabric.crossbar()).Site(cell, stuck[cell] < 0)] = kStuck;
+      cells.Set(CellLayout(cells.fabric.crossbar()).Site(cell, stuck[cell] < 0),
+                CellVerdict::kStuck);
   }
   v1::PlaceMatrixRequest request;
   request.mutable_matrix()->set_rows(side);

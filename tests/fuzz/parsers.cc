@@ -42,7 +42,7 @@ void FuzzCsv(absl::string_view bytes) {
   for (const v1::Fabric& fabric : Fabrics()) {
     ChipWithFaults(fabric, {bytes, "f"}).IgnoreError();
     const absl::StatusOr<DefectMap> map = ReadDefectCsv({bytes, "f"}, fabric);
-    if (map.ok() && Must(PackedMap::Exact(*map).Unpack()).states != map->states) std::abort();
+    if (map.ok() && Must(PackedMap::Exact(*map).Unpack()).codes() != map->codes()) std::abort();
   }
 }
 
@@ -126,8 +126,8 @@ std::vector<std::string> Seeds(const std::string& parser) {
     return seeds;
   }
   for (const v1::Fabric& fabric : Fabrics()) {
-    DefectMap map(fabric);
-    map.states[2] = map.states[8] = map.states[10] = 1;
+    DefectMap map = DefectMap::Flawless(fabric);
+    for (const size_t site : {2, 8, 10}) map.mutable_codes()[site] = 1;
     if (parser == "ndm") {
       seeds.push_back(PackedMap::Exact(map).bytes());
       seeds.push_back(Must(PackedMap::Bloom(map, 0.1, Job())).bytes());

@@ -58,8 +58,9 @@ TEST(MeshCsv, TakesFaultsAndVerdicts) {
   const auto read = [&](const char* rows) {
     return ReadDefectCsv({absl::StrCat("row,col,fault,h,v\n", rows), "f"}, fabric);
   };
-  EXPECT_THAT(Must(read("0,0,AND_ONLY\n0,1,stuck1,,\n1,1,bridge_or,1,\n")).states,
-              testing::ElementsAre(kAndOnly, kUnusableBlock, 0, 0, kUnusableBlock, 0));
+  EXPECT_THAT(Must(read("0,0,AND_ONLY\n0,1,stuck1,,\n1,1,bridge_or,1,\n")).codes(),
+              testing::ElementsAre(CodeOf(BlockState::kAndOnly), CodeOf(BlockState::kUnusable), 0,
+                                   0, CodeOf(BlockState::kUnusable), 0));
   EXPECT_TRUE(
       IsInvalid(read("0,1,bridge_or,1,"), "f:2: row + col is odd, so this is a switchblock"));
   EXPECT_TRUE(IsInvalid(read("0,0,stuck0,,"), "f:2: stuck0 needs either h or v"));

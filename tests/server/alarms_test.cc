@@ -39,10 +39,13 @@ std::set<v1::AlarmKind> AlarmsOfLot(v1::AlarmKind cause, uint64_t seed, double d
           std::abs(die.y() - 7) < 2)
         rate *= 2;
       if (cause == v1::ALARM_KIND_DRIFT) rate *= 1 + 0.3 * wafer / (kWafers - 1);
-      DefectMap map(fabric);
-      for (uint8_t& state : map.states) state = random.Chance(rate);
-      if (cause == v1::ALARM_KIND_PLACE && random.Chance(0.35)) map.states[77] = kUnusableComponent;
-      sample.usable = std::ranges::count(map.states, kGood) / 256.0;
+      DefectMap map = DefectMap::Flawless(fabric);
+      for (size_t site = 0; site < map.codes().size(); ++site) {
+        if (random.Chance(rate)) map.Set(site, ComponentState::kUnusable);
+      }
+      if (cause == v1::ALARM_KIND_PLACE && random.Chance(0.35))
+        map.Set(77, ComponentState::kUnusable);
+      sample.usable = std::ranges::count(map.codes(), kGoodCode) / 256.0;
       stack.Add(map);
     }
   }

@@ -53,7 +53,7 @@ TEST_P(OnBench, ATruthfulTesterDrawsNoWarningAndFewSteps) {
     EXPECT_THAT(run.warnings(), IsEmpty());
     EXPECT_GT(run.reconfigurations(), unchecked.reconfigurations);
     EXPECT_LE(4 * run.reconfigurations(), 5 * unchecked.reconfigurations);
-    EXPECT_EQ(service_.Defects(run.chip()).states, unchecked.outcome.defects.value().states);
+    EXPECT_EQ(service_.Defects(run.chip()).codes(), unchecked.outcome.defects.value().codes());
     EXPECT_EQ(run.tester_report().misread_rate(), 0);
     EXPECT_GT(run.tester_report().escape_bound(), 0);
   }
@@ -137,7 +137,7 @@ TEST_P(OnBench, RestartsChangeNoOutcome) {
     step = turn.step();
   }
   EXPECT_EQ(Must(call::GetRun(service_.client(), id)).steps_done(), whole.steps_done());
-  EXPECT_EQ(service_.Defects("broken").states, service_.Defects("whole").states);
+  EXPECT_EQ(service_.Defects("broken").codes(), service_.Defects("whole").codes());
 }
 
 INSTANTIATE_TEST_SUITE_P(

@@ -91,19 +91,21 @@ TEST(YieldAnalysis, AgreesWithSimulation) {
       RandomPlaFaults(fabric, {1, 0, {{"open", 0.1}, {"closed", 0.05}, {"line", 0.05}}});
   double successes = 0;
   for (int block = 0; block < kBlocks; ++block) {
-    const uint8_t* states = &faults.states[block * layout.sites()];
+    const auto is_good = [&](size_t site) {
+      return faults.codes()[block * layout.sites() + site] == kGoodCode;
+    };
     std::vector<size_t> columns;
     for (size_t i = 0; i < layout.inputs && columns.size() < 3; ++i) {
-      if (states[layout.InputSite(i)] == kGood) columns.push_back(i);
+      if (is_good(layout.InputSite(i))) columns.push_back(i);
     }
     for (size_t o = 0; o < layout.outputs && columns.size() == 3; ++o) {
-      if (states[layout.OutputSite(o)] == kGood) columns.push_back(layout.inputs + o);
+      if (is_good(layout.OutputSite(o))) columns.push_back(layout.inputs + o);
     }
     int flawless = 0;
     for (size_t p = 0; p < layout.products; ++p) {
-      flawless += states[layout.ProductSite(p)] == kGood &&
-                  std::ranges::all_of(
-                      columns, [&](size_t c) { return states[layout.AndSite(p, c)] == kGood; });
+      flawless += is_good(layout.ProductSite(p)) && std::ranges::all_of(columns, [&](size_t c) {
+                    return is_good(layout.AndSite(p, c));
+                  });
     }
     successes += columns.size() == 4 && flawless >= 2;
   }

@@ -26,7 +26,7 @@ TEST(WriteRead, FindsStuckCellsWithFewWrites) {
 }
 
 TEST(CrossbarChip, WritesFailAtTheMeasuredRates) {
-  CrossbarChip chip{DefectMap(CrossbarFabric(256, 256))};
+  CrossbarChip chip{DefectMap::Flawless(CrossbarFabric(256, 256))};
   const auto failures = [&](absl::string_view write, bool on) {
     auto step = Proto<v1::Step>(absl::StrCat("crossbar {write {", write, "}}"));
     for (int cell = 0; cell < 65536; ++cell) step.mutable_crossbar()->add_cells(cell);

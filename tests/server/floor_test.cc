@@ -122,7 +122,7 @@ TEST_F(FloorTest, ALapsedLeaseGoesToAnotherTesterAndLateAnswersAreRefused) {
   EXPECT_EQ(Must(DriveRun(service_.client(), first.run_id(), *chip_, Job(), second.lease().id()))
                 .tester(),
             "b");
-  EXPECT_EQ(service_.Defects("c").states, service_.Defects("twin").states);
+  EXPECT_EQ(service_.Defects("c").codes(), service_.Defects("twin").codes());
 }
 
 TEST_F(FloorTest, ALateAnswerIsRefusedAlsoBeforeTheNewTesterHasBegun) {

@@ -17,8 +17,8 @@ Score GradeOf(const v1::Fabric& fabric, absl::string_view sim, absl::string_view
 }
 
 // The state found for each set of faults, each in a block that is far from the others.
-std::vector<uint8_t> StatesOf(int k, const std::vector<std::vector<Fault>>& blocks,
-                              absl::string_view spec) {
+std::vector<BlockState> StatesOf(int k, const std::vector<std::vector<Fault>>& blocks,
+                                 absl::string_view spec) {
   const v1::Fabric fabric = MeshFabric(9, 6 * static_cast<int>(blocks.size()) + 6, k);
   MeshFaults faults(fabric.mesh());
   for (size_t i = 0; i < blocks.size(); ++i) {
@@ -26,9 +26,9 @@ std::vector<uint8_t> StatesOf(int k, const std::vector<std::vector<Fault>>& bloc
   }
   MeshChip chip(fabric.mesh(), faults);
   const DefectMap map = *PlayTest(fabric, chip, spec).outcome.defects;
-  std::vector<uint8_t> states;
+  std::vector<BlockState> states;
   for (size_t i = 0; i < blocks.size(); ++i)
-    states.push_back(map.states[4 * fabric.mesh().cols() + 6 * i + 4]);
+    states.push_back(map.block(4 * fabric.mesh().cols() + 6 * i + 4));
   return states;
 }
 
@@ -81,7 +81,7 @@ TEST(AdaptiveMeshTest, ProvesSwitchblocksCrosspointByCrosspoint) {
   EXPECT_GT(score.crosspoint_recovery(), 0.85);
   EXPECT_EQ(played.reconfigurations, 38 * 5 + 17 + 8 * 5 * 5 - 4 * 5 + 10);
   // A map that knows nothing of them is wrong about most switchblocks.
-  EXPECT_GT(chip->Judge(DefectMap(fabric)).switchblock_escapes, 150 * 150 / 4);
+  EXPECT_GT(chip->Judge(DefectMap::Flawless(fabric)).switchblock_escapes, 150 * 150 / 4);
 }
 
 TEST(AdaptiveMeshTest, LetsNoFaultOfASwitchblockThrough) {
@@ -121,7 +121,7 @@ TEST(AdaptiveMeshTest, CatchesBridgesThatSkipAWire) {
     for (int8_t i = 0; i + 2 < 7; ++i)
       blocks.insert(blocks.end(), {{{kind, i, -1, true}}, {{kind, -1, i, true}}});
   }
-  EXPECT_EQ(std::ranges::count(StatesOf(7, blocks, ""), kGood), 0);
+  EXPECT_EQ(std::ranges::count(StatesOf(7, blocks, ""), BlockState::kGood), 0);
 }
 
 TEST(AdaptiveMeshTest, CatchesEveryPairOfFaults) {
@@ -129,18 +129,20 @@ TEST(AdaptiveMeshTest, CatchesEveryPairOfFaults) {
   for (const Fault& a : AllFaults(3)) {
     for (const Fault& b : AllFaults(3)) pairs.push_back({a, b});
   }
-  EXPECT_EQ(std::ranges::count(StatesOf(3, pairs, ""), kGood), 0);
+  EXPECT_EQ(std::ranges::count(StatesOf(3, pairs, ""), BlockState::kGood), 0);
 }
 
 TEST(AdaptiveMeshTest, KeepsWhatADamagedBlockCanDo) {
-  EXPECT_THAT(StatesOf(4,
-                       {{{FaultKind::kCrosspointOpen, 1, 2}},
-                        {{FaultKind::kStuck1, 3, -1}},
-                        {{FaultKind::kCrosspointOpen, 1, 0}},
-                        {{FaultKind::kCrosspointOn, 3, 0}},
-                        {{FaultKind::kOpenWire, 0, -1}, {FaultKind::kOpenWire, -1, 2}}},
-                       ""),
-              testing::ElementsAre(kGatesOnly, kAndOnly, kOrOnly, kAndOnly, kUnusableBlock));
+  EXPECT_THAT(
+      StatesOf(4,
+               {{{FaultKind::kCrosspointOpen, 1, 2}},
+                {{FaultKind::kStuck1, 3, -1}},
+                {{FaultKind::kCrosspointOpen, 1, 0}},
+                {{FaultKind::kCrosspointOn, 3, 0}},
+                {{FaultKind::kOpenWire, 0, -1}, {FaultKind::kOpenWire, -1, 2}}},
+               ""),
+      testing::ElementsAre(BlockState::kGatesOnly, BlockState::kAndOnly, BlockState::kOrOnly,
+                           BlockState::kAndOnly, BlockState::kUnusable));
 }
 
 TEST(AdaptiveMeshTest, GivesTheSameMapInWindowsAndOnAnyNumberOfThreads) {
@@ -152,7 +154,7 @@ TEST(AdaptiveMeshTest, GivesTheSameMapInWindowsAndOnAnyNumberOfThreads) {
       const DefectMap map = *PlayTest(fabric, *chip).outcome.defects;
       EXPECT_EQ(chip->Judge(map).escapes, 0);
       EXPECT_GT(chip->Judge(map).recovery(), 0.93);
-      maps.insert(map.states);
+      maps.insert(map.codes());
     });
   }
   EXPECT_EQ(maps.size(), 1);
@@ -174,18 +176,18 @@ TEST(ComparatorTest, FindsTheTwoBlocksOfHisExample) {
   EXPECT_THAT(objecting, testing::ElementsAre(4, 9, 11));
 
   service.Run("c", fabric, *chip, "test {strategy: 'comparator'}");
-  std::string expected(36, kGood);
-  expected[7] = expected[9] = kUnusableBlock;
+  std::string expected(36, kGoodCode);
+  expected[7] = expected[9] = CodeOf(BlockState::kUnusable);
   // He does not work through TA-1b. There B2 scores two as well, from B4 and from B5 as a
   // comparator.
-  expected[2] = kUnusableBlock;
+  expected[2] = CodeOf(BlockState::kUnusable);
   EXPECT_EQ(
       Must(RPC(service, ReadDefectMap, "chip: 'c' site_count: 36 partial_map: 'stuck0'")).states(),
       expected);
   EXPECT_EQ(
       Must(RPC(service, ReadDefectMap, "chip: 'c' site_count: 36 partial_map: 'crosspoint_leaky'"))
           .states(),
-      std::string(36, kGood));
+      std::string(36, kGoodCode));
 }
 
 TEST(ComparatorTest, CatchesEveryFaultOfAChosenKind) {
@@ -197,7 +199,8 @@ TEST(ComparatorTest, CatchesEveryFaultOfAChosenKind) {
     const bool listed = kFaultKindNames[kind] != "crosspoint_on";
     const std::string choice =
         listed ? absl::StrCat(" comparator {faults: '", kFaultKindNames[kind], "'}") : "";
-    EXPECT_EQ(std::ranges::count(StatesOf(5, blocks, kComparator + choice), kGood), listed ? 0 : 19)
+    EXPECT_EQ(std::ranges::count(StatesOf(5, blocks, kComparator + choice), BlockState::kGood),
+              listed ? 0 : 19)
         << choice;
   }
 }
@@ -210,11 +213,13 @@ TEST(ComparatorTest, NarrowerScopesKeepMoreBlocks) {
   const auto states = [&](const char* options) {
     return StatesOf(5, blocks, absl::StrCat(kComparator, " comparator {", options, "}"));
   };
-  EXPECT_THAT(states(""), testing::Each(kUnusableBlock));
+  EXPECT_THAT(states(""), testing::Each(BlockState::kUnusable));
   EXPECT_THAT(states("scope: COMPARATOR_SCOPE_REDUCED"),
-              testing::ElementsAre(kGatesOnly, kUnusableBlock, kUnusableBlock, kUnusableBlock));
+              testing::ElementsAre(BlockState::kGatesOnly, BlockState::kUnusable,
+                                   BlockState::kUnusable, BlockState::kUnusable));
   EXPECT_THAT(states("scope: COMPARATOR_SCOPE_CUSTOMISED recovery: true"),
-              testing::ElementsAre(kGatesOnly, kGatesOnly, kAndOnly, kOrOnly));
+              testing::ElementsAre(BlockState::kGatesOnly, BlockState::kGatesOnly,
+                                   BlockState::kAndOnly, BlockState::kOrOnly));
 }
 
 TEST(ComparatorTest, EstimatesByEquations3To11) {
@@ -247,7 +252,7 @@ TEST(TestGroupTest, CatchesTheFaultsOfItsTable) {
   for (const Fault& fault : AllFaults(4)) {
     if (fault.kind != FaultKind::kCrosspointOn) blocks.push_back({fault});
   }
-  EXPECT_EQ(std::ranges::count(StatesOf(4, blocks, kTestGroup), kGood), 0);
+  EXPECT_EQ(std::ranges::count(StatesOf(4, blocks, kTestGroup), BlockState::kGood), 0);
 }
 
 TEST(PublishedMeshTests, LetFaultsEscapeThatTheDefaultCatches) {

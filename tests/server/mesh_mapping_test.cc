@@ -117,13 +117,15 @@ TEST_F(MeshMapping, AnotherChipComputesSomethingElseAndTheCheckSeesUnprovenBlock
   EXPECT_FALSE(service_.Computes(*Sim(fabric, "block=0.1,seed=2"), mapping, adder));
   const v1::Configuration configuration = Must(call::GetConfiguration(service_.client(), mapping));
   const auto& spoilt = configuration.mesh().blocks(configuration.mesh().blocks_size() / 2);
-  EXPECT_TRUE(IsInvalid(
-      MeshNetlist(configuration,
-                  [&](size_t row, size_t col) {
-                    return BlockCondition{
-                        {}, row == spoilt.row() && col == spoilt.col() ? kUnusableBlock : kGood};
-                  }),
-      "not proven"));
+  EXPECT_TRUE(IsInvalid(MeshNetlist(configuration,
+                                    [&](size_t row, size_t col) {
+                                      return BlockCondition{
+                                          {},
+                                          row == spoilt.row() && col == spoilt.col()
+                                              ? BlockState::kUnusable
+                                              : BlockState::kGood};
+                                    }),
+                        "not proven"));
 }
 
 TEST_F(MeshMapping, SaysWhatRanOutAndSuggestsASizeThatDoes) {

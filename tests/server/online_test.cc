@@ -315,7 +315,7 @@ TEST(Vectors, ShowBothAmbiguitiesOfFigure4) {
 // By the simulator's lines, over every pattern that the tests may use.
 TEST(OnlineVectors, DetectEveryBridgeThatCanChangeAnOutput) {
   const PlaLayout layout(PlaFabric(1, 6, 6, 3).pla());
-  const DefectMap flawless = OneBlock(layout);
+  const DefectMap flawless = OneFlawlessBlock(layout);
   const BlockDefects block(flawless, 0);
   for (uint64_t seed = 0; seed < 200; ++seed) {
     Random random(seed);

@@ -105,13 +105,13 @@ TEST(Searches, WhatFitsComputesTheFunctionsAndSatFindsAllThatTheOthersDo) {
 }
 
 TEST(ExactSearch, PutsClosedCrosspointsToUse) {
-  DefectMap defects(PlaFabric(1, 2, 1, 1));
-  std::fill_n(defects.states.begin(), 3, kClosed);
+  DefectMap defects = DefectMap::Flawless(PlaFabric(1, 2, 1, 1));
+  for (size_t site = 0; site < 3; ++site) defects.Set(site, CrosspointState::kClosed);
   const SopNetwork both{2, {{{2, 4}}}, {6}};
   const Fit fit = SearchExactly(Crossbar(BlockDefects(defects, 0)), Whole(both), 100);
   ASSERT_TRUE(fit.fits());
   EXPECT_EQ(Computed(both, defects, fit.assignment), "0001");
-  defects.states[0] = kUnknown;
+  defects.Set(0, CrosspointState::kUnknown);
   EXPECT_EQ(SearchExactly(Crossbar(BlockDefects(defects, 0)), Whole(both), 100).verdict,
             Verdict::kCannotFit);
 }

@@ -76,7 +76,7 @@ TEST_F(Protocol, GeneratedStubsDriveARunToTheSameMapAsTheStream) {
   }
   EXPECT_EQ(reply.run().state(), v1::RUN_STATE_DONE);
   EXPECT_EQ(service_.Run("c", fabric_, *chip_).test().defect_map_version(), 2);
-  EXPECT_TRUE(service_.Defects("c", 1).states == service_.Defects("c", 2).states);
+  EXPECT_TRUE(service_.Defects("c", 1).codes() == service_.Defects("c", 2).codes());
 }
 
 TEST_F(Protocol, RepeatsAreHarmlessAndWrongAnswersChangeNothing) {
@@ -93,7 +93,7 @@ TEST_F(Protocol, RepeatsAreHarmlessAndWrongAnswersChangeNothing) {
   Must(DriveRun(service_.client(), 1, *chip_, Job()));
   EXPECT_FALSE(Answer(first).has_step());
   EXPECT_EQ(Must(call::GetDefectMap(service_.client(), "c")).version(), 1);
-  EXPECT_TRUE(service_.Defects("c").states == PlayTest(fabric_, *chip_).outcome.defects->states);
+  EXPECT_TRUE(service_.Defects("c").codes() == PlayTest(fabric_, *chip_).outcome.defects->codes());
 }
 
 TEST_F(Protocol, ARunGoesOnAfterARestartAtEveryStep) {
@@ -102,7 +102,7 @@ TEST_F(Protocol, ARunGoesOnAfterARestartAtEveryStep) {
     service_.Restart();
     ASSERT_EQ(service_.Begin("c", fabric_).steps_done(), reply.step().sequence());
   }
-  EXPECT_TRUE(service_.Defects("c").states == PlayTest(fabric_, *chip_).outcome.defects->states);
+  EXPECT_TRUE(service_.Defects("c").codes() == PlayTest(fabric_, *chip_).outcome.defects->codes());
 }
 
 TEST_F(Protocol, AnotherSimulatedChipDoesNotResumeARun) {
@@ -146,7 +146,7 @@ TEST_F(Protocol, ListsComeInPages) {
 
 TEST_F(Protocol, ReadsAWindowOfAMap) {
   service_.Run("c", fabric_, *chip_);
-  const std::vector<uint8_t> all = service_.Defects("c").states;
+  const std::vector<uint8_t> all = service_.Defects("c").codes();
   EXPECT_EQ(Must(RPC(service_, ReadDefectMap, "chip: 'c' first_site: 87 site_count: 200")).states(),
             std::string(all.begin() + 87, all.begin() + 287));
   EXPECT_TRUE(Fails(RPC(service_, ReadDefectMap, "chip: 'c' first_site: 3479 site_count: 2"),
@@ -190,7 +190,7 @@ TEST(Replay, ARunThatCannotBeReplayedBeginsAgain) {
   service.Restart();
   const v1::Run run = Must(DriveRun(service.client(), id, *chip, Job()));
   EXPECT_THAT(run.warnings(), testing::ElementsAre(testing::HasSubstr("began again")));
-  EXPECT_EQ(service.Defects("c").states, service.Defects("whole").states);
+  EXPECT_EQ(service.Defects("c").codes(), service.Defects("whole").codes());
 }
 
 }  // namespace

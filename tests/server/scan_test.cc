@@ -50,10 +50,10 @@ TEST(Scan, PredictsEveryPossibleSmallBlock) {
   // crosspoints.
   const v1::Fabric fabric = PlaFabric(19683, 2, 3, 1);
   const PlaLayout layout(fabric.pla());
-  DefectMap truth(fabric);
+  DefectMap truth = DefectMap::Flawless(fabric);
   for (size_t block = 0; block < 19683; ++block) {
     for (size_t site = 0, rest = block; site < 9; ++site, rest /= 3) {
-      truth.states[block * layout.sites() + site] = rest % 3;
+      truth.Set(block * layout.sites() + site, static_cast<CrosspointState>(rest % 3));
     }
   }
   PlaChip chip(truth);
@@ -158,7 +158,7 @@ TEST(Scan, TrustsNothingFromATesterThatReadsNoise) {
     Random random{1};
   };
   const v1::Fabric fabric = PlaFabric(50, 7, 7, 3);
-  Noisy chip{DefectMap(fabric)};
+  Noisy chip{DefectMap::Flawless(fabric)};
   const Outcome outcome = PlayTest(fabric, chip).outcome;
   EXPECT_EQ(CountDefects(*outcome.defects).usable, 0);
   EXPECT_THAT(outcome.warnings, testing::ElementsAre(HasSubstr("50 blocks")));
@@ -168,7 +168,7 @@ TEST(Simulator, CountsEscapesInAWrongMap) {
   const v1::Fabric fabric = PlaFabric(1, 2, 2, 1);
   const auto chip =
       Must(ChipWithFaults(fabric, {"block,fault,product,input\n0,open,0,0\n0,closed,1,1", "f"}));
-  EXPECT_EQ(chip->Judge(DefectMap(fabric)).escapes, 2);
+  EXPECT_EQ(chip->Judge(DefectMap::Flawless(fabric)).escapes, 2);
 }
 
 }  // namespace

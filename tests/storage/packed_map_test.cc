@@ -14,9 +14,9 @@ namespace {
 // Defects take the states 1, 2, ... with the given shares.
 DefectMap RandomMap(const v1::Fabric& fabric, double rate,
                     const std::vector<double>& shares = {1}) {
-  DefectMap map(fabric);
+  DefectMap map = DefectMap::Flawless(fabric);
   Random random(5);
-  for (uint8_t& state : map.states) {
+  for (uint8_t& state : map.mutable_codes()) {
     if (!random.Chance(rate)) continue;
     double draw = random.Unit();
     for (state = 1; state < shares.size() && draw >= shares[state - 1]; ++state)
@@ -27,9 +27,9 @@ DefectMap RandomMap(const v1::Fabric& fabric, double rate,
 
 double EntropyBytes(const DefectMap& map) {
   double bits = 0;
-  for (int state = 0; state <= kUnusableBlock; ++state) {
-    const auto count = static_cast<double>(std::ranges::count(map.states, state));
-    if (count > 0) bits -= count * std::log2(count / map.states.size());
+  for (int state = 0; state <= CodeOf(BlockState::kUnusable); ++state) {
+    const auto count = static_cast<double>(std::ranges::count(map.codes(), state));
+    if (count > 0) bits -= count * std::log2(count / map.codes().size());
   }
   return bits / 8;
 }
@@ -49,7 +49,7 @@ TEST(PackedMap, IsWithinFivePercentOfTheEntropy) {
       const DefectMap map = RandomMap(MeshFabric(1000, 1000, 5), rate, shares);
       const PackedMap packed = PackedMap::Exact(map);
       EXPECT_LE(packed.bytes().size(), 1.05 * EntropyBytes(map)) << rate << " " << shares.size();
-      EXPECT_TRUE(Must(packed.Unpack()).states == map.states);
+      EXPECT_TRUE(Must(packed.Unpack()).codes() == map.codes());
     }
   }
 }
@@ -59,7 +59,7 @@ TEST(PackedMap, ReadsWindowsAcrossChunks) {
   const std::string window = Must(PackedMap::Exact(map).Read({250'100, 90, 300, 1000}));
   ASSERT_EQ(window.size(), 90 * 300);
   for (size_t i = 0; i < window.size(); ++i) {
-    ASSERT_EQ(window[i], map.states[250'100 + i / 90 * 1000 + i % 90]);
+    ASSERT_EQ(window[i], map.codes()[250'100 + i / 90 * 1000 + i % 90]);
   }
 }
 
@@ -72,15 +72,16 @@ TEST(PackedMap, ABloomFilterMissesNothingAndMeetsItsRate) {
           Must(PackedMap::Parse(Must(PackedMap::Bloom(exact, rate, Job())).bytes()));
       const DefectMap blurred = Must(filter.Unpack());
       double added = 0;
-      for (size_t i = 0; i < exact.states.size(); ++i) {
-        ASSERT_TRUE(exact.states[i] == kGood || blurred.states[i] != kGood);
-        added += exact.states[i] == kGood && blurred.states[i] != kGood;
+      for (size_t i = 0; i < exact.codes().size(); ++i) {
+        ASSERT_TRUE(exact.codes()[i] == kGoodCode || blurred.codes()[i] != kGoodCode);
+        added += exact.codes()[i] == kGoodCode && blurred.codes()[i] != kGoodCode;
       }
-      EXPECT_LE(added, rate * std::ranges::count(exact.states, kGood));
-      EXPECT_EQ(Must(filter.Read({2, 5})), std::string(&blurred.states[2], &blurred.states[7]));
+      EXPECT_LE(added, rate * std::ranges::count(exact.codes(), kGoodCode));
+      EXPECT_EQ(Must(filter.Read({2, 5})), std::string(&blurred.codes()[2], &blurred.codes()[7]));
     }
   }
-  EXPECT_TRUE(IsInvalid(PackedMap::Bloom(DefectMap(MeshFabric(3, 3, 5)), 0, Job()), "false rate"));
+  EXPECT_TRUE(IsInvalid(PackedMap::Bloom(DefectMap::Flawless(MeshFabric(3, 3, 5)), 0, Job()),
+                        "false rate"));
 }
 
 TEST(PackedMap, RefusesAnyDamage) {

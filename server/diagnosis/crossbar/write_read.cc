@@ -95,16 +95,17 @@ class WriteReadTest : public Checkable {
     const v1::Crossbar& crossbar = fabric_.crossbar();
     CellRecord& cell = cells_[address];
     if (phase_ == Phase::kFirstRead) {
-      cell.on_first = JudgeReading(crossbar, ohms, true) != kGood;
+      cell.on_first = JudgeReading(crossbar, ohms, true) != CellVerdict::kGood;
       return;
     }
     writes_ += phase_ == Phase::kWrite;
     last_read_[half()].Set(address, StoredOhms(crossbar, ohms), to_on());
     const double after_drift = to_on() ? ohms * kSafeFactor : ohms / kSafeFactor;
-    if (JudgeReading(crossbar, ohms, to_on()) != kGood) {
+    if (JudgeReading(crossbar, ohms, to_on()) != CellVerdict::kGood) {
       cell.in_doubt = true;
       missed_.push_back(address);
-    } else if (phase_ == Phase::kWrite && JudgeReading(crossbar, after_drift, to_on()) != kGood) {
+    } else if (phase_ == Phase::kWrite &&
+               JudgeReading(crossbar, after_drift, to_on()) != CellVerdict::kGood) {
       near_limit_.push_back(address);
     } else {
       cell.reached[half()] = true;
@@ -143,10 +144,11 @@ class WriteReadTest : public Checkable {
         const CellRecord& cell = cells_[address];
         const size_t in_half = cell.on_first == on ? 0 : 1;
         of_state.Set(address, last_read_[in_half].ohms(address), on);
-        outcome.defects->states[layout_.Site(address, on)] =
+        outcome.defects->Set(
+            layout_.Site(address, on),
             (cell.reached[in_half] && cell.failed[in_half]) || cell.wavered[in_half]
-                ? kUnreliable
-                : of_state.Judge(fabric_.crossbar(), address);
+                ? CellVerdict::kUnreliable
+                : of_state.Judge(fabric_.crossbar(), address));
       }
       for (const std::string& warning : SurveyReadings(fabric_.crossbar(), of_state).warnings) {
         outcome.warnings.push_back(absl::StrCat("turning cells ", on ? "on: " : "off: ", warning));

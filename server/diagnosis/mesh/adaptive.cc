@@ -180,9 +180,9 @@ class AdaptiveMeshTest : public PassStrategy {
   // south-east reads it. A gate is monotone too, so its corners prove it. In a pair, the other
   // gate's inputs are set against the expected answer.
   void AddGatePass(Gate gate, bool as_pair, const Bands& bands) {
-    const NanoProgram program = ProvenProgram(k_, as_pair        ? kGatesOnly
-                                                  : gate == kAnd ? kAndOnly
-                                                                 : kOrOnly);
+    const NanoProgram program = ProvenProgram(k_, as_pair        ? BlockState::kGatesOnly
+                                                  : gate == kAnd ? BlockState::kAndOnly
+                                                                 : BlockState::kOrOnly);
     // No more than is needed, since only that has to be proven.
     const SwitchProgram way_in = WayIn(as_pair || gate == kAnd, as_pair || gate == kOr);
     const SwitchProgram way_out = WayOut(gate);
@@ -248,9 +248,9 @@ class AdaptiveMeshTest : public PassStrategy {
                                 ProofOf(row, col - 1).Covers(WayIn(true, true)) &&
                                 ProofOf(row - 1, col).Covers(WayIn(true, true));
           if (has_and || has_or)
-            map.states[row * mesh().cols() + col] = has_both  ? kGatesOnly
-                                                    : has_and ? kAndOnly
-                                                              : kOrOnly;
+            map.Set(row * mesh().cols() + col, has_both  ? BlockState::kGatesOnly
+                                               : has_and ? BlockState::kAndOnly
+                                                         : BlockState::kOrOnly);
         });
   }
 
@@ -258,15 +258,17 @@ class AdaptiveMeshTest : public PassStrategy {
     const BlockPlane unproven = Unproven();
     const BlockPlane plainly_good = (lanes_.Flawless() & analysers_.Neighbour(0, 1)) -
                                     unproven.Neighbour(0, -1) - unproven.Neighbour(-1, 0);
+    Mark(plainly_good, BlockState::kGood, map);
     std::vector<std::vector<uint64_t>> entries(mesh().rows());
 
     (BlockPlane::OnChip(mesh(), BlockPlane::kSwitchblocks) - plainly_good)
         .ForEach([&](size_t row, size_t col) {
           const size_t site = row * mesh().cols() + col;
-          const uint8_t state =
+          const BlockState state =
               ProofOf(row, col).Conclude(NeededOf(map, row, col), site, entries[row]);
-          map.states[site] =
-              state == kUnusableBlock && lanes_.wavering().Get(row, col) ? kIntermittent : state;
+          map.Set(site, state == BlockState::kUnusable && lanes_.wavering().Get(row, col)
+                            ? BlockState::kIntermittent
+                            : state);
         });
     size_t count = 0;
     for (const std::vector<uint64_t>& of_row : entries) count += of_row.size();
@@ -278,9 +280,9 @@ class AdaptiveMeshTest : public PassStrategy {
   }
 
   Outcome Conclude() override {
-    DefectMap map = MapOf(nanoblocks_, ~NoSwitchblocks());
+    DefectMap map = MapOf(nanoblocks_, NoSwitchblocks());
     map.covers_later_faults = true;
-    Mark(wavering_nanoblocks_ -= nanoblocks_, kIntermittent, map);
+    Mark(wavering_nanoblocks_ -= nanoblocks_, BlockState::kIntermittent, map);
     MarkGates(map);
     MarkSwitchblocks(map);
     return {std::move(map)};

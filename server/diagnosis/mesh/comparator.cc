@@ -72,10 +72,10 @@ class ComparatorTest : public PassStrategy {
       });
     });
     if (recovery_) {
-      Mark(~failed_gate_[1], kOrOnly, *outcome.defects);
-      Mark(~failed_gate_[0], kAndOnly, *outcome.defects);
+      Mark(~failed_gate_[1], BlockState::kOrOnly, *outcome.defects);
+      Mark(~failed_gate_[0], BlockState::kAndOnly, *outcome.defects);
     }
-    if (plan_.state == kUnusableBlock) {
+    if (plan_.state == BlockState::kUnusable) {
       outcome.partial_maps.emplace_back("crosspoints",
                                         [this] { return MapOf(passed_, ~NoSwitchblocks()); });
       outcome.warnings.emplace_back(

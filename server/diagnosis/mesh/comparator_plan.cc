@@ -28,7 +28,7 @@ bool Includes(const CrosspointSet& set, const CrosspointSet& part) {
 
 CrosspointSet Needed(int k, const v1::ComparatorOptions& options) {
   if (IsFull(options)) return NanoProgram().Connect(AllWires(k), AllWires(k)).crosspoints;
-  if (options.crosspoints().empty()) return ProvenProgram(k, kGatesOnly).crosspoints;
+  if (options.crosspoints().empty()) return ProvenProgram(k, BlockState::kGatesOnly).crosspoints;
   CrosspointSet needed{};
   for (const v1::Crosspoint& crosspoint : options.crosspoints())
     needed[crosspoint.h()] |= Wire(crosspoint.v());
@@ -103,12 +103,12 @@ void CompleteKinds(int k, std::vector<Configuration>& configurations) {
 // Each gate on its own, with the patterns that prove it.
 void AddRecovery(int k, std::vector<Configuration>& configurations) {
   for (int input = -1; input < k - 1; ++input) {
-    NanoProgram program = ProvenProgram(k, kAndOnly);
+    NanoProgram program = ProvenProgram(k, BlockState::kAndOnly);
     program.direct_west = AllWires(k) & ~(input < 0 ? 0 : Wire(input));
     configurations.push_back({Configuration::kAndRecovery, program, true, Wire(0)});
   }
   for (int input = 0; input < k; ++input) {
-    NanoProgram program = ProvenProgram(k, kOrOnly);
+    NanoProgram program = ProvenProgram(k, BlockState::kOrOnly);
     program.direct_north = Wire(input) & OrGateInputs(k);
     configurations.push_back({Configuration::kOrRecovery, program, false, Wire(k - 1)});
   }
@@ -143,7 +143,7 @@ absl::Status CheckComparatorOptions(const v1::Mesh& mesh, const v1::ComparatorOp
 ComparatorPlan PlanComparatorTest(const v1::Mesh& mesh, const v1::ComparatorOptions& options) {
   const int k = static_cast<int>(mesh.wires());
   const CrosspointSet needed = Needed(k, options);
-  ComparatorPlan plan{FixedConfigurations(k, needed), 0, kUnusableBlock};
+  ComparatorPlan plan{FixedConfigurations(k, needed), 0, BlockState::kUnusable};
   AddC6(k, needed, options, plan.configurations);
   CompleteKinds(k, plan.configurations);
   for (size_t kind = 0; kind < kHisKinds.size(); ++kind) {
@@ -155,10 +155,11 @@ ComparatorPlan PlanComparatorTest(const v1::Mesh& mesh, const v1::ComparatorOpti
                 [&](const Configuration& c) { return (c.kinds & plan.kinds) == 0; });
   if (options.recovery()) AddRecovery(k, plan.configurations);
 
-  for (const uint8_t state : {kOrOnly, kAndOnly, kGatesOnly}) {
+  for (const BlockState state :
+       {BlockState::kOrOnly, BlockState::kAndOnly, BlockState::kGatesOnly}) {
     if (Includes(needed, ProvenProgram(k, state).crosspoints)) plan.state = state;
   }
-  if (Includes(needed, Needed(k, {}))) plan.state = kGood;
+  if (Includes(needed, Needed(k, {}))) plan.state = BlockState::kGood;
   return plan;
 }
 

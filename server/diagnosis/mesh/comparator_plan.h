@@ -22,8 +22,8 @@ struct ComparatorConfiguration {
 
 struct ComparatorPlan {
   std::vector<ComparatorConfiguration> configurations;
-  uint32_t kinds = 0;  // A bit for each FaultKind that is looked for.
-  uint8_t state = 0;   // Of a nanoblock that passes C1 to C6.
+  uint32_t kinds = 0;                        // A bit for each FaultKind that is looked for.
+  BlockState state = BlockState::kUnusable;  // Of a nanoblock that passes C1 to C6.
 };
 
 absl::Status CheckComparatorOptions(const v1::Mesh& mesh, const v1::ComparatorOptions& options);

@@ -203,14 +203,14 @@ void PassStrategy::ReadMargin() {
 
 DefectMap PassStrategy::MapOf(const BlockPlane& nanoblocks, const BlockPlane& switchblocks) const {
   DefectMap map(fabric_);
-  Mark(~nanoblocks, kUnusableBlock, map);
-  Mark(~switchblocks, kUnusableBlock, map);
+  Mark(nanoblocks, BlockState::kGood, map);
+  Mark(switchblocks, BlockState::kGood, map);
   return map;
 }
 
-void PassStrategy::Mark(const BlockPlane& blocks, uint8_t state, DefectMap& map) const {
+void PassStrategy::Mark(const BlockPlane& blocks, BlockState state, DefectMap& map) const {
   const size_t cols = mesh().cols();
-  blocks.ForEach([&](size_t row, size_t col) { map.states[row * cols + col] = state; });
+  blocks.ForEach([&](size_t row, size_t col) { map.Set(row * cols + col, state); });
 }
 
 }  // namespace nanoate

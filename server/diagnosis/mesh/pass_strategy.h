@@ -51,7 +51,7 @@ class PassStrategy : public Checkable {
 
   // A map that calls the blocks of the two planes good, and all others unusable.
   DefectMap MapOf(const BlockPlane& nanoblocks, const BlockPlane& switchblocks) const;
-  void Mark(const BlockPlane& blocks, uint8_t state, DefectMap& map) const;
+  void Mark(const BlockPlane& blocks, BlockState state, DefectMap& map) const;
 
   const v1::Mesh& mesh() const { return fabric_.mesh(); }
   BlockPlane NoNanoblocks() const { return {mesh(), BlockPlane::kNanoblocks}; }

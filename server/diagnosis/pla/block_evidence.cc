@@ -28,10 +28,11 @@ struct ProgrammedRow {
   LineSet on;
 };
 
-uint8_t StateOf(uint8_t facts) {
-  if (facts & kClosedBit) return kClosed;
-  if (facts & kOpenBit) return kOpen;
-  return facts == (kConnectsBit | kIsolatesBit) ? kGood : kUnknown;
+CrosspointState StateOf(uint8_t facts) {
+  if (facts & kClosedBit) return CrosspointState::kClosed;
+  if (facts & kOpenBit) return CrosspointState::kOpen;
+  return facts == (kConnectsBit | kIsolatesBit) ? CrosspointState::kGood
+                                                : CrosspointState::kUnknown;
 }
 
 }  // namespace
@@ -129,51 +130,65 @@ bool BlockEvidence::HasDoubtfulLine() const {
 void BlockEvidence::Conclude() {
   const size_t width = layout_.inputs + layout_.outputs;
   if (contradictory()) {
-    std::fill_n(bytes_, layout_.sites(), kGood);
-    std::fill_n(bytes_, layout_.crosspoints(), kUnknown);
+    std::fill_n(bytes_, layout_.sites(), CodeOf(LineState::kGood));
+    std::fill_n(bytes_, layout_.crosspoints(), CodeOf(CrosspointState::kUnknown));
     return;
   }
   const LineSet held = Inputs(kSuspect);
   const LineSet merged = Outputs(kSuspect);
-  std::vector<uint8_t> lines;
+  std::vector<LineState> lines;
   for (size_t i = 0; i < layout_.inputs; ++i)
-    lines.push_back(!held.Has(i) ? kGood : Inputs(kActive).Has(i) ? kBridged : kUnknown);
+    lines.push_back(!held.Has(i)             ? LineState::kGood
+                    : Inputs(kActive).Has(i) ? LineState::kBridged
+                                             : LineState::kUnknown);
   const LineSet unread = merged | Outputs(kAlwaysHigh);
   const LineSet readable = LineSet::First(layout_.outputs) - merged;
   std::vector<size_t> live;
   for (size_t p = 0; p < layout_.products; ++p) {
     const bool broken = dismissed(p) || (!readable.empty() && readable.Within(Or(p).open));
-    lines.push_back(broken ? kBroken : MayBeBridged(p) ? kBridged : kGood);
-    if (lines.back() == kGood) live.push_back(p);
+    lines.push_back(broken            ? LineState::kBroken
+                    : MayBeBridged(p) ? LineState::kBridged
+                                      : LineState::kGood);
+    const bool line_is_good = lines.back() == LineState::kGood;
+    if (line_is_good) live.push_back(p);
     uint8_t* const row = bytes_ + layout_.AndSite(p, 0);
     for (size_t i = 0; i < width; ++i) {
       const bool on_suspect = i < layout_.inputs ? held.Has(i) : unread.Has(i - layout_.inputs);
       // Of a bridged line, only that it does not leak can be believed.
       const bool leaks = i >= layout_.inputs && (row[i] & kIsolatesBit) == 0;
-      row[i] = broken || on_suspect    ? kGood
-               : lines.back() == kGood ? StateOf(row[i])
-               : leaks                 ? kUnknown
-                                       : kGood;
+      // The state of a faulty line already rules out its crosspoints, so they are not listed too.
+      row[i] = CodeOf(broken || on_suspect ? CrosspointState::kGood
+                      : line_is_good       ? StateOf(row[i])
+                      : leaks              ? CrosspointState::kUnknown
+                                           : CrosspointState::kGood);
     }
-    if (wavered(p)) std::replace(row, row + width, kUnknown, kIntermittent);
+    if (wavered(p))
+      std::replace(row, row + width, CodeOf(CrosspointState::kUnknown),
+                   CodeOf(CrosspointState::kIntermittent));
   }
-  for (size_t o = 0; o < layout_.outputs; ++o)
-    lines.push_back(!merged.Has(o)            ? (Outputs(kAlwaysHigh).Has(o) ? kUnknown : kGood)
-                    : Outputs(kActive).Has(o) ? kBridged
-                                              : kBroken);
-  std::ranges::copy(lines, bytes_ + layout_.crosspoints());
+  for (size_t o = 0; o < layout_.outputs; ++o) {
+    if (merged.Has(o)) {
+      lines.push_back(Outputs(kActive).Has(o) ? LineState::kBridged : LineState::kBroken);
+    } else {
+      lines.push_back(Outputs(kAlwaysHigh).Has(o) ? LineState::kUnknown : LineState::kGood);
+    }
+  }
+  std::ranges::transform(lines, bytes_ + layout_.crosspoints(), CodeOf<LineState>);
 
   // A line whose crosspoints are all open cannot be told from a broken one, and acts like one.
   for (size_t column = 0; column < width && !live.empty(); ++column) {
-    const auto is_open = [&](size_t p) { return bytes_[layout_.AndSite(p, column)] == kOpen; };
+    const auto is_open = [&](size_t p) {
+      return bytes_[layout_.AndSite(p, column)] == CodeOf(CrosspointState::kOpen);
+    };
     // Its crosspoints on bridged product lines have not been seen.
     if (!std::ranges::all_of(live, is_open)) continue;
     if (std::ranges::count(lines.begin() + layout_.inputs, lines.end() - layout_.outputs,
-                           kBridged) > 0)
+                           LineState::kBridged) > 0)
       continue;
-    for (const size_t p : live) bytes_[layout_.AndSite(p, column)] = kGood;
+    for (const size_t p : live) bytes_[layout_.AndSite(p, column)] = CodeOf(CrosspointState::kGood);
     bytes_[column < layout_.inputs ? layout_.InputSite(column)
-                                   : layout_.OutputSite(column - layout_.inputs)] = kBroken;
+                                   : layout_.OutputSite(column - layout_.inputs)] =
+        CodeOf(LineState::kBroken);
   }
 }
 

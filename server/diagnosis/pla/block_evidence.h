@@ -89,7 +89,7 @@ class BlockEvidence {
   // Whether a bridged or stuck line could be what has made the block contradictory.
   bool HasDoubtfulLine() const;
 
-  // Replaces the facts with the block's part of a defect map.
+  // Replaces the facts with the codes of the block's part of a defect map.
   void Conclude();
 
  private:

@@ -12,6 +12,7 @@
 
 #include <list>
 
+#include "model/base/large.h"
 #include "model/base/parallel.h"
 #include "model/base/text.h"
 #include "server/diagnosis/pla/follow_up.h"
@@ -43,13 +44,14 @@ class KeptLevels {
 class Scan : public Checkable {
  public:
   explicit Scan(const v1::Fabric& fabric)
-      : layout_(fabric.pla()),
+      : fabric_(fabric),
+        layout_(fabric.pla()),
         blocks_(fabric.pla().blocks()),
-        map_(fabric),
         line_probes_(layout_),
         patterns_(SweepPatterns(layout_)),
         kept_(1 + line_probes_.size()) {
-    map_.covers_later_faults = true;
+    ReserveLarge(facts_, blocks_ * layout_.sites());
+    facts_.resize(blocks_ * layout_.sites());
   }
 
   std::variant<v1::Step, Outcome> Next() override {
@@ -103,7 +105,7 @@ class Scan : public Checkable {
   size_t ReadingBytes(const Probe& probe) const {
     return probe.patterns.size() * layout_.output_bytes();
   }
-  BlockEvidence Evidence(size_t block) { return {layout_, &map_.states[block * layout_.sites()]}; }
+  BlockEvidence Evidence(size_t block) { return {layout_, &facts_[block * layout_.sites()]}; }
   Levels Background(size_t block) const { return kept_[0].Of(block, block_bytes()); }
   // The answers to the line probes, and last the background.
   std::vector<Levels> LineAnswers(size_t block) const {
@@ -219,13 +221,17 @@ class Scan : public Checkable {
           contradictory[0], ") contradict each other; all their crosspoints are unknown"));
     }
     ParallelFor(blocks_, kScannedPerTask, [&](size_t block) { Evidence(block).Conclude(); });
-    outcome.defects = std::move(map_);
+    outcome.defects = DefectMap::FromCodes(fabric_, std::move(facts_));
+    outcome.defects->covers_later_faults = true;
     return outcome;
   }
 
+  const v1::Fabric fabric_;
   const PlaLayout layout_;
   const size_t blocks_;
-  DefectMap map_;  // Holds the blocks' evidence until the end.
+  // What is proven of each site, which is nothing at first. At the end, BlockEvidence turns these
+  // bytes into the codes of the map, so that a large chip is in memory only once.
+  std::vector<uint8_t> facts_;
   uint64_t reconfiguration_ = 0;
 
   const LineProbes line_probes_;

@@ -27,9 +27,9 @@ PoolProof::Verdict CleanProof::Conclude() {
   Verdict verdict;
   for (size_t i = 0; i < status_.size(); ++i) {
     const bool wavered = noise_.intermittent && scores_[i].setbacks > 0 && scores_[i].lead == 0;
-    verdict.states.push_back(status_[i] == kProvenGood ? kGood
-                             : wavered                 ? kIntermittent
-                                                       : kUnusableComponent);
+    verdict.states.push_back(status_[i] == kProvenGood ? ComponentState::kGood
+                             : wavered                 ? ComponentState::kIntermittent
+                                                       : ComponentState::kUnusable);
   }
   return verdict;
 }

@@ -51,7 +51,8 @@ void CountingProof::Propagate(bool with_overflows) {
 }
 
 CountingProof::Verdict CountingProof::Conclude() {
-  Verdict verdict{std::vector<uint8_t>(status_.size(), kGood)};
+  Verdict verdict{std::vector<ComponentState>(status_.size(), ComponentState::kUnusable)};
+  std::vector<bool> in_contradiction(status_.size());
   std::set<Reference> discredited;
   for (Propagate(true); !conflicts_.empty(); Propagate(true)) {
     while (!conflicts_.empty()) {
@@ -60,7 +61,7 @@ CountingProof::Verdict CountingProof::Conclude() {
       if (!discredited.insert(reference).second) continue;
       verdict.contradicting_steps.insert(tilings_[reference.tiling].step);
       for (const uint32_t member : tilings_[reference.tiling].circuit(reference.circuit)) {
-        verdict.states[member] = kUnusableComponent;
+        in_contradiction[member] = true;
         if (status_[member] != kUnproven) conflicts_.push_back(reasons_[member]);
       }
     }
@@ -74,7 +75,8 @@ CountingProof::Verdict CountingProof::Conclude() {
     }
   }
   for (size_t i = 0; i < status_.size(); ++i) {
-    if (status_[i] != kProvenGood) verdict.states[i] = kUnusableComponent;
+    if (status_[i] == kProvenGood && !in_contradiction[i])
+      verdict.states[i] = ComponentState::kGood;
   }
   return verdict;
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "absl/types/span.h"
+#include "model/defects/site_states.h"
 
 namespace nanoate {
 
@@ -32,7 +33,7 @@ class PoolProof {
   enum Status : uint8_t { kUnproven, kProvenGood, kProvenDefective };
 
   struct Verdict {
-    std::vector<uint8_t> states;  // As in a defect map.
+    std::vector<ComponentState> states;
     std::set<uint64_t> contradicting_steps;
   };
 

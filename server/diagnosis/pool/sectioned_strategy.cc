@@ -47,7 +47,7 @@ class SectionedStrategy : public Checkable {
         limit_(spec.strategy() == "tilings" ? 0 : static_cast<int>(pool_.count_limit())),
         zeros_only_(spec.strategy() != "adaptive"),
         make_(make),
-        map_(fabric, kUnusableComponent) {
+        map_(fabric) {
     std::vector<WaveSchedule::Task> first;
     if (options_.has_waves()) {
       section_count_ = options_.waves().rows() * options_.waves().cols();
@@ -215,8 +215,8 @@ class SectionedStrategy : public Checkable {
     cleared.resize(verdict.states.size(), !zeros_only_);
     for (size_t i = 0; i < cleared.size(); ++i) {
       if (!cleared[i]) continue;
-      map_.states[section.first + i] = verdict.states[i];
-      section.good += verdict.states[i] == kGood;
+      map_.Set(section.first + i, verdict.states[i]);
+      section.good += verdict.states[i] == ComponentState::kGood;
     }
     section.contradicting_steps = std::move(verdict.contradicting_steps);
   }

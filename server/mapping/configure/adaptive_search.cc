@@ -16,9 +16,9 @@ class AdaptiveSearch : public BlockSearch {
 
   std::optional<Try> Next() override {
     for (int attempt = 0; attempt < kExplanations; ++attempt) {
-      const std::optional<Crossbar> guess = history_.empty()
-                                                ? Crossbar(BlockDefects(OneBlock(layout_), 0))
-                                                : Explain(layout_, history_, random_);
+      const std::optional<Crossbar> guess =
+          history_.empty() ? Crossbar(BlockDefects(OneFlawlessBlock(layout_), 0))
+                           : Explain(layout_, history_, random_);
       if (!guess) break;
       const Fit fit = FitBlock(*guess, cluster_,
                                attempt + 1 < kExplanations ? Effort::kQuick : Effort::kThorough);

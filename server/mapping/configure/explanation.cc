@@ -64,10 +64,10 @@ class Explainer {
     }
 
     std::ranges::sort(sound);
-    DefectMap map = OneBlock(layout_);
+    DefectMap map = OneFlawlessBlock(layout_);
     for (size_t i = 0; i < faults_.size(); ++i) {
       if (faults_[i] != 0 && !std::ranges::binary_search(sound, faults_[i]))
-        map.states[i / 2] |= 1 << i % 2;
+        map.mutable_codes()[i / 2] |= 1 + i % 2;  // The reverse of the index in Fault().
     }
     return Crossbar(BlockDefects(map, 0));
   }
@@ -78,9 +78,11 @@ class Explainer {
     return sat_.Solve(kConflicts);
   }
 
-  // The variable for a site being in state 1 or 2.
-  int Fault(size_t site, uint8_t state) {
-    int& variable = faults_[2 * site + state - 1];
+  // The variable for a crosspoint being open or closed, or for a line being broken. The codes of
+  // those states are 1 and 2, so each site has two variables.
+  template <SiteState State>
+  int Fault(size_t site, State state) {
+    int& variable = faults_[2 * site + CodeOf(state) - 1];
     if (variable == 0) variable = sat_.NewVariable();
     return variable;
   }
@@ -101,9 +103,11 @@ class Explainer {
     if (variable != 0) return variable;
     const size_t line = column < layout_.inputs ? layout_.InputSite(column)
                                                 : layout_.OutputSite(column - layout_.inputs);
-    variable = AllOf({on ? -Fault(site, kOpen) : Fault(site, kClosed), -Fault(line, kBroken),
-                      -Fault(layout_.ProductSite(p), kBroken)});
-    if (conducts_.contains({site, !on})) sat_.Add({-Fault(site, kOpen), -Fault(site, kClosed)});
+    variable = AllOf(
+        {on ? -Fault(site, CrosspointState::kOpen) : Fault(site, CrosspointState::kClosed),
+         -Fault(line, LineState::kBroken), -Fault(layout_.ProductSite(p), LineState::kBroken)});
+    if (conducts_.contains({site, !on}))
+      sat_.Add({-Fault(site, CrosspointState::kOpen), -Fault(site, CrosspointState::kClosed)});
     return variable;
   }
 

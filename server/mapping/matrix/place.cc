@@ -121,7 +121,9 @@ class MatrixPlacer {
   };
 
   size_t width() const { return is_signed_ ? 2 : 1; }
-  uint8_t State(size_t address, bool on) const { return cells_.states[layout_.Site(address, on)]; }
+  CellVerdict State(size_t address, bool on) const {
+    return cells_.cell(layout_.Site(address, on));
+  }
   uint8_t FlawOf(size_t address) const {
     return (IsReliedOn(State(address, true)) ? 0 : kNotOn) |
            (IsReliedOn(State(address, false)) ? 0 : kNotOff);
@@ -180,8 +182,8 @@ class MatrixPlacer {
     uint64_t assumed = 0;
     const auto add = [&](size_t address, double level) {
       configuration.add_levels(static_cast<float>(level));
-      assumed += (level > 0 && State(address, true) == kAssumed) ||
-                 (level < 1 && State(address, false) == kAssumed);
+      assumed += (level > 0 && State(address, true) == CellVerdict::kAssumed) ||
+                 (level < 1 && State(address, false) == CellVerdict::kAssumed);
     };
     const float* value = problem_.values.data();
     for (const uint32_t row : choice.rows) {

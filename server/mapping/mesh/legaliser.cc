@@ -75,7 +75,7 @@ class Legaliser {
         const Cell site{row, col};
         if (!graph_.CanHold(site, is_or) || taken_[graph_.GateOutput(site, is_or)]) continue;
         // A damaged block is of no use for routing, so a gate there is in no one's way.
-        const double bonus = graph_.StateAt(site) != kGood ? 0.5 : 0;
+        const double bonus = graph_.StateAt(site) != BlockState::kGood ? 0.5 : 0;
         ranked.emplace_back(std::hypot(row - wanted.row, col - wanted.col) +
                                 3.0 * PinsNear(site) / graph_.k() - bonus,
                             site);

@@ -201,7 +201,7 @@ class MeshMapper {
     measures.set_gates(network.gates.size());
     measures.set_depth(network.Depth());
     measures.set_gates_on_damaged_blocks(std::ranges::count_if(
-        layout.cells, [&](Cell cell) { return graph.StateAt(cell) != kGood; }));
+        layout.cells, [&](Cell cell) { return graph.StateAt(cell) != BlockState::kGood; }));
     measures.set_nanoblocks_used(used);
     measures.set_area(AreaOf(configuration_).rows * AreaOf(configuration_).cols);
     measures.set_output_row(row);

@@ -71,7 +71,7 @@ class Programmer {
     const GateNetwork::Gate& gate = network_.gates[g];
     const Cell cell = layout_.cells[g];
     NanoProgram& program = Nanoblock(cell);
-    if (const uint8_t state = graph_.StateAt(cell); state != kGood) {
+    if (const BlockState state = graph_.StateAt(cell); state != BlockState::kGood) {
       program = ProvenProgram(k_, state);
       return;
     }
@@ -87,7 +87,7 @@ class Programmer {
   // Lets a signal that a switchblock delivers into its nanoblock.
   void PassThrough(Node node, int wire) {
     const Cell cell = graph_.CellOf(node);
-    if ((node & WireGraph::kLocal) || graph_.StateAt(cell) != kGood) return;
+    if ((node & WireGraph::kLocal) || graph_.StateAt(cell) != BlockState::kGood) return;
     (IsVertical(node) ? Nanoblock(cell).vertical : Nanoblock(cell).horizontal).input |= Wire(wire);
   }
 

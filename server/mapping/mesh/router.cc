@@ -124,7 +124,7 @@ class Router {
   // A damaged block is proven with all its gate's inputs in use, so the spare ones repeat a signal.
   void Occupy(uint32_t g, int change) {
     gate_at_[OutputOf(g)] = change > 0;
-    if (graph_.StateAt(layout_.cells[g]) == kGood) return;
+    if (graph_.StateAt(layout_.cells[g]) == BlockState::kGood) return;
     Use(InputOf(g), change * (graph_.k() - 1 - static_cast<int>(network_.gates[g].inputs.size())));
   }
 

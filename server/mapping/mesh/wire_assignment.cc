@@ -75,7 +75,7 @@ class WireAssigner {
   void FixDamagedGate(size_t g) {
     const GateNetwork::Gate& gate = network_.gates[g];
     const Cell cell = layout_.cells[g];
-    if (graph_.StateAt(cell) == kGood) return;
+    if (graph_.StateAt(cell) == BlockState::kGood) return;
     const auto fix = [&](GateNetwork::Net net, WireGraph::Node node, int wire) {
       const std::vector<WireGraph::Node>& nodes = layout_.routes[net].nodes;
       int use = first_use_[net] + static_cast<int>(std::ranges::find(nodes, node) - nodes.begin());
@@ -99,7 +99,7 @@ class WireAssigner {
     const Cell source = graph_.CellOf(uses_[use.parent].node);
     const bool vertical = (use.node & WireGraph::kVertical) != 0;
     const Cell feeding{target.row - vertical, target.col - !vertical};
-    if (graph_.StateAt(feeding) == kGood) return;
+    if (graph_.StateAt(feeding) == BlockState::kGood) return;
     const SwitchProof& proof =
         proofs_.try_emplace({feeding.row, feeding.col}, graph_.ProofAt(feeding)).first->second;
     for (const int end : {use.parent, to})

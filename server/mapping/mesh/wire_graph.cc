@@ -47,11 +47,11 @@ WireGraph::WireGraph(const v1::Mesh& mesh, MeshWindow window)
   double lost = 0;
   for (int row = 0; row < rows_; ++row) {
     for (int col = 0; col < cols_; ++col) {
-      const uint8_t state = StateAt({row, col});
-      lost += state == kPartlyProven ? kLossOfPartlyProven : state != kGood;
+      const BlockState state = StateAt({row, col});
+      lost += state == BlockState::kPartlyProven ? kLossOfPartlyProven : state != BlockState::kGood;
       if ((row + col) % 2 == 1) {
         AddSwitchblock({row, col});
-      } else if (state == kGood) {
+      } else if (state == BlockState::kGood) {
         flags_[NodeAt({row, col}, 0) / 4] |= kWhole;
       }
     }
@@ -80,8 +80,9 @@ bool WireGraph::IsExit(Node node) const {
 
 bool WireGraph::CanHold(Cell cell, bool is_or) const {
   if (((cell.row + cell.col) & 1) != 0) return false;
-  const uint8_t state = StateAt(cell);
-  return state != kUnusableBlock && state != (is_or ? kAndOnly : kOrOnly) &&
+  const BlockState state = StateAt(cell);
+  return state != BlockState::kUnusable &&
+         state != (is_or ? BlockState::kAndOnly : BlockState::kOrOnly) &&
          entered_[GateInput(cell, is_or)] && leaves_[GateOutput(cell, is_or)];
 }
 

@@ -54,7 +54,7 @@ class WireGraph {
     const int index = static_cast<int>(node / 4 * 2);
     return {index / width_ - 1, index % width_ - 1};
   }
-  uint8_t StateAt(Cell cell) const {
+  BlockState StateAt(Cell cell) const {
     return window_.State(area().top + cell.row, area().left + cell.col);
   }
 
