@@ -60,7 +60,10 @@ absl::string_view FaultName(const v1::Fabric& fabric, uint64_t site, uint8_t cod
 std::vector<std::string> FaultNames(const v1::Fabric& fabric);
 
 struct DefectCounts {
-  uint64_t usable = 0;                     // Parts.
+  // Parts. A partly proven switchblock counts by the proven share of the crosspoints that its
+  // neighbours can use; the sum of those shares is rounded down.
+  uint64_t usable = 0;
+  uint64_t usable_by_share = 0;            // That sum. The rest of `usable` are whole parts.
   uint64_t assumed = 0;                    // Sites that are taken to be good without proof.
   std::map<std::string, uint64_t> faults;  // Sites, by FaultName.
 };

@@ -86,6 +86,12 @@ class Meshes : public FabricKind {
   DefectCounts CountDefects(const DefectMap& map) const override {
     DefectCounts counts;
     counts.usable = CountStates(map, 0, map.codes().size(), counts);
+    const auto partly_proven = counts.faults.find(
+        std::string(FaultName(map.fabric, 0, CodeOf(BlockState::kPartlyProven))));
+    if (partly_proven != counts.faults.end()) {
+      counts.usable_by_share = partly_proven->second - SumOfUnprovenShares(map);
+      counts.usable += counts.usable_by_share;
+    }
     return counts;
   }
 

@@ -1,6 +1,11 @@
 #include "model/mesh/switch_proof.h"
 
 #include <algorithm>
+#include <bit>
+#include <cmath>
+#include <mutex>
+
+#include "model/base/parallel.h"
 
 namespace nanoate {
 
@@ -60,6 +65,12 @@ uint32_t SwitchProof::verticals() const {
   return wires;
 }
 
+int SwitchProof::CrosspointCount() const {
+  int count = 0;
+  for (int h = 0; h < 2 * k_; ++h) count += std::popcount(rows_[h]);
+  return count;
+}
+
 bool SwitchProof::Covers(const SwitchProgram& program) const {
   for (int h = 0; h < 2 * k_; ++h) {
     if ((program.row(h) & ~rows_[h]) != 0) return false;
@@ -68,8 +79,11 @@ bool SwitchProof::Covers(const SwitchProgram& program) const {
 }
 
 void SwitchProof::Drop(SwitchPart part) {
-  for (int h = 0; h < 2 * k_; ++h) {
-    if (part.h < 0 || part.h == h) rows_[h] &= part.v < 0 ? 0 : ~(1U << part.v);
+  const uint32_t kept = part.v < 0 ? 0 : ~(1U << part.v);
+  if (part.h >= 0) {
+    rows_[part.h] &= kept;
+  } else {
+    for (int h = 0; h < 2 * k_; ++h) rows_[h] &= kept;
   }
 }
 
@@ -107,6 +121,49 @@ SwitchProof NeededOf(const DefectMap& map, size_t row, size_t col) {
   return SwitchProof::Needed(
       k, DrivenWires(k, col == 0 ? BlockState::kGood : map.block(site - 1)).east,
       DrivenWires(k, row == 0 ? BlockState::kGood : map.block(site - cols)).south);
+}
+
+uint64_t SumOfUnprovenShares(const DefectMap& map) {
+  const int k = static_cast<int>(map.fabric.mesh().wires());
+  const size_t cols = map.fabric.mesh().cols();
+  const std::vector<uint64_t>& entries = map.unproven;
+  // The shares are fractions. Their numerators are summed for each denominator, in integers, so
+  // that the result does not depend on how the threads divide the work.
+  using SumsByDenominator = std::array<uint64_t, 3 * kMaxWires * kMaxWires + 1>;
+  SumsByDenominator total{};
+  std::mutex total_mutex;
+  ParallelRanges(entries.size(), 1 << 16, [&](size_t begin, size_t end) {
+    SumsByDenominator sums{};
+    // A block belongs to the range that has its first entry.
+    size_t next = begin;
+    while (begin > 0 && next < end && SiteOfEntry(entries[next]) == SiteOfEntry(entries[begin - 1]))
+      ++next;
+    while (next < end) {
+      const uint64_t site = SiteOfEntry(entries[next]);
+      SwitchProof proof = NeededOf(map, site / cols, site % cols);
+      const int needed = proof.CrosspointCount();
+      for (; next < entries.size() && SiteOfEntry(entries[next]) == site; ++next)
+        proof.Drop(PartNumbered(k, NumberOfEntry(entries[next])));
+      if (map.block(site) != BlockState::kPartlyProven) continue;
+      if (needed == 0) {
+        ++sums[1];
+      } else {
+        sums[needed] += needed - proof.CrosspointCount();
+      }
+    }
+    const std::scoped_lock lock(total_mutex);
+    for (size_t i = 0; i < total.size(); ++i) total[i] += sums[i];
+  });
+
+  uint64_t whole = 0;
+  double fractions = 0;
+  for (size_t denominator = 1; denominator < total.size(); ++denominator) {
+    whole += total[denominator] / denominator;
+    fractions += static_cast<double>(total[denominator] % denominator) / denominator;
+  }
+  // Fractions that make exactly one block must not be rounded up to two.
+  constexpr double kRoundingError = 1e-12;
+  return whole + static_cast<uint64_t>(std::ceil(std::max(0.0, fractions - kRoundingError)));
 }
 
 }  // namespace nanoate

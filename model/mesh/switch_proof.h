@@ -51,6 +51,7 @@ class SwitchProof {
   // The wires that have any crosspoint, a bit for each of 2k.
   uint32_t horizontals() const;
   uint32_t verticals() const;
+  int CrosspointCount() const;
   bool Covers(const SwitchProgram& program) const;
 
   void Add(int h, int v) { rows_[h] |= 1U << v; }
@@ -69,5 +70,10 @@ class SwitchProof {
 Outputs DrivenWires(int k, BlockState state);
 // What the neighbours of a map's switchblock can use it for.
 SwitchProof NeededOf(const DefectMap& map, size_t row, size_t col);
+
+// How many whole blocks a map's partly proven switchblocks fall short by, rounded up. Each lacks
+// the share of its needed crosspoints that is not proven. One of which nothing is needed has
+// nothing to count by, and lacks all. The time depends on the map's entries, and not on its size.
+uint64_t SumOfUnprovenShares(const DefectMap& map);
 
 }  // namespace nanoate

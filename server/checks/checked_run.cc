@@ -340,8 +340,9 @@ class CheckedRun : public Strategy {
   // Any part that was not called good may be intermittent, and stands for others that hid.
   static double BadPerGood(const Outcome& outcome) {
     if (!outcome.defects) return 1;
-    const auto usable = static_cast<double>(CountDefects(*outcome.defects).usable);
-    return (PartCount(outcome.defects->fabric) - usable + 3) / std::max(usable, 1.0);
+    const DefectCounts counts = CountDefects(*outcome.defects);
+    const auto good = static_cast<double>(counts.usable - counts.usable_by_share);
+    return (PartCount(outcome.defects->fabric) - good + 3) / std::max(good, 1.0);
   }
 
   const v1::Fabric fabric_;
