@@ -1,5 +1,6 @@
 #include "pictures/yield_pictures.h"
 
+#include <algorithm>
 #include <cmath>
 #include "absl/strings/str_format.h"
 #include "model/base/text.h"
@@ -148,6 +149,8 @@ uint32_t HeatColour(double share) {
   return colour;
 }
 
+bool HasCells(const v1::Heatmap& map) { return map.width() > 0 && !map.shares().empty(); }
+
 std::string DrawHeatmap(Chart chart, const v1::Heatmap& map) {
   for (const int percent : {0, 25, 50, 75, 100})
     chart.AddToLegend(HeatColour(percent / 100.0), absl::StrCat(percent, "%"));
@@ -182,14 +185,18 @@ std::vector<std::string> DrawAnalysis(const v1::LotAnalysis& analysis) {
   if (!analysis.faults().empty())
     charts.push_back(
         DrawPareto({"Kinds of fault", "Fault", "Places on all dies"}, "places", analysis.faults()));
-  charts.push_back(DrawHistogram(analysis.usable_histogram()));
+  // Imported results have no usable share.
+  if (std::ranges::any_of(analysis.usable_histogram(), [](uint64_t dies) { return dies > 0; }))
+    charts.push_back(DrawHistogram(analysis.usable_histogram()));
   charts.push_back(DrawTrend({"Yield by wafer", "Wafer, in the order of their tests", "Yield, %"},
                              analysis.wafers()));
   if (analysis.lots_size() > 1)
     charts.push_back(DrawTrend({"Yield by lot", "Lot", "Yield, %"}, analysis.lots()));
-  charts.push_back(DrawHeatmap({"All wafers stacked: dies that fail", "Column (x)", "Row (y)"},
-                               analysis.wafer_stack()));
-  if (analysis.has_chip_stack())
+  // Packaged parts have no place on a wafer.
+  if (HasCells(analysis.wafer_stack()))
+    charts.push_back(DrawHeatmap({"All wafers stacked: dies that fail", "Column (x)", "Row (y)"},
+                                 analysis.wafer_stack()));
+  if (HasCells(analysis.chip_stack()))
     charts.push_back(DrawHeatmap(
         {"All dies stacked: places that are not good", "Column of the defect map", "Row"},
         analysis.chip_stack()));

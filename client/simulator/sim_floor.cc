@@ -4,6 +4,8 @@
 #include <future>
 #include <thread>
 
+#include "client/simulator/sim_wafer.h"
+#include "model/base/text.h"
 #include "model/capabilities.h"
 #include "nanoate/v1/tester.pb.h"
 
@@ -40,6 +42,24 @@ absl::Status WorkAsTester(const Client& client, const SimFloor& floor, uint32_t 
 }
 
 }  // namespace
+
+std::map<std::string, SimSpec> SimDiesAndParts(
+    const SimSpec& spec, double edge_ratio,
+    const google::protobuf::RepeatedPtrField<v1::Die>& dies) {
+  std::map<std::string, SimSpec> chips;
+  google::protobuf::RepeatedPtrField<v1::Die> placed;
+  for (const v1::Die& die : dies) {
+    if (!die.no_position()) {
+      *placed.Add() = die;
+      continue;
+    }
+    SimSpec& chip = chips[die.chip()] = spec;
+    const std::string digits = Fingerprint(absl::StrCat(spec.seed, " part ", die.chip()));
+    chip.seed = std::stoull(digits.substr(0, 15), nullptr, 16);
+  }
+  chips.merge(SimWafer(spec, edge_ratio, placed));
+  return chips;
+}
 
 absl::Status WorkOffQueue(const Client& client, const SimFloor& floor) {
   std::atomic<bool> stop = false;

@@ -7,6 +7,7 @@
 
 #include "absl/strings/match.h"
 #include "model/base/csv.h"
+#include "model/base/csv_records.h"
 #include "model/base/limits.h"
 #include "model/base/text.h"
 
@@ -26,10 +27,65 @@ CsvColumns DieColumns() {
           {"lot", "lotid", "lotname", "lotno", "lotnumber"}};
 }
 
+// The columns in the order in which the reader is to have them: the required ones come first.
+struct DieListLayout {
+  CsvColumns columns = DieColumns();
+  size_t wafer = 0;
+  size_t x = 1;
+  size_t y = 2;
+  size_t chip = 3;
+};
+
+// A file that lacks the headings of a place, but has that of a chip, lists packaged parts.
+DieListLayout LayoutOfDieList(const ListFile& file) {
+  const absl::StatusOr<std::string> text = DecodeText(file.bytes, file.name);
+  const auto fits = [&](const DieListLayout& layout) {
+    CsvCursor cursor{*text};
+    return TakeHeader(cursor, file.name, layout.columns).ok();
+  };
+  DieListLayout of_dies;
+  if (!text.ok() || fits(of_dies)) return of_dies;
+  DieListLayout of_parts{.wafer = 1, .x = 2, .y = 3, .chip = 0};
+  of_parts.columns.names = {"chip", "wafer", "x", "y"};
+  of_parts.columns.required = 1;
+  return fits(of_parts) ? of_parts : of_dies;
+}
+
+absl::StatusOr<v1::Die> DieOfListRow(const CsvRow& row, const DieListLayout& layout) {
+  constexpr int kFar = limits::kDieCoordinate;
+  v1::Die die;
+  die.set_chip(std::string(row.Text(layout.chip)));
+  die.set_no_position(row.Has(layout.chip) && !row.Has(layout.x) && !row.Has(layout.y));
+  if (absl::EqualsIgnoreCase(row.Text(layout.wafer), "total") ||
+      (die.no_position() && absl::EqualsIgnoreCase(die.chip(), "total")))
+    return Invalid("this is a total, not a die; delete the row");
+  // NumPy writes wafer 3 as 3.000000000000000000e+00.
+  const absl::StatusOr<int64_t> number = row.Index(layout.wafer, 1'000'000);
+  const bool from_numpy = number.ok() && absl::StrContains(row.Text(layout.wafer), "0000e+");
+  die.set_wafer(from_numpy ? absl::StrCat(*number) : std::string(row.Text(layout.wafer)));
+  if (die.no_position()) {
+    if (die.wafer().empty()) die.set_wafer(kGroupOfParts);
+  } else {
+    if (!row.Has(layout.x) && !row.Has(layout.y))
+      return Invalid("the x is missing; a part without a position needs a chip or a serial number");
+    ASSIGN_OR_RETURN(const int x, row.Integer(layout.x, -kFar, kFar));
+    ASSIGN_OR_RETURN(const int y, row.Integer(layout.y, -kFar, kFar));
+    die.set_x(x);
+    die.set_y(y);
+    if (die.wafer().empty()) return Invalid("the wafer is missing; a die with x and y needs one");
+  }
+  RETURN_IF_ERROR(CheckDie(die));
+  return die;
+}
+
 }  // namespace
 
 absl::Status CheckDie(const v1::Die& die) {
-  RETURN_IF_ERROR(CheckName("wafer", die.wafer()));
+  if (die.no_position() && die.chip().empty())
+    return Invalid("a part without a position needs the name of its chip");
+  if (die.no_position() && (die.x() != 0 || die.y() != 0))
+    return Invalid("part ", Quote(die.chip()), " has no position, so its x and y must be 0");
+  if (!die.no_position() || !die.wafer().empty()) RETURN_IF_ERROR(CheckName("wafer", die.wafer()));
   if (!die.chip().empty()) RETURN_IF_ERROR(CheckName("chip", die.chip()));
   for (const int coordinate : {die.x(), die.y()}) {
     if (coordinate >= -limits::kDieCoordinate && coordinate <= limits::kDieCoordinate) continue;
@@ -40,33 +96,24 @@ absl::Status CheckDie(const v1::Die& die) {
 }
 
 absl::StatusOr<std::vector<v1::Die>> ParseDieList(const ListFile& file) {
-  enum Column { kWafer, kX, kY, kChip };
-  constexpr int kFar = limits::kDieCoordinate;
+  const DieListLayout layout = LayoutOfDieList(file);
   std::vector<v1::Die> dies;
   std::set<std::tuple<std::string, int, int>> places;
+  std::set<std::string> parts;
   const auto take_row = [&](const CsvRow& row) {
     if (dies.size() == limits::kDiesOfCall) {
       return Invalid("more than ", Grouped(limits::kDiesOfCall), " dies; split the file");
     }
-    if (absl::EqualsIgnoreCase(row.Text(kWafer), "total"))
-      return Invalid("this is a total, not a die; delete the row");
-    v1::Die die;
-    ASSIGN_OR_RETURN(const int x, row.Integer(kX, -kFar, kFar));
-    ASSIGN_OR_RETURN(const int y, row.Integer(kY, -kFar, kFar));
-    die.set_x(x);
-    die.set_y(y);
-    // NumPy writes wafer 3 as 3.000000000000000000e+00.
-    const absl::StatusOr<int64_t> number = row.Index(kWafer, 1'000'000);
-    const bool from_numpy = number.ok() && absl::StrContains(row.Text(kWafer), "0000e+");
-    die.set_wafer(from_numpy ? absl::StrCat(*number) : std::string(row.Text(kWafer)));
-    die.set_chip(std::string(row.Text(kChip)));
-    RETURN_IF_ERROR(CheckDie(die));
-    if (!places.emplace(die.wafer(), x, y).second)
-      return Invalid("die (", x, ", ", y, ") of wafer ", Quote(die.wafer()), " is listed twice");
+    ASSIGN_OR_RETURN(v1::Die die, DieOfListRow(row, layout));
+    if (die.no_position() && !parts.insert(die.chip()).second)
+      return Invalid("part ", Quote(die.chip()), " is listed twice");
+    if (!die.no_position() && !places.emplace(die.wafer(), die.x(), die.y()).second)
+      return Invalid("die (", die.x(), ", ", die.y(), ") of wafer ", Quote(die.wafer()),
+                     " is listed twice");
     dies.push_back(std::move(die));
     return absl::OkStatus();
   };
-  RETURN_IF_ERROR(ReadCsv(file, DieColumns(), take_row));
+  RETURN_IF_ERROR(ReadCsv(file, layout.columns, take_row));
   if (dies.empty()) return Invalid(file.name, ": the file lists no die");
   return dies;
 }
