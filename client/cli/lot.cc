@@ -1,200 +1,124 @@
-#include <atomic>
-
+// The commands that show a lot, report on it, grade it again and close it.
 #include "client/cli/commands.h"
 #include "client/cli/inputs.h"
+#include "client/cli/lot_records.h"
 #include "client/cli/lot_setup.h"
 #include "client/connection/calls.h"
 #include "client/reports/lot_report.h"
-#include "client/simulator/sim_floor.h"
-#include "client/simulator/sim_wafer.h"
 #include "model/base/text.h"
+#include "model/insertion.h"
 #include "model/lot/bins.h"
 
 namespace nanoate::cli {
 namespace {
 
-Record YieldRecord(const v1::Yield& counts) {
-  return Record()
-      .Add("dies", counts.dies())
-      .Add("tested", counts.tested())
-      .Add("passed", counts.passed())
-      .Add("yield", YieldShare(counts.passed(), counts.tested()))
-      .Add("simulated", counts.simulated())
-      .Add("held", counts.held());
-}
-
-Record LotRecord(const v1::Lot& lot) {
-  return Record()
-      .Add("lot", lot.name())
-      .Add("fabric", lot.fabric())
-      .Add("strategy", lot.recipe().test().strategy())
-      .Add("wafers", lot.wafers())
-      .Extend(YieldRecord(lot.counts()));
-}
-
-Record WithBins(const v1::GetLotResponse& state) {
-  std::vector<Record> bins;
-  for (const v1::BinCount& bin : state.lot().counts().bins()) {
-    bins.push_back(Record().Add("bin", bin.bin()).Add("name", bin.name()).Add("dies", bin.dies()));
+std::vector<Record> InsertionYieldRows(const v1::Lot& lot) {
+  std::vector<Record> rows;
+  for (const v1::Insertion& insertion : lot.insertions()) {
+    const v1::Yield& counts = insertion.counts();
+    rows.push_back(Record()
+                       .Add("name", insertion.name())
+                       .Add("tested", counts.tested())
+                       .Add("passed", counts.passed())
+                       .Add("yield", YieldShare(counts.passed(), counts.tested()))
+                       .Add("changed_bins", insertion.changed_bins())
+                       .Add("imported", insertion.imported()));
   }
-  return LotRecord(state.lot())
-      .Add("unfinished", state.testing() + state.grading())
-      .Add("bins", bins);
+  return rows;
 }
 
-void WarnOfSimulated(const v1::Lot& lot, const Console& console) {
-  const v1::Yield& counts = lot.counts();
-  if (counts.simulated() == 0 || counts.simulated() == counts.tested()) return;
-  console.Note(absl::StrCat("warning: the yield mixes measured dies with ",
-                            Counted(counts.simulated(), "simulated one")));
-}
-
-void WarnOfHeld(const v1::Lot& lot, const Console& console) {
-  if (lot.counts().held() == 0) return;
-  console.Note(absl::StrCat(
-      "warning: held for a retest on another site: ", Counted(lot.counts().held(), "die"),
-      " without any defect; check the probe and its contact"));
-}
-
-// Like `test`, the command resumes what is unfinished, and else tests again.
-absl::StatusOr<v1::Retest> ChooseRetest(const Arguments& arguments, const v1::GetLotResponse& state,
-                                        Console& console) {
-  const std::string& word = arguments.retest;
-  if (word == "none") return v1::RETEST_UNSPECIFIED;
-  if (word == "failed") return v1::RETEST_FAILED;
-  const v1::Yield& counts = state.lot().counts();
-  if (word.empty()) {
-    if (counts.tested() < counts.dies() || state.testing() + state.grading() > 0)
-      return v1::RETEST_UNSPECIFIED;
-    const std::string what = arguments.wafer.empty() ? Counted(counts.dies(), "retest")
-                                                     : "retests of wafer " + Quote(arguments.wafer);
-    console.Note("every die has a result, so this is a retest, and queues " + what +
-                 "; --retest chooses the dies");
-    if (!console.Confirm("Go on?").value_or(true)) return Refused("nothing was queued");
+// A row for each time that an insertion has changed a die's final bin.
+absl::StatusOr<std::vector<Record>> ChangedBinRows(const Client& client, const LotView& view,
+                                                   const std::vector<v1::Wafer>& wafers) {
+  const auto is_shown = [&](const std::string& insertion) {
+    return view.insertion.empty() || view.insertion == insertion;
+  };
+  std::vector<Record> rows;
+  uint64_t expected = 0;
+  for (const v1::Insertion& insertion : view.lot.insertions()) {
+    if (is_shown(insertion.name())) expected += insertion.changed_bins();
   }
-  return v1::RETEST_ALL;
-}
-
-// Returns the number of escapes.
-absl::StatusOr<uint64_t> TestOnSimulators(const Client& client, const Arguments& arguments,
-                                          const v1::Fabric& fabric, const std::string& key,
-                                          uint64_t queued, Console& console) {
-  std::map<std::string, SimSpec> specs;
-  if (arguments.sim) {
-    ASSIGN_OR_RETURN(const SimSpec spec, SimSpec::Parse(*arguments.sim, fabric));
-    ASSIGN_OR_RETURN(const auto list, call::ListWafers(client, arguments.name));
-    for (const v1::Wafer& wafer : list.wafers()) {
-      ASSIGN_OR_RETURN(const auto dies, call::ListDies(client, arguments.name, wafer.name()));
-      specs.merge(SimWafer(spec, arguments.edge_ratio, dies.dies()));
+  if (expected == 0) return rows;  // This spares most lots the reading of all their dies.
+  for (const v1::Wafer& wafer : wafers) {
+    ASSIGN_OR_RETURN(const auto list, call::ListDies(client, view.lot.name(), wafer.name()));
+    for (const v1::Die& die : list.dies()) {
+      for (const v1::DieResult& result : die.insertion_results()) {
+        if (!is_shown(result.insertion()) || !result.has_final_bin_before() ||
+            result.final_bin_before() == result.final_bin_after())
+          continue;
+        rows.push_back(Record()
+                           .Add("chip", die.chip())
+                           .Add("insertion", result.insertion())
+                           .Add("from", result.final_bin_before())
+                           .Add("to", result.final_bin_after()));
+      }
     }
   }
-  std::atomic<uint64_t> done = 0;
-  std::atomic<uint64_t> ended = 0;
-  std::atomic<uint64_t> escapes = 0;
-  SimFloor floor{"sim-" + key.substr(0, 6), arguments.testers, fabric.name(), key};
-  floor.load = [&](const v1::Run& run) -> absl::StatusOr<std::unique_ptr<SimChip>> {
-    if (const auto spec = specs.find(run.chip()); spec != specs.end())
-      return RandomChip(fabric, spec->second);
-    if (arguments.sim) return Refused("the lot has grown meanwhile; repeat the command");
-    ASSIGN_OR_RETURN(Simulation listed, Simulate(arguments, fabric, nullptr));
-    return std::move(listed.chip);
-  };
-  floor.unload = [&](const v1::Run& run, const SimChip& chip) {
-    ++ended;
-    if (run.spec().has_test()) console.Report("die", ++done, queued);
-    if (!run.error().empty() && !run.has_verify())
-      console.Note(absl::StrCat("warning: chip ", Quote(run.chip()), ": ", run.error()));
-    if (!run.has_test()) return absl::OkStatus();
-    ASSIGN_OR_RETURN(const DefectMap map,
-                     DownloadDefects(client, run.chip(), run.test().defect_map_version()));
-    escapes += chip.Judge(map).escapes;
-    return absl::OkStatus();
-  };
-  // Grading queues the verify runs of the recipe.
-  for (bool first = true; first || ended.exchange(0) > 0; first = false) {
-    RETURN_IF_ERROR(WorkOffQueue(client, floor));
-    ASSIGN_OR_RETURN(const v1::GetLotResponse state,
-                     call::AwaitLot(client, arguments.name, false, console));
-    if (state.testing() == 0) break;
-    ended += first;
-  }
-  return escapes.load();
+  return rows;
+}
+
+// For a person: the first few of those rows.
+std::string ChangedBinsText(const std::vector<Record>& rows) {
+  constexpr size_t kMostRows = 20;
+  if (rows.empty()) return "";
+  const std::vector<Record> first(rows.begin(), rows.begin() + std::min(rows.size(), kMostRows));
+  std::string text = "\nDies that changed bins:\n" + Record().Add("changed_bins", first).ToText();
+  if (rows.size() > kMostRows)
+    absl::StrAppend(&text, "and ", Grouped(rows.size() - kMostRows), " more, which --json lists\n");
+  return text;
+}
+
+Record LotMetaRecord(const v1::Lot& lot) {
+  const std::map<std::string, std::string> sorted(lot.meta().begin(), lot.meta().end());
+  Record record;
+  for (const auto& [key, value] : sorted) record.Add(key, value);
+  return record;
+}
+
+// Waits for the lot's grades, and prints it with whether it is closed.
+absl::Status PrintClosedOrOpenLot(const Client& client, const std::string& name, Console& console) {
+  ASSIGN_OR_RETURN(const v1::GetLotResponse state, call::AwaitLot(client, name, false, console));
+  ASSIGN_OR_RETURN(const LotView view, LotView::Of(state, ""));
+  WarnOfHeldDies(view, console);
+  console.Print(LotWithBins(view).Add("closed", view.lot.has_close_time()));
+  return absl::OkStatus();
 }
 
 }  // namespace
-
-absl::Status LotTest(const Arguments& arguments, Console& console) {
-  if (arguments.testers < 1 || arguments.testers > 1024)
-    return Invalid("--testers is from 1 to 1024");
-  if (arguments.edge_ratio <= 0) return Invalid("--edge-ratio must be above 0");
-  ASSIGN_OR_RETURN(const Client client, console.Connect());
-  std::string fabric_name = arguments.fabric;
-  if (fabric_name.empty()) {
-    if (const auto known = call::GetLot(client, arguments.name); known.ok())
-      fabric_name = known->lot().fabric();
-  }
-  // Before the lot is stored, so that a mistyped --sim leaves nothing behind.
-  v1::Fabric fabric;
-  Simulation simulation;
-  if (!fabric_name.empty()) {
-    ASSIGN_OR_RETURN(fabric, call::GetFabric(client, fabric_name));
-    ASSIGN_OR_RETURN(simulation, Simulate(arguments, fabric, &console));
-  }
-  RETURN_IF_ERROR(SetUpLot(client, arguments, console));
-  ASSIGN_OR_RETURN(v1::GetLotResponse state, call::GetLot(client, arguments.name));
-
-  const bool simulated = simulation.chip != nullptr;
-  v1::TestLotRequest request;
-  request.set_lot(arguments.name);
-  request.set_wafer(arguments.wafer);
-  request.set_priority(arguments.priority);
-  if (arguments.checks) *request.mutable_checks() = *arguments.checks;
-  ASSIGN_OR_RETURN(const v1::Retest retest, ChooseRetest(arguments, state, console));
-  request.set_retest(retest);
-  if (simulated)
-    request.set_resume_key(Fingerprint(
-        absl::StrCat(simulation.resume_key, arguments.edge_ratio, " ", arguments.name)));
-  ASSIGN_OR_RETURN(const auto response, client.Call<v1::TestLotResponse>(request));
-  console.Warn(response.warnings());
-  Record extra = Record().Add("queued", response.queued());
-  if (simulated) {
-    ASSIGN_OR_RETURN(const uint64_t escapes,
-                     TestOnSimulators(client, arguments, fabric, request.resume_key(),
-                                      response.queued(), console));
-    extra.Add("testers", arguments.testers).Add("escapes", escapes);
-  } else if (!arguments.no_wait) {
-    console.Note(Counted(response.queued(), "test") +
-                 " queued; they wait for testers, also if you leave");
-  }
-  ASSIGN_OR_RETURN(state, arguments.no_wait
-                              ? call::GetLot(client, arguments.name)
-                              : call::AwaitLot(client, arguments.name, !simulated, console));
-  WarnOfHeld(state.lot(), console);
-  console.Print(WithBins(state).Extend(extra));
-  return absl::OkStatus();
-}
 
 absl::Status LotList(const Arguments& /*arguments*/, Console& console) {
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const auto list, client.List<v1::ListLotsResponse>(v1::ListLotsRequest()));
   std::vector<Record> records;
-  for (const v1::Lot& lot : list.lots()) records.push_back(LotRecord(lot));
+  for (const v1::Lot& lot : list.lots())
+    records.push_back(LotRecord(lot).Add("closed", lot.has_close_time()));
   console.Print(Record().Add("lots", records));
   return absl::OkStatus();
 }
 
 absl::Status LotShow(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Client client, console.Connect());
-  ASSIGN_OR_RETURN(const v1::GetLotResponse state, call::GetLot(client, arguments.name));
-  ASSIGN_OR_RETURN(const auto list, call::ListWafers(client, arguments.name));
-  std::vector<Record> wafers;
-  for (const v1::Wafer& wafer : list.wafers())
-    wafers.push_back(Record().Add("wafer", wafer.name()).Extend(YieldRecord(wafer.counts())));
+  ASSIGN_OR_RETURN(const v1::GetLotResponse state,
+                   LotToShow(client, arguments, arguments.name, console));
+  ASSIGN_OR_RETURN(const LotView view, LotView::Of(state, arguments.insertion));
+  ASSIGN_OR_RETURN(const std::vector<v1::Wafer> wafers, view.Wafers(client));
+  ASSIGN_OR_RETURN(const std::vector<Record> changed, ChangedBinRows(client, view, wafers));
+  std::vector<Record> by_wafer;
+  for (const v1::Wafer& wafer : wafers)
+    by_wafer.push_back(Record().Add("wafer", wafer.name()).Extend(YieldRecord(wafer.counts())));
   if (!state.grading_error().empty())
     console.Note("warning: dies wait for their grade: " + state.grading_error());
-  WarnOfSimulated(state.lot(), console);
-  WarnOfHeld(state.lot(), console);
-  console.Print(WithBins(state).Add("by_wafer", wafers));
+  WarnOfSimulatedDies(view, console);
+  WarnOfHeldDies(view, console);
+  WarnOfOutdatedGrades(view, console);
+  Record record = LotWithBins(view);
+  record.Add("outdated", view.lot.counts().outdated())
+      .Add("closed", view.lot.has_close_time())
+      .Add("meta", LotMetaRecord(view.lot))
+      .Add("by_wafer", by_wafer);
+  if (view.insertion.empty()) record.Add("insertions", InsertionYieldRows(view.lot));
+  record.AddForJson("changed_bins", changed);
+  console.Print(record, record.ToText() + ChangedBinsText(changed));
   return absl::OkStatus();
 }
 
@@ -205,34 +129,65 @@ absl::Status LotReport(const Arguments& arguments, Console& console) {
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(const v1::GetLotResponse state,
                    call::AwaitLot(client, arguments.name, false, console));
-  if (state.testing() > 0)
-    console.Note("warning: the report lacks " + Counted(state.testing(), "unfinished test"));
-  WarnOfSimulated(state.lot(), console);
-  Record record = LotRecord(state.lot()).Add("out", arguments.out);
+  ASSIGN_OR_RETURN(const LotView view, LotView::Of(state, arguments.insertion));
+  if (view.testing > 0)
+    console.Note("warning: the report lacks " + Counted(view.testing, "unfinished test"));
+  WarnOfOutdatedGrades(view, console);
+  WarnOfSimulatedDies(view, console);
+  Record record = LotViewRecord(view);
+  record.Add("outdated", view.lot.counts().outdated()).Add("out", arguments.out);
+  std::vector<std::string> warnings;
   if (of_wafers) {
     ASSIGN_OR_RETURN(const auto files,
-                     WriteWaferMaps(client, state.lot(), arguments.wafer, arguments.out));
+                     WriteWaferMaps(client, view, arguments.wafer, arguments.out, warnings));
     record.Add("files", files);
   } else {
-    RETURN_IF_ERROR(WriteLotReport(client, state.lot(), arguments.out, console));
+    RETURN_IF_ERROR(WriteLotReport(client, view, arguments.out, console, warnings));
   }
-  console.Print(record);
+  console.Warn(warnings);
+  console.Print(record.AddAny("warnings", warnings));
   return absl::OkStatus();
 }
 
 absl::Status LotRegrade(const Arguments& arguments, Console& console) {
+  RETURN_IF_ERROR(CheckInsertion(arguments.insertion));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   v1::RegradeLotRequest request;
   request.set_lot(arguments.name);
+  request.set_insertion(arguments.insertion);
   ASSIGN_OR_RETURN(*request.mutable_recipe(), LoadRecipe(client, arguments.recipe, console));
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::RegradeLotResponse>(request));
   console.Warn(response.warnings());
   ASSIGN_OR_RETURN(const v1::GetLotResponse state,
                    call::AwaitLot(client, arguments.name, false, console));
-  if (state.testing() > 0)
-    console.Note(Counted(state.testing(), "die") + " wait for a tester to verify their circuits");
-  console.Print(WithBins(state).Add("regraded", response.queued()));
+  ASSIGN_OR_RETURN(const LotView view, LotView::Of(state, arguments.insertion));
+  if (view.testing > 0) {
+    console.Note(Counted(view.testing, "die") + " wait for a tester to verify their circuits");
+  } else {
+    WarnOfOutdatedGrades(view, console);
+  }
+  console.Print(LotWithBins(view)
+                    .Add("regraded", response.queued())
+                    .Add("outdated", view.lot.counts().outdated()));
   return absl::OkStatus();
+}
+
+absl::Status LotClose(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  // The server refuses to close a lot while dies wait for their grade, and those need only time.
+  RETURN_IF_ERROR(call::AwaitLot(client, arguments.name, false, console).status());
+  v1::CloseLotRequest request;
+  request.set_lot(arguments.name);
+  RETURN_IF_ERROR(client.Call<v1::CloseLotResponse>(request).status());
+  return PrintClosedOrOpenLot(client, arguments.name, console);
+}
+
+absl::Status LotReopen(const Arguments& arguments, Console& console) {
+  ASSIGN_OR_RETURN(const Client client, console.Connect());
+  v1::ReopenLotRequest request;
+  request.set_lot(arguments.name);
+  RETURN_IF_ERROR(client.Call<v1::ReopenLotResponse>(request).status());
+  return PrintClosedOrOpenLot(client, arguments.name, console);
 }
 
 }  // namespace nanoate::cli

@@ -1,6 +1,6 @@
 #include "client/cli/commands.h"
 
-#include "client/connection/calls.h"
+#include "client/cli/lot_records.h"
 #include "model/base/text.h"
 #include "model/lot/bins.h"
 
@@ -10,6 +10,7 @@ namespace {
 Record PointRecord(const v1::YieldPoint& point) {
   return Record()
       .Add("tested", point.tested())
+      .Add("passed", point.passed())
       .Add("first_pass_yield", YieldShare(point.first_passed(), point.tested()))
       .Add("yield", YieldShare(point.passed(), point.tested()))
       .Add("mean_usable", point.tested() == 0 ? std::nullopt : std::optional(point.mean_usable()));
@@ -51,6 +52,7 @@ std::string KindWord(const v1::Alarm& alarm) {
 
 Record AlarmRecord(const v1::Alarm& alarm) {
   Record record = Record().Add("kind", KindWord(alarm));
+  if (!alarm.insertion().empty()) record.Add("insertion", alarm.insertion());
   if (alarm.kind() == v1::ALARM_KIND_SITE)
     record.Add("tester", alarm.tester()).Add("site", alarm.site());
   if (alarm.kind() == v1::ALARM_KIND_CLUSTER)
@@ -66,15 +68,22 @@ Record AlarmRecord(const v1::Alarm& alarm) {
 }  // namespace
 
 absl::Status LotAnalyze(const Arguments& arguments, Console& console) {
+  v1::AnalyzeLotsRequest request;
+  request.set_insertion(arguments.insertion);
+  request.set_by(arguments.by);
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   for (const std::string& lot : arguments.lots) {
     if (!IsUtf8(lot)) return Invalid("the name ", Quote(lot), " is not UTF-8");
-    ASSIGN_OR_RETURN(const v1::GetLotResponse state, call::GetLot(client, lot));
-    if (const uint64_t left = state.testing() + state.grading(); left > 0)
+    request.add_lots(lot);
+    ASSIGN_OR_RETURN(const v1::GetLotResponse state, LotToShow(client, arguments, lot, console));
+    ASSIGN_OR_RETURN(const LotView view, LotView::Of(state, ""));
+    WarnOfOutdatedGrades(view, console);
+    if (const uint64_t left = view.testing + view.grading; left > 0)
       console.Note(
           absl::StrCat("warning: lot ", Quote(lot), " has ", Counted(left, "unfinished test")));
   }
-  ASSIGN_OR_RETURN(const v1::LotAnalysis analysis, call::AnalyzeLots(client, arguments.lots));
+  ASSIGN_OR_RETURN(const auto response, client.Call<v1::AnalyzeLotsResponse>(request));
+  const v1::LotAnalysis& analysis = response.analysis();
   console.Warn(analysis.warnings());
   std::vector<Record> sites;
   for (const v1::SiteYield& site : analysis.sites()) {
@@ -92,7 +101,9 @@ absl::Status LotAnalyze(const Arguments& arguments, Console& console) {
     alarms.push_back(AlarmRecord(alarm));
     absl::StrAppend(&findings, "ALARM ", KindWord(alarm), ": ", Printable(alarm.evidence()), "\n");
   }
-  Record record = PointRecord(analysis.total());
+  Record record;
+  if (!arguments.insertion.empty()) record.Add("insertion", arguments.insertion);
+  record.Extend(PointRecord(analysis.total()));
   record.Add("retests", analysis.retests())
       .Add("retests_same_bin", analysis.retests_same_bin())
       .Add("retests_same_verdict", analysis.retests_same_verdict());
@@ -100,6 +111,12 @@ absl::Status LotAnalyze(const Arguments& arguments, Console& console) {
       .Add("faults", ParetoRecords("fault", analysis.faults()))
       .Add("sites", sites);
   record.Add("lots", TrendRecords(analysis.lots())).Add("wafers", TrendRecords(analysis.wafers()));
+  if (!arguments.by.empty()) {
+    std::vector<Record> groups;
+    for (const v1::YieldPoint& point : analysis.groups())
+      groups.push_back(Record().Add("value", point.group()).Extend(PointRecord(point)));
+    record.Add("by", groups);
+  }
   record.AddForJson("usable_histogram", std::vector<int64_t>(analysis.usable_histogram().begin(),
                                                              analysis.usable_histogram().end()));
   record.AddForJson("wafer_stack", HeatmapRecord(analysis.wafer_stack()))

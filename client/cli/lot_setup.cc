@@ -5,10 +5,13 @@
 #include "absl/strings/str_format.h"
 #include "client/cli/inputs.h"
 #include "client/connection/calls.h"
+#include "client/reports/lot_view.h"
 #include "model/base/message_file.h"
 #include "model/base/reason.h"
 #include "model/base/text.h"
+#include "model/insertion.h"
 #include "model/lot/die_list.h"
+#include "model/lot/meta.h"
 
 namespace nanoate::cli {
 namespace {
@@ -44,6 +47,29 @@ absl::Status AddRoundWafers(const Client& client, const Arguments& arguments) {
   return absl::OkStatus();
 }
 
+// `recipe` as --recipe and --strategy change it.
+absl::StatusOr<v1::Recipe> RecipeOfCommand(const Client& client, const Arguments& arguments,
+                                           v1::Recipe recipe, const Console& console) {
+  if (!arguments.recipe.empty()) {
+    ASSIGN_OR_RETURN(recipe, LoadRecipe(client, arguments.recipe, console));
+  }
+  if (!arguments.test.strategy().empty())
+    recipe.mutable_test()->set_strategy(arguments.test.strategy());
+  return recipe;
+}
+
+// Puts the command's recipe into the request, if it differs from what the insertion would have.
+absl::Status AskForInsertionRecipe(const Client& client, const Arguments& arguments,
+                                   const v1::Lot& lot, const Console& console,
+                                   v1::TestLotRequest& request) {
+  const v1::Insertion* insertion = InsertionOfLot(lot, InsertionOrDefault(arguments.insertion));
+  const v1::Recipe& usual =
+      insertion != nullptr && insertion->has_recipe() ? insertion->recipe() : lot.recipe();
+  ASSIGN_OR_RETURN(const v1::Recipe wanted, RecipeOfCommand(client, arguments, usual, console));
+  if (wanted.SerializeAsString() != usual.SerializeAsString()) *request.mutable_recipe() = wanted;
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<v1::Recipe> LoadRecipe(const Client& client, const std::string& path,
@@ -62,7 +88,14 @@ absl::StatusOr<v1::Recipe> LoadRecipe(const Client& client, const std::string& p
   return recipe;
 }
 
-absl::Status SetUpLot(const Client& client, const Arguments& arguments, Console& console) {
+absl::StatusOr<v1::TestLotRequest> SetUpLot(const Client& client, const Arguments& arguments,
+                                            Console& console) {
+  v1::TestLotRequest test;
+  test.set_lot(arguments.name);
+  RETURN_IF_ERROR(CheckInsertion(arguments.insertion));
+  test.set_insertion(arguments.insertion);
+  test.mutable_meta()->insert(arguments.meta.begin(), arguments.meta.end());
+  RETURN_IF_ERROR(CheckMeta(test.meta()));
   if ((arguments.wafers == 0) != (arguments.dies == 0) || arguments.wafers > limits::kWafersOfLot ||
       arguments.dies > limits::kDiesOfWafer) {
     return Invalid("give both --wafers, from 1 to ", limits::kWafersOfLot,
@@ -76,17 +109,25 @@ absl::Status SetUpLot(const Client& client, const Arguments& arguments, Console&
     return Invalid(
         "a new lot needs --fabric, and either --die-list or at least 1 for --wafers and --dies");
   }
+  const v1::Lot stored = known.ok() ? known->lot() : v1::Lot();
   v1::CreateLotRequest request;
-  v1::Lot& lot = *request.mutable_lot() = known.ok() ? known->lot() : v1::Lot();
+  v1::Lot& lot = *request.mutable_lot();
   lot.set_name(arguments.name);
-  if (!arguments.fabric.empty()) lot.set_fabric(arguments.fabric);
-  if (!arguments.recipe.empty()) {
-    ASSIGN_OR_RETURN(*lot.mutable_recipe(), LoadRecipe(client, arguments.recipe, console));
+  lot.set_fabric(arguments.fabric.empty() ? stored.fabric() : arguments.fabric);
+  if (!known.ok()) *lot.mutable_meta() = test.meta();
+  // The command that makes a lot gives it its recipe. A later insertion may bring its own, and a
+  // lot that an import has made gets one with its first test.
+  const bool later_insertion = InsertionOrDefault(arguments.insertion) != kDefaultInsertion;
+  if (known.ok() && (later_insertion || stored.awaits_recipe())) {
+    *lot.mutable_recipe() = stored.recipe();
+    RETURN_IF_ERROR(AskForInsertionRecipe(client, arguments, stored, console, test));
+  } else {
+    ASSIGN_OR_RETURN(*lot.mutable_recipe(),
+                     RecipeOfCommand(client, arguments, stored.recipe(), console));
   }
-  if (!arguments.test.strategy().empty())
-    lot.mutable_recipe()->mutable_test()->set_strategy(arguments.test.strategy());
   // Testing a known lot does not need the role that creating one does.
-  if (!known.ok() || lot.SerializeAsString() != known->lot().SerializeAsString()) {
+  if (!known.ok() || lot.fabric() != stored.fabric() ||
+      lot.recipe().SerializeAsString() != stored.recipe().SerializeAsString()) {
     *request.mutable_dies() = listed.dies();
     const auto created = client.Call<v1::CreateLotResponse>(request);
     const bool of_a_die = ReasonOf(created.status()) == v1::ERROR_REASON_BAD_DIE;
@@ -95,7 +136,8 @@ absl::Status SetUpLot(const Client& client, const Arguments& arguments, Console&
   } else if (!listed.dies().empty()) {
     RETURN_IF_ERROR(At(arguments.die_list, client.Call<v1::AddDiesResponse>(listed).status()));
   }
-  return AddRoundWafers(client, arguments);
+  RETURN_IF_ERROR(AddRoundWafers(client, arguments));
+  return test;
 }
 
 }  // namespace nanoate::cli

@@ -5,8 +5,10 @@
 
 namespace nanoate::cli {
 
-// Creates the lot of a `lot test` command unless it is there, and adds the dies that it names.
-absl::Status SetUpLot(const Client& client, const Arguments& arguments, Console& console);
+// The part of a `lot test` command's request that says what to test and how. On the way it creates
+// the lot unless that is there, and adds the dies that the command names.
+absl::StatusOr<v1::TestLotRequest> SetUpLot(const Client& client, const Arguments& arguments,
+                                            Console& console);
 
 // In a file, circuits are named by their paths, from the file's folder.
 absl::StatusOr<v1::Recipe> LoadRecipe(const Client& client, const std::string& path,

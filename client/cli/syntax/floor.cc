@@ -25,20 +25,33 @@ void AddLots(Syntax root, Arguments& arguments) {
   test.Footer(
       "Without --sim or --sim-faults the tests wait for real testers.\n"
       "Repeating an interrupted command resumes it.\n\n"
-      "  nanoate lot test L1 --fabric pla-small --wafers 2 --dies 50 --sim open=0.1,line=0.02");
+      "  nanoate lot test L1 --fabric pla-small --wafers 2 --dies 50 --sim open=0.1,line=0.02\n"
+      "  nanoate lot test L1 --insertion hot --meta temperature=125");
   const Syntax show = lot.Add("show", LotShow, "Show a lot's yield, by bin and by wafer");
   const Syntax report = lot.Add("report", LotReport, "Write a lot's results to a file");
   lot.Add("list", LotList, "List the lots");
-  lot.Add("analyze", LotAnalyze, "Say why the yield of lots is what it is")
-      .Texts("LOT", arguments.lots, "One lot or more, of one fabric");
+  const Syntax analyze = lot.Add("analyze", LotAnalyze, "Say why the yield of lots is what it is");
+  analyze.Texts("LOT", arguments.lots, "One lot or more, of one fabric");
+  analyze.Text("--by KEY", arguments.by, "Also split the yield by this key of --meta");
+  const Syntax foreign =
+      lot.Add("import", LotImport, "Take another tester's verdicts from an STDF file");
+  const Syntax freeze = lot.Add("close", LotClose, "Freeze a lot's results and reports");
+  const Syntax reopen = lot.Add("reopen", LotReopen, "Open a closed lot again; for admins");
   const Syntax cancel = lot.Add("cancel", LotCancel, "End a lot's unfinished runs");
   const Syntax regrade =
       lot.Add("regrade", LotRegrade, "Grade a lot again under a new recipe, from its stored maps");
   regrade.Text("--recipe FILE", arguments.recipe, "The new bin rules").Required();
   const Syntax erase = lot.Add("delete", LotDelete, "Delete a lot with its dies and their chips");
   Yes(erase, arguments);
-  for (const Syntax command : {test, show, report, cancel, regrade, erase})
+  for (const Syntax command : {test, show, report, foreign, freeze, reopen, cancel, regrade, erase})
     command.Text("LOT", arguments.name, "The lot's name");
+  for (const Syntax command : {show, report, analyze})
+    AddInsertion(command, arguments, "This insertion's own results (default the final ones)");
+  AddInsertion(regrade, arguments, "The recipe is for this insertion alone");
+  foreign.Text("FILE", arguments.file, "An STDF V4 file, which may be compressed with gzip");
+  foreign.Text("--fabric NAME", arguments.fabric, "The dies' fabric; needed for a new lot");
+  AddInsertion(foreign, arguments, "The name for these results, such as probe").Required();
+  AddMeta(foreign, arguments);
   report
       .Text("--out FILE", arguments.out,
             "Ends in .csv, .html, .stdf, or .sinf for a map of each wafer")
@@ -47,7 +60,8 @@ void AddLots(Syntax root, Arguments& arguments) {
 
   test.Text("--fabric NAME", arguments.fabric, "The dies' fabric; needed for a new lot");
   const Option list = test.Text("--die-list FILE", arguments.die_list,
-                                "CSV with the columns wafer, x, y and, if wanted, chip");
+                                "CSV with the columns wafer, x, y and, if wanted, chip;\n"
+                                "for packaged parts, chip or serial is enough");
   test.Value("--wafers N", arguments.wafers, "Instead, so many round wafers: W01, W02, ...")
       .Excludes(list);
   test.Value("--dies N", arguments.dies, "Dies on each of them").Excludes(list);
@@ -61,6 +75,8 @@ void AddLots(Syntax root, Arguments& arguments) {
               return arguments.retest == "none" || arguments.retest == "failed" ||
                      arguments.retest == "all";
             });
+  AddInsertion(test, arguments);
+  AddMeta(test, arguments);
   TestOptions(test, arguments);
   for (const Option option : {
            test.Value("--testers N", arguments.testers, "Testers that work at once (default 4)"),
@@ -98,8 +114,12 @@ void AddFloorCommands(Syntax root, Arguments& arguments) {
                             .Add("void", ResultVoid, "Take a result out of all counts");
   Chip(result, arguments);
   result.Value("--attempt N", arguments.attempt,
-               "Which of the die's results (default the one in force)");
+               "Which of the die's results (default the newest valid one)");
   Reason(result, arguments);
+  const Syntax results =
+      root.Add("results", Results, "List every new, changed or voided result, in order");
+  results.Text("--after CURSOR", arguments.after, "Only what follows this cursor");
+  results.Flag("--follow", arguments.follow, "Go on waiting for more");
   root.Group("tester", "See the testers")
       .Add("list", TesterList, "List the testers and their chips");
   AddAdministration(root, arguments);
