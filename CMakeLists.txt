@@ -1,5 +1,8 @@
 cmake_minimum_required(VERSION 3.25)
-project(nanoate VERSION 0.1.0 LANGUAGES C CXX)
+# The version stands in one file, which the Python package reads too.
+file(STRINGS client/python/VERSION version)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS client/python/VERSION)
+project(nanoate VERSION ${version} LANGUAGES C CXX)
 
 option(NANOATE_WERROR "Treat compiler warnings as errors" OFF)
 option(NANOATE_TESTS "Build the tests and benchmarks" ON)
