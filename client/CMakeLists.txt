@@ -15,12 +15,12 @@ add_library(nanoate_cli ${cli_sources})
 nanoate_embed(nanoate_cli demo_circuit.inc ${PROJECT_SOURCE_DIR}/examples/adder4.blif)
 target_link_libraries(nanoate_cli PUBLIC nanoate_simulator nanoate_server PRIVATE CLI11::CLI11
   PkgConfig::cairo ZLIB::ZLIB)
-nanoate_own_code(nanoate_cli)
 
 target_compile_definitions(nanoate_cli PRIVATE NANOATE_VERSION="${PROJECT_VERSION}")
 # Reading the arguments needs no speed, and CLI11 is slow to optimise.
 file(GLOB syntax_sources cli/syntax/*.cc)
 set_source_files_properties(${syntax_sources} PROPERTIES COMPILE_OPTIONS -O0)
+nanoate_own_code(nanoate_cli)
 
 add_executable(nanoate cli/main.cc)
 target_link_libraries(nanoate PRIVATE nanoate_cli)

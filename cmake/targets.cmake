@@ -1,7 +1,8 @@
 # `ninja tidy` runs clang-tidy on every source that has changed since it last passed.
 add_custom_target(tidy)
 
-# Applies the project's warnings to a target of our own code, and adds its sources to `tidy`.
+# Applies the project's warnings to a target of our own code, and adds its sources to `tidy`. Call it
+# after the options of single files have been set.
 function(nanoate_own_code target)
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
   # No fused multiply-add: a seed must give the same result on every processor.
@@ -9,6 +10,8 @@ function(nanoate_own_code target)
     -ffp-contract=off $<$<BOOL:${NANOATE_WERROR}>:-Werror>)
   # GCC 12 reports overlaps inside std::string that cannot happen (GCC bug 105651).
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
+  # GCC takes a file that a unit includes for a header, and warns of its file-local types.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
   if(NANOATE_SANITIZE)
     target_compile_options(${target} PRIVATE -fsanitize=address,undefined,fuzzer-no-link
@@ -24,36 +27,49 @@ function(nanoate_own_code target)
     target_link_options(${target} PRIVATE -fsanitize=thread)
   endif()
 
-  # Nearly all of clang-tidy's time goes on the libraries' headers, so it gets the files of a folder
-  # as one unit. File-local names must therefore differ within a folder.
+  # Most of the compiler's time, and nearly all of clang-tidy's, goes on the libraries' headers. So
+  # both get the files of a folder as one unit, and file-local names must differ within a folder.
+  # Files with options of their own, and those that include themselves, are units by themselves.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
+  set(built CMakeFiles/${target}.dir)
   set(units)
   foreach(source IN LISTS sources)
-    get_filename_component(unit ./${source} DIRECTORY)
     file(STRINGS ${source} includes_itself REGEX "foreach_target")
-    if(includes_itself)
-      set(unit ${source})
+    get_source_file_property(own_options ${source} COMPILE_OPTIONS)
+    if(includes_itself OR own_options)
+      set(file ${CMAKE_CURRENT_SOURCE_DIR}/${source})
+      set(object ${built}/${source}.o)
+    else()
+      get_filename_component(group ./${source} DIRECTORY)
+      string(MAKE_C_IDENTIFIER ${group} group)
+      set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+      set(file ${CMAKE_CURRENT_BINARY_DIR}/${built}/Unity/unity_${group}_cxx.cxx)
+      set(object ${built}/Unity/unity_${group}_cxx.cxx.o)
     endif()
-    string(MAKE_C_IDENTIFIER ${unit} unit)
+    string(MAKE_C_IDENTIFIER ${object} unit)
     list(APPEND units ${unit})
-    list(APPEND sources_of_${unit} ${source})
+    set(file_of_${unit} ${file})
+    set(object_of_${unit} ${object})
   endforeach()
   list(REMOVE_DUPLICATES units)
 
+  # The units lie in the build folder, where clang-tidy would not find its settings by itself.
+  set(tidy_config ${PROJECT_SOURCE_DIR}/.clang-tidy)
+  set(tidy_options --config-file=${tidy_config})
+  if(CMAKE_CURRENT_SOURCE_DIR STREQUAL ${PROJECT_SOURCE_DIR}/tests)
+    list(APPEND tidy_options --checks=-bugprone-exception-escape)  # A test that throws simply fails.
+  endif()
   set(stamps)
   foreach(unit IN LISTS units)
     # An object file is rebuilt whenever a header changes, so it stands in for them all.
-    list(TRANSFORM sources_of_${unit} REPLACE "(.+)"
-      "${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/${target}.dir/\\1.o" OUTPUT_VARIABLE objects)
-    list(TRANSFORM sources_of_${unit} PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/ OUTPUT_VARIABLE others)
-    list(POP_FRONT others first)
-    list(TRANSFORM others PREPEND --extra-arg=-include)
-    set(stamp ${CMAKE_CURRENT_BINARY_DIR}/${target}${unit}.tidy)
+    set(stamp ${CMAKE_CURRENT_BINARY_DIR}/${unit}.tidy)
     add_custom_command(OUTPUT ${stamp}
-      COMMAND clang-tidy --quiet -p ${PROJECT_BINARY_DIR} --extra-arg=-w ${others} ${first}
+      COMMAND clang-tidy --quiet -p ${PROJECT_BINARY_DIR} --extra-arg=-w
+        ${tidy_options} ${file_of_${unit}}
       COMMAND ${CMAKE_COMMAND} -E touch ${stamp}
-      DEPENDS ${objects} ${PROJECT_SOURCE_DIR}/.clang-tidy
-      COMMENT "clang-tidy ${target}${unit}" VERBATIM)
+      DEPENDS ${CMAKE_CURRENT_BINARY_DIR}/${object_of_${unit}} ${tidy_config}
+      COMMENT "clang-tidy ${object_of_${unit}}" VERBATIM)
     list(APPEND stamps ${stamp})
   endforeach()
   add_custom_target(${target}_tidy DEPENDS ${stamps})

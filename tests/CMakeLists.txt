@@ -63,7 +63,8 @@ nanoate_own_code(nanoate_consumer)
 set(wheel ${PROJECT_BINARY_DIR}/nanoate-${PROJECT_VERSION}-py3-none-any.whl)
 file(GLOB python_tests CONFIGURE_DEPENDS python/test_*.py)
 set(on_both_engines test_access test_failures test_lots test_origins test_overload test_testers
-  test_undo test_yield)
+  test_undo test_yield test_evidence test_evidence_property test_insertions test_result_stream
+  test_lot_import test_aliases test_yield_insertions)
 set(environment
   PYTHONPATH=${wheel} NANOATE_BUILD=${PROJECT_BINARY_DIR} NANOATE_SANITIZE=${NANOATE_SANITIZE})
 foreach(file IN LISTS python_tests)
