@@ -32,20 +32,14 @@ v1::Readings Readings::TakeMessage() && {
   return message;
 }
 
-void ApplyReadings(const Readings& readings, bool assume_good, DefectMap& map) {
+void ApplyReadings(const Readings& readings, DefectMap& map) {
   const v1::Crossbar& crossbar = map.fabric.crossbar();
-  const uint8_t never_read = CodeOf(assume_good ? CellVerdict::kAssumed : CellVerdict::kUnread);
-  const uint8_t never_read_before =
-      CodeOf(assume_good ? CellVerdict::kUnread : CellVerdict::kAssumed);
+  const CellLayout layout(crossbar);
   ParallelRanges(readings.cells(), 1 << 18, [&](size_t begin, size_t end) {
-    uint8_t* const of_on = map.mutable_codes().data();
-    uint8_t* const of_off = of_on + readings.cells();
-    std::replace(of_on + begin, of_on + end, never_read_before, never_read);
-    std::replace(of_off + begin, of_off + end, never_read_before, never_read);
     for (size_t address = begin; address < end; ++address) {
       const CellVerdict verdict = readings.Judge(crossbar, address);
       if (verdict != CellVerdict::kUnread)
-        (readings.meant_on(address) ? of_on : of_off)[address] = CodeOf(verdict);
+        map.Set(layout.Site(address, readings.meant_on(address)), verdict);
     }
   });
 }

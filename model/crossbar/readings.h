@@ -61,8 +61,7 @@ class Readings {
   std::string meant_on_;
 };
 
-// Gives each state that has a reading the verdict of that reading. The states that were never read
-// become assumed, or else unread.
-void ApplyReadings(const Readings& readings, bool assume_good, DefectMap& map);
+// Gives each state that has a reading the verdict of that reading.
+void ApplyReadings(const Readings& readings, DefectMap& map);
 
 }  // namespace nanoate

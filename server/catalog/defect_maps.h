@@ -10,6 +10,11 @@ namespace nanoate {
 absl::StatusOr<v1::ImportDefectMapResponse> ImportDefectMap(
     Database& database, const v1::ImportDefectMapRequest& request);
 
+absl::StatusOr<v1::DefectMap> DescribeDefectMap(Sql& sql, const v1::GetDefectMapRequest& request);
+
+// The bytes of an .ndm file.
+absl::StatusOr<std::string> ExportDefectMap(Sql& sql, const v1::ExportDefectMapRequest& request);
+
 absl::StatusOr<v1::ReadDefectMapResponse> ReadDefectMap(Database& database,
                                                         const v1::ReadDefectMapRequest& request);
 

@@ -6,8 +6,10 @@
 #include "model/crossbar/cell_file.h"
 #include "model/crossbar/survey.h"
 #include "model/fabric.h"
+#include "model/insertion.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/defect_store.h"
+#include "storage/stores/evidence_store.h"
 #include "storage/stores/readings_store.h"
 
 namespace nanoate {
@@ -35,90 +37,50 @@ absl::StatusOr<Readings> ReadingsOfRequest(const v1::ImportReadingsRequest& requ
 bool FitsAPattern(const v1::Crossbar& crossbar, const Readings& readings) {
   std::array<int64_t, 2> right_less_wrong{};
   for (size_t cell = 0; cell < readings.cells(); ++cell) {
-    const uint8_t verdict = readings.Judge(crossbar, cell);
-    right_less_wrong[readings.meant_on(cell)] += int{verdict == kGood} - int{verdict == kStuck};
+    const CellVerdict verdict = readings.Judge(crossbar, cell);
+    right_less_wrong[readings.meant_on(cell)] +=
+        int{verdict == CellVerdict::kGood} - int{verdict == CellVerdict::kStuck};
   }
   return right_less_wrong[0] > 0 && right_less_wrong[1] > 0;
 }
 
-// What new readings are laid over.
-struct EarlierMap {
-  uint32_t newest_version = 0;
-  bool corrects_newest =
-      false;  // That version came of the same file, with the opposite expectation.
-  std::optional<store::StoredMap> stored;
-  std::vector<std::string> warnings;
-};
-
-absl::StatusOr<EarlierMap> FindEarlierMap(Sql& sql, const std::string& chip,
-                                          const v1::Crossbar& crossbar, const Readings& readings) {
-  EarlierMap earlier{store::NewestVersion(sql, chip)};
-  uint32_t version = earlier.newest_version;
-  if (store::HasOppositeReadings(sql, chip, version, readings) &&
-      FitsAPattern(crossbar, readings)) {
-    earlier.corrects_newest = true;
-    earlier.warnings.push_back(
-        absl::StrCat("this replaces version ", version--,
-                     ", which took the same readings for the opposite states"));
-  }
-  for (bool skipped = false; version != 0; --version) {
-    absl::StatusOr<v1::DefectMap> map = store::GetDefectMap(sql, chip, version);
-    if (!map.ok() || !map->void_reason().empty()) continue;
-    if (map->origin() == v1::ORIGIN_SIMULATED) {
-      if (!std::exchange(skipped, true))
-        earlier.warnings.emplace_back("the chip's simulated defect maps are left out of this one");
-      continue;
-    }
-    // A Bloom filter has forgotten why a state is not proven.
-    if (map->exact_version() != 0 && store::GetDefectMap(sql, chip, map->exact_version()).ok())
-      version = map->exact_version();
-    ASSIGN_OR_RETURN(earlier.stored, store::LoadDefectMap(sql, chip, version));
-    break;
-  }
-  return earlier;
-}
-
-// ABORTED if the chip got another version meanwhile.
-absl::StatusOr<v1::DefectMap> AddVersion(Database& database,
-                                         const v1::ImportReadingsRequest& request,
-                                         const v1::Fabric& fabric, const Readings& readings,
-                                         std::vector<std::string>& warnings) {
+// Adds warnings about what the new evidence does to the chip's earlier evidence.
+v1::DefectMap StoreReadings(Sql& sql, const v1::ImportReadingsRequest& request,
+                            const Readings& readings, const store::NewDefectMap& found,
+                            std::vector<std::string>& warnings) {
   const std::string& chip = request.chip();
+  Evidence evidence = store::NewEvidence(stored::v1::EVIDENCE_KIND_READINGS, request.insertion());
+  evidence.set_assume_good(request.assume_good());
+  evidence.mutable_own()->set_origin(v1::ORIGIN_IMPORTED);
 
-  ASSIGN_OR_RETURN(EarlierMap earlier, database.Read([&](Sql& sql) {
-    return FindEarlierMap(sql, chip, fabric.crossbar(), readings);
-  }));
-  ASSIGN_OR_RETURN(DefectMap map,
-                   earlier.stored ? earlier.stored->packed.Unpack() : DefectMap(fabric, kUnread));
-  ApplyReadings(readings, request.assume_good(), map);
-  if (earlier.stored && earlier.stored->description.assumed() > 0 && !request.assume_good()) {
-    earlier.warnings.emplace_back(
-        "what the last version assumed is unread again; --assume-good keeps it");
+  const uint32_t newest = store::NewestVersion(sql, chip);
+  const v1::DefectMap last = store::GetDefectMap(sql, chip, newest).value_or(v1::DefectMap());
+  if (last.insertion() == InsertionOrDefault(request.insertion()) &&
+      store::HasOppositeReadings(sql, chip, newest, readings) &&
+      FitsAPattern(found.packed.fabric().crossbar(), readings)) {
+    evidence.set_corrects(newest);
+    store::DeleteReadings(sql, chip, newest);
+    warnings.push_back(absl::StrCat("this replaces version ", newest,
+                                    ", which took the same readings for the opposite states"));
   }
-  store::NewDefectMap added(map);
-  added.description.set_origin(v1::ORIGIN_IMPORTED);
-  ASSIGN_OR_RETURN(v1::DefectMap description,
-                   database.Write([&](Sql& sql) -> absl::StatusOr<v1::DefectMap> {
-                     RETURN_IF_ERROR(store::EnsureChip(sql, chip, fabric.name()));
-                     if (store::NewestVersion(sql, chip) != earlier.newest_version)
-                       return absl::AbortedError("the chip's map keeps changing; try again");
-                     if (earlier.corrects_newest)
-                       store::DeleteReadings(sql, chip, earlier.newest_version);
-                     v1::DefectMap stored = store::AddDefectMap(sql, chip, added);
-                     store::AddReadings(sql, stored, readings);
-                     return stored;
-                   }));
-  warnings.insert(warnings.end(), earlier.warnings.begin(), earlier.warnings.end());
-  return description;
+  const v1::DefectMap before = store::GetDefectMap(sql, chip, 0).value_or(v1::DefectMap());
+  v1::DefectMap added = store::AddEvidence(sql, chip, evidence, found);
+  store::AddReadings(sql, added, readings);
+  if (before.origin() == v1::ORIGIN_SIMULATED || last.origin() == v1::ORIGIN_SIMULATED)
+    warnings.emplace_back("the chip's simulated defect maps are left out of this one");
+  if (before.assumed() > 0 && added.assumed() == 0 && !request.assume_good())
+    warnings.emplace_back("what the last version assumed is unread again; --assume-good keeps it");
+  return added;
 }
 
 }  // namespace
 
 absl::StatusOr<v1::ImportReadingsResponse> ImportReadings(
     Database& database, const v1::ImportReadingsRequest& request) {
-  ASSIGN_OR_RETURN(const v1::Fabric fabric, database.Read([&](Sql& sql) {
-    return store::FabricOf(sql, request.chip(), request.fabric());
+  ASSIGN_OR_RETURN(const store::ChipStamp chip, database.Read([&](Sql& sql) {
+    return store::StampOf(sql, request.chip(), request.fabric());
   }));
+  const v1::Fabric& fabric = chip.fabric;
   RETURN_IF_ERROR(CheckIsCrossbar(fabric, "has readings"));
   std::vector<std::string> warnings;
   ASSIGN_OR_RETURN(const Readings readings,
@@ -130,10 +92,15 @@ absl::StatusOr<v1::ImportReadingsResponse> ImportReadings(
   // On another core, since storing keeps only one busy.
   std::future<Survey> surveying =
       std::async(std::launch::async, [&] { return SurveyReadings(fabric.crossbar(), readings); });
-  constexpr int kTries = 20;
-  absl::StatusOr<v1::DefectMap> added = absl::AbortedError("");
-  for (int i = 0; i < kTries && absl::IsAborted(added.status()); ++i)
-    added = AddVersion(database, request, fabric, readings, warnings);
+  DefectMap read(fabric);
+  ApplyReadings(readings, read);
+  const store::NewDefectMap found(read);
+  absl::StatusOr<v1::DefectMap> added =
+      database.Write([&](Sql& sql) -> absl::StatusOr<v1::DefectMap> {
+        RETURN_IF_ERROR(store::LockSameChip(sql, chip));
+        RETURN_IF_ERROR(store::CheckNewInsertion(sql, chip.name, request.insertion()));
+        return StoreReadings(sql, request, readings, found, warnings);
+      });
   const Survey survey = surveying.get();
   warnings.insert(warnings.end(), survey.warnings.begin(), survey.warnings.end());
 

@@ -1,5 +1,7 @@
 #include "storage/stores/chip_store.h"
 
+#include "model/base/limits.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
 #include "storage/stores/locks.h"
@@ -45,7 +47,7 @@ absl::StatusOr<v1::ListFabricsResponse> ListFabrics(Sql& sql,
   return response;
 }
 
-absl::StatusOr<v1::Chip> AddChip(Sql& sql, v1::Chip chip) {
+absl::StatusOr<v1::Chip> AddChip(Sql& sql, const v1::Chip& chip) {
   RETURN_IF_ERROR(CheckName("chip", chip.name()));
   RETURN_IF_ERROR(GetFabric(sql, chip.fabric()).status());
   LockChip(sql, chip.name());
@@ -53,9 +55,22 @@ absl::StatusOr<v1::Chip> AddChip(Sql& sql, v1::Chip chip) {
     if (known->fabric() == chip.fabric()) return known;
     return absl::AlreadyExistsError(OtherFabric(*known, chip.fabric()));
   }
+  if (const std::string other = ChipNamed(sql, chip.name()); other != chip.name()) {
+    return absl::AlreadyExistsError(
+        absl::StrCat(Quote(chip.name()), " is a serial number of chip ", Quote(other)));
+  }
+  return InsertChip(sql, chip.name(), chip.fabric());
+}
+
+v1::Chip InsertChip(Sql& sql, const std::string& name, const std::string& fabric) {
+  v1::Chip chip;
+  chip.set_id(sql.NextId("chips"));
+  chip.set_name(name);
+  chip.set_fabric(fabric);
   *chip.mutable_create_time() = Now();
-  sql.Execute("INSERT INTO chips (name, fabric, body) VALUES (?, ?, ?)", chip.name(), chip.fabric(),
-              chip);
+  sql.Execute(
+      "INSERT INTO chips (id, name, fabric, body) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING",
+      chip.id(), name, fabric, chip);
   return chip;
 }
 
@@ -71,7 +86,10 @@ absl::StatusOr<v1::ListChipsResponse> ListChips(Sql& sql, const v1::ListChipsReq
   v1::ListChipsResponse response;
   response.set_next_page_token(page.Fill(
       sql.Query("SELECT id, body FROM chips WHERE id > ?1 AND (?3 = '' OR replace(lower(name), "
-                "lower(?3), '') != lower(name)) ORDER BY id LIMIT ?2",
+                "lower(?3), '') != lower(name) OR EXISTS (SELECT 1 FROM serials WHERE chip = "
+                "chips.name AND "
+                "replace(lower(serials.name), lower(?3), '') != lower(serials.name))) ORDER BY id "
+                "LIMIT ?2",
                 page.after(), page.rows(), request.name_part()),
       *response.mutable_chips()));
   return response;
@@ -85,11 +103,67 @@ absl::StatusOr<v1::Fabric> FabricOf(Sql& sql, const std::string& chip, const std
   return GetFabric(sql, known->fabric());
 }
 
-absl::Status EnsureChip(Sql& sql, const std::string& chip, const std::string& fabric) {
+std::string ChipNamed(Sql& sql, const std::string& name_or_serial) {
+  Rows row = sql.Query("SELECT chip FROM serials WHERE name = ?", name_or_serial);
+  return row.Next() ? row.Text(0) : name_or_serial;
+}
+
+absl::StatusOr<v1::Chip> AddSerial(Sql& sql, const std::string& chip, const std::string& serial) {
+  RETURN_IF_ERROR(CheckName("serial number", serial));
+  LockChip(sql, chip);
+  LockChip(sql, serial);  // So that no new chip takes the name meanwhile.
+  ASSIGN_OR_RETURN(v1::Chip known, GetChip(sql, chip));
+  const std::string owner = ChipNamed(sql, serial);
+  if (owner == chip) return known;
+  if (owner != serial || GetChip(sql, serial).ok()) {
+    return absl::AlreadyExistsError(
+        absl::StrCat(Quote(serial), " stands for the chip ", Quote(owner), " already"));
+  }
+  if (known.serials_size() >= limits::kSerialsOfChip)
+    return Invalid("a chip has at most ", limits::kSerialsOfChip, " serial numbers");
+  known.add_serials(serial);
+  sql.Execute("INSERT INTO serials VALUES (?, ?)", serial, chip);
+  sql.Execute("UPDATE chips SET body = ? WHERE name = ?", known, chip);
+  return known;
+}
+
+absl::StatusOr<ChipStamp> StampOf(Sql& sql, const std::string& chip, const std::string& fabric) {
+  ChipStamp stamp{chip};
+  ASSIGN_OR_RETURN(stamp.fabric, FabricOf(sql, chip, fabric));
+  if (Rows row = sql.Query("SELECT id, revision FROM chips WHERE name = ?", chip); row.Next()) {
+    stamp.id = row.Integer(0);
+    stamp.revision = row.Integer(1);
+  }
+  return stamp;
+}
+
+absl::Status LockSameChip(Sql& sql, const ChipStamp& stamp) {
+  LockChip(sql, stamp.name);
+  const auto deleted = [](absl::string_view what, const std::string& name) {
+    return Because(v1::ERROR_REASON_CHIP_CHANGED,
+                   Refused(what, " ", Quote(name),
+                           " was deleted while this work on it was under way; nothing is stored"));
+  };
+  if (stamp.id != 0) {
+    const bool same = sql.Integer("SELECT 1 FROM chips WHERE id = ?", stamp.id) != 0;
+    return same ? absl::OkStatus() : deleted("chip", stamp.name);
+  }
+  const absl::StatusOr<v1::Fabric> fabric = GetFabric(sql, stamp.fabric.name());
+  if (!fabric.ok() || !SameShape(*fabric, stamp.fabric))
+    return deleted("fabric", stamp.fabric.name());
   v1::Chip entry;
-  entry.set_name(chip);
-  entry.set_fabric(fabric);
+  entry.set_name(stamp.name);
+  entry.set_fabric(fabric->name());
   return AddChip(sql, entry).status();
+}
+
+void RaiseRevision(Sql& sql, const std::string& chip) {
+  sql.Execute("UPDATE chips SET revision = revision + 1 WHERE name = ?", chip);
+}
+
+bool HasSameRevision(Sql& sql, const ChipStamp& stamp) {
+  return sql.Integer("SELECT 1 FROM chips WHERE id = ? AND revision = ?", stamp.id,
+                     stamp.revision) != 0;
 }
 
 }  // namespace nanoate::store

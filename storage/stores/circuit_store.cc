@@ -3,6 +3,7 @@
 #include "model/base/text.h"
 #include "model/circuit/blif.h"
 #include "storage/stores/defect_store.h"
+#include "storage/stores/evidence_store.h"
 #include "storage/stores/locks.h"
 #include "storage/stores/records.h"
 
@@ -103,10 +104,18 @@ uint64_t NewestMapping(Sql& sql, const std::string& chip) {
 
 std::vector<v1::Mapping> MappingsOf(Sql& sql, const std::string& chip, const std::string& circuit) {
   std::vector<v1::Mapping> mappings;
-  Rows rows = sql.Query("SELECT body FROM mappings WHERE chip = ? AND circuit = ? ORDER BY id DESC",
-                        chip, circuit);
+  Rows rows = sql.Query(
+      "SELECT body FROM mappings WHERE chip = ?1 AND (?2 = '' OR circuit = ?2) ORDER BY id DESC",
+      chip, circuit);
   while (rows.Next()) mappings.push_back(rows.Parsed<v1::Mapping>(0));
   return mappings;
+}
+
+bool HaveSameConfiguration(Sql& sql, uint64_t mapping, uint64_t other) {
+  return sql.Integer(
+             "SELECT 1 FROM mappings AS a JOIN mappings AS b ON a.configuration = b.configuration "
+             "WHERE a.id = ? AND b.id = ?",
+             mapping, other) != 0;
 }
 
 absl::StatusOr<std::string> GetConfiguration(Sql& sql, uint64_t mapping) {

@@ -26,12 +26,13 @@ absl::StatusOr<std::string> AddCut(Database& database, const std::string& circui
 // Gives the mapping its id and its time of creation.
 v1::Mapping AddMapping(Sql& sql, v1::Mapping mapping, const v1::Configuration& configuration);
 absl::StatusOr<v1::Mapping> GetMapping(Sql& sql, uint64_t id);
-// Its configuration stays.
+// Its configuration stays as it is.
 void UpdateMapping(Sql& sql, const v1::Mapping& mapping);
 // 0 if there is none. On a measured chip, one that rests on a simulation comes last.
 uint64_t NewestMapping(Sql& sql, const std::string& chip);
-// The newest first.
+// The newest first. An empty circuit stands for all, and for matrices too.
 std::vector<v1::Mapping> MappingsOf(Sql& sql, const std::string& chip, const std::string& circuit);
+bool HaveSameConfiguration(Sql& sql, uint64_t mapping, uint64_t other);
 // A serialised Configuration.
 absl::StatusOr<std::string> GetConfiguration(Sql& sql, uint64_t mapping);
 absl::StatusOr<v1::ListMappingsResponse> ListMappings(Sql& sql,

@@ -8,27 +8,6 @@
 #include "storage/stores/records.h"
 
 namespace nanoate::store {
-namespace {
-
-template <typename Wanted>
-uint32_t NewestInForce(Sql& sql, const std::string& chip, const Wanted& wanted) {
-  Rows rows = sql.Query("SELECT body FROM defect_maps WHERE chip = ? ORDER BY version DESC", chip);
-  while (rows.Next()) {
-    const auto map = rows.Parsed<v1::DefectMap>(0);
-    if (!map.set_aside() && wanted(map)) return map.version();
-  }
-  return 0;
-}
-
-}  // namespace
-
-bool IsMeasured(Sql& sql, const std::string& chip) {
-  return sql.Integer("SELECT 1 FROM readings WHERE chip = ? AND simulated = 0 LIMIT 1", chip) !=
-             0 ||
-         NewestInForce(sql, chip, [](const v1::DefectMap& map) {
-           return map.origin() == v1::ORIGIN_MEASURED;
-         }) != 0;
-}
 
 uint32_t NewestVersion(Sql& sql, const std::string& chip) {
   return sql.Integer("SELECT max(version) FROM defect_maps WHERE chip = ?", chip);
@@ -39,7 +18,7 @@ NewDefectMap::NewDefectMap(const DefectMap& map, PackedMap as_packed)
   const DefectCounts counts = CountDefects(map);
   description.set_encoding(packed.encoding());
   description.set_stored_bytes(packed.bytes().size());
-  description.set_sites(map.states.size());
+  description.set_sites(map.codes().size());
   description.set_parts(PartCount(map.fabric));
   description.set_usable(counts.usable);
   description.set_assumed(counts.assumed);
@@ -51,13 +30,11 @@ void NewDefectMap::AddPartial(const std::string& name, const DefectMap& map) {
   partial_maps.push_back(PackedMap::Exact(map));
 }
 
-v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap& map) {
-  LockChip(sql, chip);
+v1::DefectMap AddVersion(Sql& sql, const std::string& chip, const NewDefectMap& map) {
   v1::DefectMap description = map.description;
   description.set_chip(chip);
   description.set_version(NewestVersion(sql, chip) + 1);
   *description.mutable_create_time() = Now();
-  description.set_set_aside(description.origin() == v1::ORIGIN_SIMULATED && IsMeasured(sql, chip));
   sql.Execute("INSERT INTO defect_maps (chip, version, body, ndm) VALUES (?, ?, ?, ?)", chip,
               description.version(), description, Blob{map.packed.bytes()});
   for (int i = 0; i < description.partial_maps_size(); ++i) {
@@ -67,8 +44,37 @@ v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap
   return description;
 }
 
+void UpdateVersion(Sql& sql, const v1::DefectMap& description) {
+  sql.Execute("UPDATE defect_maps SET body = ? WHERE chip = ? AND version = ?", description,
+              description.chip(), description.version());
+}
+
+std::vector<v1::DefectMap> VersionsFrom(Sql& sql, const std::string& chip, uint32_t first) {
+  std::vector<v1::DefectMap> versions;
+  Rows rows = sql.Query(
+      "SELECT body FROM defect_maps WHERE chip = ? AND version >= ? ORDER BY version", chip, first);
+  while (rows.Next()) versions.push_back(rows.Parsed<v1::DefectMap>(0));
+  return versions;
+}
+
+uint32_t VersionInForce(Sql& sql, const std::string& chip) {
+  Rows rows = sql.Query("SELECT body FROM defect_maps WHERE chip = ? ORDER BY version DESC", chip);
+  while (rows.Next()) {
+    const auto map = rows.Parsed<v1::DefectMap>(0);
+    if (!map.set_aside()) return map.version();
+  }
+  return 0;
+}
+
+absl::Status CheckNotVoid(const v1::DefectMap& map) {
+  if (!map.void_reason().empty())
+    return Refused("version ", map.version(), " of the defect map is void: ", map.void_reason());
+  if (!map.rests_on_void()) return absl::OkStatus();
+  return Refused("version ", map.version(), " of the defect map rests on a version that is void");
+}
+
 absl::StatusOr<v1::DefectMap> GetDefectMap(Sql& sql, const std::string& chip, uint32_t version) {
-  if (version == 0) version = NewestInForce(sql, chip, [](const v1::DefectMap&) { return true; });
+  if (version == 0) version = VersionInForce(sql, chip);
   Rows row =
       sql.Query("SELECT body FROM defect_maps WHERE chip = ? AND version = ?", chip, version);
   if (row.Next()) return row.Parsed<v1::DefectMap>(0);
@@ -111,10 +117,10 @@ absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint3
                                           Quote(chip), ": ", packed.status().message()));
 }
 
-uint32_t NewestExactVersion(Sql& sql, const std::string& chip) {
-  return NewestInForce(sql, chip, [](const v1::DefectMap& map) {
-    return map.encoding() == v1::DEFECT_MAP_ENCODING_EXACT;
-  });
+absl::StatusOr<v1::DefectMap> SharpestMapInForce(Sql& sql, const std::string& chip) {
+  ASSIGN_OR_RETURN(v1::DefectMap map, GetDefectMap(sql, chip, 0));
+  if (map.exact_version() == 0) return map;
+  return GetDefectMap(sql, chip, map.exact_version()).value_or(map);
 }
 
 void DeleteDefectMap(Sql& sql, const std::string& chip, uint32_t version) {

@@ -1,4 +1,5 @@
-// The versions of chips' defect maps. A `version` of 0 means the newest that is not set aside.
+// The versions of chips' defect maps. A `version` of 0 means the map in force, which is the
+// newest that is not set aside.
 #pragma once
 
 #include "nanoate/v1/defect_map.pb.h"
@@ -20,11 +21,16 @@ struct NewDefectMap {
   v1::DefectMap description;
 };
 
-// Whether a tester has found one of the chip's maps, or a real bench's readings are stored.
-bool IsMeasured(Sql& sql, const std::string& chip);
+// Adds the next version as it is given, and needs the chip's lock. What a test or an import has
+// found goes through AddEvidence instead.
+v1::DefectMap AddVersion(Sql& sql, const std::string& chip, const NewDefectMap& map);
+void UpdateVersion(Sql& sql, const v1::DefectMap& description);
 
-// Adds the next version. A simulated one of a measured chip is set aside.
-v1::DefectMap AddDefectMap(Sql& sql, const std::string& chip, const NewDefectMap& map);
+// The oldest first.
+std::vector<v1::DefectMap> VersionsFrom(Sql& sql, const std::string& chip, uint32_t first);
+
+// Refuses a version that is void, or that rests on one.
+absl::Status CheckNotVoid(const v1::DefectMap& map);
 
 absl::StatusOr<v1::DefectMap> GetDefectMap(Sql& sql, const std::string& chip, uint32_t version);
 absl::StatusOr<v1::ListDefectMapsResponse> ListDefectMaps(Sql& sql,
@@ -41,7 +47,10 @@ absl::StatusOr<StoredMap> LoadDefectMap(Sql& sql, const std::string& chip, uint3
 
 // Both return 0 if there is none. Only the first counts versions that are set aside.
 uint32_t NewestVersion(Sql& sql, const std::string& chip);
-uint32_t NewestExactVersion(Sql& sql, const std::string& chip);
+uint32_t VersionInForce(Sql& sql, const std::string& chip);
+
+// The map in force; if that is a Bloom filter, its exact version, unless that has been dropped.
+absl::StatusOr<v1::DefectMap> SharpestMapInForce(Sql& sql, const std::string& chip);
 void DeleteDefectMap(Sql& sql, const std::string& chip, uint32_t version);
 
 }  // namespace nanoate::store

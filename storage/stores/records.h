@@ -18,6 +18,8 @@ class Page {
     return Parse(request.page_size(), request.page_token());
   }
 
+  static absl::StatusOr<Page> Parse(int size, const std::string& token);
+
   // The query should return rows with a key above this, in rising order of key.
   int64_t after() const { return after_; }
   // And this many at most. One more than a page holds tells that there is another.
@@ -51,7 +53,6 @@ class Page {
 
  private:
   Page(int size, int64_t after) : size_(size), after_(after) {}
-  static absl::StatusOr<Page> Parse(int size, const std::string& token);
 
   int size_;
   int64_t after_;
