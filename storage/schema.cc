@@ -2,6 +2,7 @@
 
 #include <array>
 #include "storage/engines/dialect.h"
+#include "storage/insertions_migration.h"
 #include "storage/origins_migration.h"
 
 namespace nanoate {
@@ -273,6 +274,93 @@ constexpr const char* kVersion2 = R"sql(
   CREATE INDEX mappings_by_chip ON mappings (chip);
 )sql";
 
+constexpr const char* kVersion3 = R"sql(
+-- Rises whenever the chip's evidence, or the verdict on one of its mappings, changes.
+ALTER TABLE chips ADD COLUMN revision INTEGER NOT NULL DEFAULT 0;
+
+CREATE TABLE serials (
+  name TEXT PRIMARY KEY,
+  chip TEXT NOT NULL REFERENCES chips (name)
+) STRICT;
+CREATE INDEX serials_by_chip ON serials (chip);
+
+-- What each test, import or repair has found, as long as it is not void.
+CREATE TABLE evidence (
+  chip TEXT NOT NULL REFERENCES chips (name),
+  version INTEGER NOT NULL,  -- of the defect map that it added
+  body BLOB NOT NULL,
+  ndm BLOB,  -- NULL if it is the same as that of the version
+  PRIMARY KEY (chip, version)
+) STRICT;
+
+-- The die's grade on the map in force, as a DieResult; NULL if it is that of its one insertion.
+ALTER TABLE dies ADD COLUMN merged_grade BLOB;
+
+-- Dies by their result in each insertion, and under the insertion '' by their final result.
+DROP TABLE bins;
+ALTER TABLE wafers DROP COLUMN simulated;
+CREATE TABLE bins (
+  wafer INTEGER NOT NULL REFERENCES wafers,
+  insertion TEXT NOT NULL,
+  bin INTEGER NOT NULL,
+  name TEXT NOT NULL,
+  verdict INTEGER NOT NULL,  -- 0 failed, 1 passed, 2 held
+  recipe_revision INTEGER NOT NULL,  -- -1 where no recipe gave the bin
+  dies INTEGER NOT NULL,
+  simulated INTEGER NOT NULL,
+  changed_bins INTEGER NOT NULL,
+  PRIMARY KEY (wafer, insertion, bin, name, verdict, recipe_revision)
+) STRICT, WITHOUT ROWID;
+
+-- What the outlier rules need to know of each result in force.
+CREATE TABLE standings (
+  die INTEGER NOT NULL REFERENCES dies,
+  insertion TEXT NOT NULL,
+  wafer INTEGER NOT NULL,
+  usable INTEGER NOT NULL,
+  met_rule INTEGER NOT NULL,
+  outlier INTEGER NOT NULL,
+  PRIMARY KEY (die, insertion)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX standings_by_usable ON standings (wafer, insertion, usable) WHERE met_rule = 1;
+CREATE INDEX standings_of_outliers ON standings (wafer, insertion) WHERE outlier = 1;
+
+CREATE TABLE flawless_3 (
+  die INTEGER NOT NULL REFERENCES dies,
+  insertion TEXT NOT NULL,
+  lot TEXT NOT NULL,
+  PRIMARY KEY (die, insertion)
+) STRICT;
+INSERT INTO flawless_3 SELECT die, 'default', lot FROM flawless;
+DROP TABLE flawless;
+ALTER TABLE flawless_3 RENAME TO flawless;
+CREATE INDEX flawless_by_lot ON flawless (lot);
+
+-- Dies that wait for a grade.
+CREATE TABLE ungraded_3 (
+  id INTEGER PRIMARY KEY AUTOINCREMENT,
+  chip TEXT NOT NULL,
+  run INTEGER NOT NULL,  -- a test without a result yet; 0 to grade the die's results again
+  insertion TEXT NOT NULL,
+  lot TEXT NOT NULL,
+  waits_for INTEGER NOT NULL DEFAULT 0,
+  grader TEXT NOT NULL DEFAULT '',
+  claim_expires INTEGER NOT NULL DEFAULT 0,
+  UNIQUE (chip, run)
+) STRICT;
+INSERT INTO ungraded_3 (chip, run, insertion, lot, waits_for)
+  SELECT chip, run, 'default', lot, waits_for FROM ungraded ORDER BY id;
+DROP TABLE ungraded;
+ALTER TABLE ungraded_3 RENAME TO ungraded;
+CREATE INDEX ungraded_by_lot ON ungraded (lot);
+
+-- The stream of results. Its entries are never deleted.
+CREATE TABLE result_feed (
+  id INTEGER PRIMARY KEY,
+  body BLOB NOT NULL
+) STRICT;
+)sql";
+
 absl::Status CheckNotNewer(size_t version, Migrations migrations) {
   if (version <= migrations.size()) return absl::OkStatus();
   return Invalid("the database has schema version ", version,
@@ -295,7 +383,8 @@ absl::StatusOr<size_t> VersionOf(Sql& sql, Migrations migrations) {
 }  // namespace
 
 Migrations Schema() {
-  static constexpr std::array kAll = {Migration{kVersion1}, Migration{kVersion2, RecordOrigins}};
+  static constexpr std::array kAll = {Migration{kVersion1}, Migration{kVersion2, RecordOrigins},
+                                      Migration{kVersion3, RecordInsertions}};
   return kAll;
 }
 

@@ -290,13 +290,19 @@ void PostgresSql::Scan(const std::string& query, const std::function<void(const 
   Script("CLOSE " + cursor);
 }
 
+// Every lock comes with a share of lock 0, which LockEverything takes for itself alone. PostgreSQL
+// has room for only some thousand locks, so it could not take those of all a lot's chips instead.
 void PostgresSql::Lock(absl::string_view kind, absl::string_view name) {
-  Execute("SELECT pg_advisory_xact_lock(?)", LockKey(kind, name));
+  Execute("SELECT pg_advisory_xact_lock(?) FROM pg_advisory_xact_lock_shared(0)",
+          LockKey(kind, name));
 }
 
 bool PostgresSql::TryLock(absl::string_view kind, absl::string_view name) {
-  return Integer("SELECT pg_try_advisory_xact_lock(?)", LockKey(kind, name)) != 0;
+  return Integer("SELECT pg_try_advisory_xact_lock(?) FROM pg_advisory_xact_lock_shared(0)",
+                 LockKey(kind, name)) != 0;
 }
+
+void PostgresSql::LockEverything() { Execute("SELECT pg_advisory_xact_lock(0)"); }
 
 int64_t PostgresSql::NextId(absl::string_view table) {
   return Integer("SELECT nextval(pg_get_serial_sequence(?, 'id'))", table);

@@ -35,6 +35,7 @@ class PostgresSql final : public Sql {
   void Scan(const std::string& query, const std::function<void(const Rows&)>& take) override;
   void Lock(absl::string_view kind, absl::string_view name) override;
   bool TryLock(absl::string_view kind, absl::string_view name) override;
+  void LockEverything() override;
   int64_t NextId(absl::string_view table) override;
   int64_t LastId(absl::string_view table) override;
   void ReserveIds(absl::string_view table, int64_t last) override;

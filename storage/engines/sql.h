@@ -129,6 +129,10 @@ class Sql {
   virtual void Lock(absl::string_view /*kind*/, absl::string_view /*name*/) {}
   virtual bool TryLock(absl::string_view /*kind*/, absl::string_view /*name*/) { return true; }
 
+  // Waits until no other transaction has any lock, and then keeps them all out. It must be the
+  // transaction's first lock.
+  virtual void LockEverything() {}
+
   // An id for a new row of the table, for a body that holds its own id.
   virtual int64_t NextId(absl::string_view table) = 0;
   // No row has had a higher one, also none that is gone.
