@@ -190,6 +190,7 @@ class Claim {
       return false;
     run.set_tester(tester_.name());
     run.set_site(request_.site());
+    *run.mutable_tester_meta() = tester_.meta();
     std::optional<v1::Lease> lease = GrantLease(sql_, run, seconds_, caller_, displaced_peer_);
     if (!lease) return false;
     StartFromSiteRecord(sql_, run);

@@ -16,4 +16,9 @@ absl::StatusOr<std::vector<v1::Die>> NewDies(Sql& sql, const v1::Lot& lot,
 // Returns how many were new.
 absl::StatusOr<uint64_t> AddDies(Sql& sql, const v1::Lot& lot, absl::Span<const v1::Die> dies);
 
+// The chip of the lot's die that has this chip, or else this place; empty if there is none.
+std::string ChipOfDie(Sql& sql, const std::string& lot, const v1::Die& die);
+
+std::vector<std::string> ChipsOfLot(Sql& sql, const std::string& lot);
+
 }  // namespace nanoate::store

@@ -1,9 +1,11 @@
-// The tests that wait to become results. Any server may grade one. A grader claims those that take
-// long, so that the work is not done twice; that no die is counted twice rests on AddResult alone.
+// The queue of dies that wait for a grade. Any server may grade one. A grader claims those that
+// take long, so that the work is not done twice; that no result is stored twice rests on TakeGrade
+// alone.
 #pragma once
 
 #include <string>
 #include <vector>
+
 #include "nanoate/v1/run.pb.h"
 #include "storage/engines/sql.h"
 
@@ -12,34 +14,50 @@ namespace nanoate::store {
 // A claim that is not renewed lapses after this long.
 inline constexpr int64_t kGradingClaimMillis = 5000;
 
-// For a test that is done. Does nothing unless its chip is a die and it is that lot's test.
-void AwaitGrade(Sql& sql, const v1::Run& run);
-bool AwaitsGrade(Sql& sql, const std::string& chip);
-
-// The wafer of a die, if none of its dies has a test or a grade still to come; else 0.
-int64_t SettledWaferOf(Sql& sql, const std::string& chip);
-
+// One entry of the queue.
 struct Ungraded {
-  int64_t place = 0;  // In the order in which the tests ended.
-  uint64_t run = 0;
+  int64_t place = 0;  // Rises in the order of queueing, and is never used twice.
+  uint64_t run = 0;   // A test that has no result yet; 0 to grade the die's results again.
+  std::string chip;
   std::string lot;
+  uint64_t waited_for = 0;  // The verify run that it was last deferred for, or 0.
 };
 
-std::vector<std::string> LotsToGrade(Sql& sql);
+// For a test that is done. Does nothing unless its chip is a die of an open lot, and it is the test
+// of that insertion's recipe.
+void AwaitGrade(Sql& sql, const v1::Run& run);
 
-// A lot's first tests behind a place that are not claimed, and wait neither for a run nor for an
-// earlier test of their die.
+// Says that the chip's evidence, or the verdict on one of its mappings, has changed. A grade of it
+// that is under way is then out of date, and a die of an open lot is graded again. Needs the chip's
+// lock.
+void GradeAgain(Sql& sql, const std::string& chip);
+
+// Queues all dies of a lot that have a result, and returns how many those are.
+uint64_t GradeLotAgain(Sql& sql, const std::string& lot);
+
+// Whether a test of the chip in this insertion is done and has no result yet.
+bool AwaitsGrade(Sql& sql, const std::string& chip, const std::string& insertion);
+bool HasLaterEntry(Sql& sql, const Ungraded& entry);
+
+std::vector<std::string> LotsToGrade(Sql& sql);
+// A lot's first entries behind a place that are not claimed, and wait neither for a run nor for an
+// earlier entry of their die.
 std::vector<Ungraded> ListUngraded(Sql& sql, const std::string& lot, int64_t after, int most);
 
 // False if another grader was first.
-bool ClaimGrade(Sql& sql, uint64_t test, const std::string& grader);
-void RenewGradeClaim(Sql& sql, uint64_t test, const std::string& grader);
-void ReleaseGrade(Sql& sql, uint64_t test, const std::string& grader);
+bool ClaimGrade(Sql& sql, int64_t place, const std::string& grader);
+void RenewGradeClaim(Sql& sql, int64_t place, const std::string& grader);
+void ReleaseGrade(Sql& sql, int64_t place, const std::string& grader);
 void ReleaseAllGrades(Sql& sql);
 
-// The grade of a test waits until another run has ended.
-void DeferGrade(Sql& sql, uint64_t test, uint64_t until_run);
-// The test gives no result after all.
-void DropGrade(Sql& sql, uint64_t test);
+// The entry waits until a run has ended.
+void DeferGrade(Sql& sql, int64_t place, uint64_t until_run);
+
+// Takes an entry out of the queue, in the transaction that stores its grade. Earlier tests of the
+// same insertion go with it, so that they cannot supersede this one later. False if it is gone.
+bool TakeGrade(Sql& sql, const Ungraded& entry);
+
+// A test gives no result after all.
+void DropGrade(Sql& sql, const std::string& chip, uint64_t test);
 
 }  // namespace nanoate::store

@@ -101,6 +101,7 @@ void DropOthersCredit(Sql& sql, v1::Run& run, const Caller& caller) {
   if (!Unfinished(run) || run.tester().empty() || OwnTester(sql, run.tester(), caller).ok()) return;
   run.clear_tester();
   run.clear_site();
+  run.clear_tester_meta();
   StartFromSiteRecord(sql, run);
   UpdateRun(sql, run);
   sql.Execute("DELETE FROM leases WHERE run = ?", run.id());

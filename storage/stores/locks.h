@@ -21,7 +21,12 @@ inline void LockTester(Sql& sql, const std::string& tester) { sql.Lock("tester",
 inline void LockChip(Sql& sql, const std::string& chip) { sql.Lock("chip", chip); }
 inline bool TryLockChip(Sql& sql, const std::string& chip) { return sql.TryLock("chip", chip); }
 
+// Guards the end of the stream of results. Entries get their numbers under this lock, so they are
+// committed in the order of their numbers.
+inline void LockFeed(Sql& sql) { sql.Lock("feed", ""); }
+
 // The topics of Signals.
+inline constexpr char kResultsTopic[] = "results";
 inline constexpr char kTokensTopic[] = "tokens";
 inline constexpr char kGradingTopic[] = "grading";
 inline std::string RunTopic(uint64_t run) { return absl::StrCat("run ", run); }

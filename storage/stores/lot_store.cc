@@ -2,71 +2,64 @@
 
 #include <map>
 
+#include "absl/strings/str_join.h"
 #include "model/base/limits.h"
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/lot/bins.h"
 #include "model/lot/die_list.h"
+#include "model/lot/insertions.h"
+#include "model/lot/meta.h"
 #include "storage/stores/chip_store.h"
+#include "storage/stores/count_store.h"
 #include "storage/stores/locks.h"
 #include "storage/stores/records.h"
 
 namespace nanoate::store {
-namespace {
-
-// `bins` has rows of a bin and its dies.
-v1::Yield YieldOf(const v1::Recipe& recipe, uint64_t dies, uint64_t simulated, Rows bins) {
-  std::map<uint32_t, uint64_t> found;
-  while (bins.Next()) found[bins.Integer(0)] += bins.Integer(1);
-  v1::Yield counts;
-  counts.set_dies(dies);
-  counts.set_simulated(simulated);
-  counts.set_held(found[kHeldBin]);
-  const auto add = [&](uint32_t bin, const std::string& name) {
-    v1::BinCount& count = *counts.add_bins();
-    count.set_bin(bin);
-    count.set_name(name);
-    count.set_dies(found[bin]);
-    counts.set_tested(counts.tested() + count.dies());
-  };
-  for (const v1::BinRule& rule : recipe.bins()) add(rule.bin(), rule.name());
-  counts.set_passed(counts.tested());
-  add(kRejectBin, kRejectName);
-  return counts;
-}
-
-void AddCounts(Sql& sql, v1::Lot& lot) {
-  Rows sums = sql.Query(
-      "SELECT count(*), CAST(sum(dies) AS BIGINT), CAST(sum(simulated) AS BIGINT) FROM wafers "
-      "WHERE lot = ?",
-      lot.name());
-  sums.Next();
-  lot.set_wafers(sums.Integer(0));
-  *lot.mutable_counts() =
-      YieldOf(lot.recipe(), sums.Integer(1), sums.Integer(2),
-              sql.Query("SELECT bin, bins.dies FROM wafers JOIN bins ON wafer = id WHERE lot = ?",
-                        lot.name()));
-}
-
-}  // namespace
 
 absl::Status AddLot(Sql& sql, const v1::Lot& lot) {
   LockLot(sql, lot.name());
-  if (const absl::StatusOr<v1::Lot> known = FindLot(sql, lot.name()); known.ok()) {
+  if (absl::StatusOr<v1::Lot> known = FindLot(sql, lot.name()); known.ok()) {
     const bool same_fabric = known->fabric() == lot.fabric();
-    if (same_fabric && known->recipe().SerializeAsString() == lot.recipe().SerializeAsString())
-      return absl::OkStatus();
-    return absl::AlreadyExistsError(
-        absl::StrCat("lot ", Quote(lot.name()), " exists already, with ",
-                     same_fabric ? "another recipe" : "the fabric " + Quote(known->fabric())));
+    if (!same_fabric || known->recipe().SerializeAsString() != lot.recipe().SerializeAsString()) {
+      return absl::AlreadyExistsError(
+          absl::StrCat("lot ", Quote(lot.name()), " exists already, with ",
+                       same_fabric ? "another recipe" : "the fabric " + Quote(known->fabric())));
+    }
+    if (lot.meta().empty()) return absl::OkStatus();
+    RETURN_IF_ERROR(CheckIsOpen(*known));
+    OverlayMeta(lot.meta(), *known->mutable_meta());
+    UpdateLot(sql, *known);
+    return CheckMeta(known->meta());
   }
   v1::Lot stored;
+  stored.set_id(sql.NextId("lots"));
   stored.set_name(lot.name());
   stored.set_fabric(lot.fabric());
   *stored.mutable_recipe() = lot.recipe();
+  *stored.mutable_meta() = lot.meta();
   *stored.mutable_create_time() = Now();
-  sql.Execute("INSERT INTO lots (name, test, body) VALUES (?, ?, ?)", lot.name(),
-              lot.recipe().test(), stored);
+  sql.Execute("INSERT INTO lots (id, name, test, body) VALUES (?, ?, ?, ?)", stored.id(),
+              lot.name(), lot.recipe().test(), stored);
   return absl::OkStatus();
+}
+
+absl::Status CheckIsOpen(const v1::Lot& lot) {
+  if (!lot.has_close_time()) return absl::OkStatus();
+  return Because(
+      v1::ERROR_REASON_LOT_CLOSED,
+      Refused("lot ", Quote(lot.name()),
+              " is closed; an admin can open it with: nanoate lot reopen ", Quote(lot.name())));
+}
+
+absl::StatusOr<v1::Lot> LockOpenLot(Sql& sql, const v1::Lot& as_read) {
+  LockLot(sql, as_read.name());
+  absl::StatusOr<v1::Lot> lot = FindLot(sql, as_read.name());
+  if (!lot.ok() || lot->id() != as_read.id())
+    return Refused("lot ", Quote(as_read.name()),
+                   " was deleted while this work on it was under way");
+  RETURN_IF_ERROR(CheckIsOpen(*lot));
+  return lot;
 }
 
 absl::StatusOr<v1::Lot> FindLot(Sql& sql, const std::string& name) {
@@ -107,6 +100,21 @@ absl::StatusOr<v1::ListLotsResponse> ListLots(Sql& sql, const v1::ListLotsReques
   return response;
 }
 
+std::optional<v1::Lot> LotOfDie(Sql& sql, const std::string& chip) {
+  Rows row = sql.Query(
+      "SELECT lots.body FROM dies JOIN wafers ON wafers.id = wafer JOIN lots ON lots.name = lot "
+      "WHERE chip = ?",
+      chip);
+  return row.Next() ? std::optional(row.Parsed<v1::Lot>(0)) : std::nullopt;
+}
+
+std::optional<v1::Lot> LockLotOfDie(Sql& sql, const std::string& chip) {
+  const std::string lot = LotOf(sql, chip);
+  if (lot.empty()) return std::nullopt;
+  LockLot(sql, lot);
+  return LotOfDie(sql, chip);
+}
+
 std::string LotOf(Sql& sql, const std::string& chip) {
   Rows row =
       sql.Query("SELECT lot FROM dies JOIN wafers ON wafers.id = wafer WHERE chip = ?", chip);
@@ -114,7 +122,18 @@ std::string LotOf(Sql& sql, const std::string& chip) {
 }
 
 void UpdateLot(Sql& sql, const v1::Lot& lot) {
-  sql.Execute("UPDATE lots SET body = ? WHERE name = ?", lot, lot.name());
+  sql.Execute("UPDATE lots SET test = ?, body = ? WHERE id = ?", lot.recipe().test(), lot,
+              lot.id());
+}
+
+absl::Status CheckHasInsertion(const v1::Lot& lot, const std::string& insertion) {
+  if (insertion.empty() || FindInsertion(lot, insertion) != nullptr) return absl::OkStatus();
+  const auto quoted = [](std::string* out, const v1::Insertion& each) {
+    *out += Quote(each.name());
+  };
+  return NotFound(
+      "lot ", Quote(lot.name()), " has no insertion ", Quote(insertion), "; it has ",
+      lot.insertions().empty() ? "none" : absl::StrJoin(lot.insertions(), ", ", quoted));
 }
 
 absl::StatusOr<int64_t> FindWafer(Sql& sql, const std::string& lot, const std::string& wafer) {
@@ -127,16 +146,15 @@ absl::StatusOr<int64_t> FindWafer(Sql& sql, const std::string& lot, const std::s
 absl::StatusOr<v1::ListWafersResponse> ListWafers(Sql& sql, const v1::ListWafersRequest& request) {
   ASSIGN_OR_RETURN(const Page page, Page::Of(request));
   ASSIGN_OR_RETURN(const v1::Lot lot, FindLot(sql, request.lot()));
+  RETURN_IF_ERROR(CheckHasInsertion(lot, request.insertion()));
   v1::ListWafersResponse response;
   response.set_next_page_token(page.Fill(
-      sql.Query("SELECT id, name, dies, simulated FROM wafers WHERE lot = ? AND id > ? ORDER BY id "
-                "LIMIT ?",
+      sql.Query("SELECT id, name, dies FROM wafers WHERE lot = ? AND id > ? ORDER BY id LIMIT ?",
                 lot.name(), page.after(), page.rows()),
       *response.mutable_wafers(), [&](const Rows& row, v1::Wafer& wafer) {
-        wafer.set_name(std::string(row.Bytes(1)));
+        wafer.set_name(row.Text(1));
         *wafer.mutable_counts() =
-            YieldOf(lot.recipe(), row.Integer(2), row.Integer(3),
-                    sql.Query("SELECT bin, dies FROM bins WHERE wafer = ?", row.Integer(0)));
+            YieldOfWafer(sql, lot, row.Integer(0), row.Integer(2), request.insertion());
       }));
   return response;
 }

@@ -1,6 +1,7 @@
 // Lots, their wafers and their dies.
 #pragma once
 
+#include <optional>
 #include "nanoate/v1/lot.pb.h"
 #include "storage/engines/sql.h"
 
@@ -15,6 +16,20 @@ absl::StatusOr<v1::ListLotsResponse> ListLots(Sql& sql, const v1::ListLotsReques
 
 // Empty if the chip is no die.
 std::string LotOf(Sql& sql, const std::string& chip);
+// Nothing if the chip is no die. Both leave the counts out.
+std::optional<v1::Lot> LotOfDie(Sql& sql, const std::string& chip);
+std::optional<v1::Lot> LockLotOfDie(Sql& sql, const std::string& chip);
+
+absl::Status CheckIsOpen(const v1::Lot& lot);
+
+// For work that has read a lot earlier: locks it, and returns it as it now is. Refuses one that has
+// been closed or deleted since, even if another lot has taken its name.
+absl::StatusOr<v1::Lot> LockOpenLot(Sql& sql, const v1::Lot& as_read);
+
+// An empty name stands for the final results, which every lot has.
+absl::Status CheckHasInsertion(const v1::Lot& lot, const std::string& insertion);
+
+// `lot` must be without its counts.
 void UpdateLot(Sql& sql, const v1::Lot& lot);
 
 // The wafer's key.

@@ -1,5 +1,6 @@
 #include "storage/stores/run_store.h"
 
+#include <google/protobuf/util/message_differencer.h>
 #include "storage/stores/locks.h"
 #include "storage/stores/lot_store.h"
 #include "storage/stores/records.h"
@@ -74,6 +75,17 @@ void CancelRun(Sql& sql, v1::Run& run) {
   run.set_state(v1::RUN_STATE_CANCELLED);
   *run.mutable_end_time() = Now();
   UpdateRun(sql, run);
+}
+
+void FailRun(Sql& sql, v1::Run& run, const std::string& error) {
+  run.set_state(v1::RUN_STATE_FAILED);
+  run.set_error(error);
+  *run.mutable_end_time() = Now();
+  UpdateRun(sql, run);
+}
+
+bool SameRun(const v1::Run& a, const v1::Run& b) {
+  return google::protobuf::util::MessageDifferencer::Equals(a, b);
 }
 
 absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id) {

@@ -14,6 +14,9 @@ inline bool Unfinished(const v1::Run& run) {
   return run.state() == v1::RUN_STATE_QUEUED || run.state() == v1::RUN_STATE_RUNNING;
 }
 
+// Their bytes cannot be compared, since the entries of a map are serialised in any order.
+bool SameRun(const v1::Run& a, const v1::Run& b);
+
 inline constexpr char kTakenFromBench[] =
     "a simulator took this run, which waited for a real tester";
 
@@ -23,6 +26,7 @@ void AddRun(Sql& sql, v1::Run& run);
 void UpdateRun(Sql& sql, const v1::Run& run);
 
 void CancelRun(Sql& sql, v1::Run& run);
+void FailRun(Sql& sql, v1::Run& run, const std::string& error);
 
 // The counts of an unfinished run are taken from its log, so a step need not update the run.
 absl::StatusOr<v1::Run> GetRun(Sql& sql, uint64_t id);

@@ -4,6 +4,7 @@
 #include "model/base/limits.h"
 #include "model/base/text.h"
 #include "model/capabilities.h"
+#include "model/lot/meta.h"
 #include "storage/stores/admin_store.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/lease_store.h"
@@ -38,6 +39,7 @@ void FillTester(Sql& sql, const Rows& row, v1::Tester& tester) {
 
 absl::StatusOr<v1::Tester> AsToBeStored(Sql& sql, const v1::Tester& tester) {
   RETURN_IF_ERROR(CheckName("tester", tester.name()));
+  RETURN_IF_ERROR(CheckMeta(tester.meta()));
   if (tester.sites() > limits::kSitesOfTester || tester.fabrics_size() > limits::kFabricsOfTester) {
     return Invalid("a tester has at most ", limits::kSitesOfTester, " sites, and names at most ",
                    Grouped(limits::kFabricsOfTester), " fabrics");
@@ -50,6 +52,7 @@ absl::StatusOr<v1::Tester> AsToBeStored(Sql& sql, const v1::Tester& tester) {
   *stored.mutable_fabrics() = tester.fabrics();
   stored.set_skips_online(tester.skips_online());
   stored.set_simulated(tester.simulated());
+  *stored.mutable_meta() = tester.meta();
   for (const int capability : AllCapabilities()) {
     if (std::ranges::count(tester.capabilities(), capability) > 0)
       stored.mutable_capabilities()->Add(capability);
