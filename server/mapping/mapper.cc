@@ -42,40 +42,27 @@ class TimedJob : public Job {
   const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
 };
 
-// Each of these returns the logic that the chip will compute, going by the configuration and the
-// defect map alone: nothing that the mapper kept is trusted.
-absl::StatusOr<Circuit> Legal(absl::StatusOr<Circuit> logic) {
-  if (logic.ok()) return logic;
-  return Internal("the mapping is not legal: ", logic.status().message());
-}
-
-absl::StatusOr<Circuit> OnPla(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
-                              v1::Configuration& configuration, v1::Mapping& mapping) {
+absl::Status OnPla(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
+                   v1::Configuration& configuration, v1::Mapping& mapping) {
   if (!mapping.spec().method().empty()) return Invalid("only a mesh has a choice of method");
   ASSIGN_OR_RETURN(const DefectMap defects, packed.Unpack());
-  RETURN_IF_ERROR(MapOntoPla(synthesis, defects, job, configuration, mapping));
-  return Legal(PlaNetlist(configuration, defects));
+  return MapOntoPla(synthesis, defects, job, configuration, mapping);
 }
 
-absl::StatusOr<Circuit> OnMesh(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
-                               v1::Configuration& configuration, v1::Mapping& mapping) {
+absl::Status OnMesh(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
+                    v1::Configuration& configuration, v1::Mapping& mapping) {
   if (mapping.spec().has_cut()) return Invalid("only a PLA array has a choice of cut");
-  RETURN_IF_ERROR(MapOntoMesh(synthesis, packed, job, configuration, mapping));
-  ASSIGN_OR_RETURN(const MeshWindow known, ReadWindow(packed, AreaOf(configuration)));
-  return Legal(MeshNetlist(configuration, [&](size_t row, size_t col) {
-    return BlockCondition{.state = known.State(row, col), .unproven = known.Unproven(row, col)};
-  }));
+  return MapOntoMesh(synthesis, packed, job, configuration, mapping);
 }
 
-absl::StatusOr<Circuit> OnCrossbar(const Synthesis& synthesis, const PackedMap& packed,
-                                   const Job& job, v1::Configuration& configuration,
-                                   v1::Mapping& mapping) {
+absl::Status OnCrossbar(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
+                        v1::Configuration& configuration, v1::Mapping& mapping) {
   if (!mapping.spec().method().empty()) return Invalid("only a mesh has a choice of method");
   ASSIGN_OR_RETURN(const DefectMap cells, packed.Unpack());
   RETURN_IF_ERROR(MapOntoPla(synthesis, PlaDefectsOf(cells), job, configuration, mapping));
   *configuration.mutable_pla() = Widened(configuration.pla(), cells.fabric.crossbar());
   mapping.set_assumed(CountAssumed(configuration, cells));
-  return Legal(CrossbarNetlist(configuration, cells));
+  return absl::OkStatus();
 }
 
 // For a kind that takes circuits.
@@ -96,33 +83,17 @@ decltype(&OnPla) MapperOf(const v1::Fabric& fabric) {
 
 }  // namespace
 
-absl::StatusOr<BegunMapping> BeginMapping(Database& database, const v1::MappingSpec& spec) {
-  return database.Read([&](Sql& sql) -> absl::StatusOr<BegunMapping> {
-    ASSIGN_OR_RETURN(const v1::Fabric fabric, store::FabricOf(sql, spec.chip(), ""));
-    auto stored = store::LoadDefectMap(sql, spec.chip(), spec.defect_map_version());
-    if (absl::IsNotFound(stored.status()) && spec.defect_map_version() == 0)
-      return Refused(stored.status().message());
-    RETURN_IF_ERROR(stored.status());
-    if (const v1::DefectMap& asked = stored->description; !asked.void_reason().empty())
-      return Refused("version ", asked.version(),
-                     " of the defect map is void: ", asked.void_reason());
-    BegunMapping begun{*std::move(stored)};
-    begun.configuration.set_chip(spec.chip());
-    *begun.configuration.mutable_fabric() = fabric;
-    const v1::DefectMap& map = begun.defects.description;
-    *begun.mapping.mutable_spec() = spec;
-    begun.mapping.mutable_spec()->set_defect_map_version(map.version());
-    begun.mapping.set_origin(map.origin());
-    *begun.mapping.mutable_warnings() = map.warnings();
-    if (map.has_tester_report()) *begun.mapping.mutable_tester_report() = map.tester_report();
-    if (const absl::string_view later = KindOf(fabric).facts.later_faults;
-        !later.empty() && !begun.defects.packed.covers_later_faults()) {
-      begun.mapping.add_warnings(
-          absl::StrCat("the test behind the defect map did not cover ", later,
-                       "; test the chip again with the default strategy, or verify the mapping"));
-    }
-    return begun;
-  });
+absl::StatusOr<Circuit> LogicOnChip(const v1::Configuration& configuration,
+                                    const PackedMap& packed) {
+  if (configuration.has_mesh()) {
+    ASSIGN_OR_RETURN(const MeshWindow known, ReadWindow(packed, AreaOf(configuration)));
+    return MeshNetlist(configuration, [&](size_t row, size_t col) {
+      return BlockCondition{.state = known.State(row, col), .unproven = known.Unproven(row, col)};
+    });
+  }
+  ASSIGN_OR_RETURN(const DefectMap defects, packed.Unpack());
+  return defects.fabric.has_crossbar() ? CrossbarNetlist(configuration, defects)
+                                       : PlaNetlist(configuration, defects);
 }
 
 absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& caller,
@@ -139,29 +110,14 @@ absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& ca
   mapping.set_circuit_name(circuit.name);
 
   const Synthesis synthesis(database, spec.circuit_id(), logic, job);
-  ASSIGN_OR_RETURN(const Circuit computed, MapperOf(configuration.fabric())(
-                                               synthesis, defects, job, configuration, mapping));
+  RETURN_IF_ERROR(
+      MapperOf(configuration.fabric())(synthesis, defects, job, configuration, mapping));
+  const absl::StatusOr<Circuit> computed = LogicOnChip(configuration, defects);
+  if (!computed.ok()) return Internal("the mapping is not legal: ", computed.status().message());
   job.Report("proving", 0, 0);
-  ASSIGN_OR_RETURN(const bool equivalent, Equivalent(logic, computed, job));
+  ASSIGN_OR_RETURN(const bool equivalent, Equivalent(logic, *computed, job));
   if (!equivalent) return Internal("the mapping does not compute the circuit");
   return job.Check();
-}
-
-absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
-                                       const Job& job) {
-  if (!(spec.time_limit() >= 0)) return Invalid("the time limit cannot be negative");
-  ASSIGN_OR_RETURN(auto begun, BeginMapping(database, spec));
-  const absl::Status status =
-      MapOnto(database, begun.defects.packed, job, begun.configuration, begun.mapping);
-  if (const v1::DefectMap& map = begun.defects.description; IsMisfit(status) && map.usable() == 0) {
-    return Misfit("the circuit does not fit: nothing on the chip is usable, by version ",
-                  map.version(), " of its defect map", map.warnings().empty() ? "" : "; ",
-                  absl::StrJoin(map.warnings(), "; "));
-  }
-  RETURN_IF_ERROR(status);
-  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::Mapping> {
-    return store::AddMapping(sql, begun.mapping, begun.configuration);
-  });
 }
 
 }  // namespace nanoate

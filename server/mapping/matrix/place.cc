@@ -11,9 +11,7 @@
 #include "model/base/text.h"
 #include "model/crossbar/cells.h"
 #include "model/fabric.h"
-#include "server/mapping/mapper.h"
 #include "server/mapping/matrix/line_search.h"
-#include "storage/stores/circuit_store.h"
 
 namespace nanoate {
 namespace {
@@ -219,23 +217,6 @@ absl::Status PlaceOnCrossbar(const v1::PlaceMatrixRequest& request, const Defect
   if (request.effort() != 0 && !(request.effort() >= 0.001 && request.effort() <= 1000))
     return Invalid("the effort is from 0.001 to 1000");
   return MatrixPlacer(request.matrix(), cells).Run(request, job, configuration, mapping);
-}
-
-absl::StatusOr<v1::Mapping> PlaceMatrix(Database& database, const v1::PlaceMatrixRequest& request,
-                                        const Job& job) {
-  const std::string name = request.name().empty() ? "matrix" : request.name();
-  RETURN_IF_ERROR(CheckName("matrix", name));
-  v1::MappingSpec spec;
-  spec.set_chip(request.chip());
-  spec.set_defect_map_version(request.defect_map_version());
-  ASSIGN_OR_RETURN(BegunMapping begun, BeginMapping(database, spec));
-  RETURN_IF_ERROR(CheckIsCrossbar(begun.configuration.fabric(), "takes a matrix"));
-  ASSIGN_OR_RETURN(const DefectMap cells, begun.defects.packed.Unpack());
-  begun.mapping.set_circuit_name(name);
-  RETURN_IF_ERROR(PlaceOnCrossbar(request, cells, job, begun.configuration, begun.mapping));
-  return database.Write([&](Sql& sql) -> absl::StatusOr<v1::Mapping> {
-    return store::AddMapping(sql, begun.mapping, begun.configuration);
-  });
 }
 
 }  // namespace nanoate

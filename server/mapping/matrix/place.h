@@ -1,10 +1,10 @@
 #pragma once
 
 #include "model/base/job.h"
+#include "model/base/status.h"
 #include "model/defects/defect_map.h"
 #include "nanoate/v1/configuration.pb.h"
 #include "nanoate/v1/mapping.pb.h"
-#include "storage/database.h"
 
 namespace nanoate {
 
@@ -13,9 +13,5 @@ namespace nanoate {
 absl::Status PlaceOnCrossbar(const v1::PlaceMatrixRequest& request, const DefectMap& cells,
                              const Job& job, v1::Configuration& configuration,
                              v1::Mapping& mapping);
-
-// The same on a stored defect map; stores the mapping.
-absl::StatusOr<v1::Mapping> PlaceMatrix(Database& database, const v1::PlaceMatrixRequest& request,
-                                        const Job& job);
 
 }  // namespace nanoate
