@@ -204,8 +204,7 @@ absl::Status LiveRun::Begin(const Requester& tester) {
   }
   v1::Run begun = run_;
   RunKindOf(run_.spec()).Begin(fabric_, capabilities, begun);
-  return begun.SerializeAsString() == run_.SerializeAsString() ? absl::OkStatus()
-                                                               : Rewrite(std::move(begun), false);
+  return store::SameRun(begun, run_) ? absl::OkStatus() : Rewrite(std::move(begun), false);
 }
 
 // The sequence goes on, so that an answer to one of the old steps is acknowledged and dropped.
@@ -229,7 +228,7 @@ absl::Status LiveRun::BeginAgain(const Job& job) {
 absl::Status LiveRun::Rewrite(v1::Run run, bool drop_log) {
   RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
     const absl::StatusOr<v1::Run> stored = store::LockRun(sql, id_);
-    if (!stored.ok() || stored->SerializeAsString() != run_.SerializeAsString()) return Overtaken();
+    if (!stored.ok() || !store::SameRun(*stored, run_)) return Overtaken();
     if (drop_log) store::DropLog(sql, run);
     store::UpdateRun(sql, run);
     return absl::OkStatus();
@@ -279,10 +278,7 @@ absl::Status LiveRun::Fail(const std::string& error) {
   ASSIGN_OR_RETURN(run_, database_.Write([&](Sql& sql) {
     absl::StatusOr<v1::Run> run = store::LockRun(sql, id_);
     if (!run.ok() || !store::Unfinished(*run)) return run;
-    run->set_state(v1::RUN_STATE_FAILED);
-    run->set_error(error);
-    *run->mutable_end_time() = Now();
-    store::UpdateRun(sql, *run);
+    store::FailRun(sql, *run, error);
     return run;
   }));
   return absl::OkStatus();

@@ -65,7 +65,7 @@ bool RunUpdate::Store(Sql& sql, uint64_t lease, const store::Caller& caller) {
   } else {
     if (!store::HoldRun(sql, before_, lease, caller).ok()) return false;
     const absl::StatusOr<v1::Run> stored = store::GetRun(sql, id);
-    if (!stored.ok() || stored->SerializeAsString() != before_.SerializeAsString()) return false;
+    if (!stored.ok() || !store::SameRun(*stored, before_)) return false;
     if (store::GetStep(sql, id, run_.steps_done())) return false;
   }
   if (step_) store::AddStep(sql, id, *step_, packed_step_, packed_notes_);

@@ -3,12 +3,17 @@
 #include <malloc.h>
 #include "model/base/abandon.h"
 #include "model/base/limits.h"
+#include "model/insertion.h"
+#include "model/lot/insertions.h"
+#include "model/lot/meta.h"
 #include "server/floor/kinds/run_kind.h"
 #include "server/floor/live_run.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/defect_store.h"
+#include "storage/stores/evidence_store.h"
 #include "storage/stores/lease_store.h"
 #include "storage/stores/locks.h"
+#include "storage/stores/lot_store.h"
 #include "storage/stores/records.h"
 #include "storage/stores/run_store.h"
 
@@ -32,6 +37,7 @@ v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared) {
   }
   run.set_resume_key(prepared.resume_key());
   run.set_priority(prepared.priority());
+  if (!prepared.meta().empty()) *run.mutable_meta() = prepared.meta();
   if (run.id() != 0) {
     store::UpdateRun(sql, run);
     return run;
@@ -47,17 +53,25 @@ v1::Run QueueRun(Sql& sql, const v1::CreateRunRequest& prepared) {
 
 absl::StatusOr<v1::Run> Runs::Create(const v1::CreateRunRequest& request, const Job& job) {
   if (request.resume_key().size() > limits::kNameBytes) return Invalid("resume_key is too long");
-  ASSIGN_OR_RETURN(const v1::Fabric fabric, database_.Read([&](Sql& sql) {
-    return store::FabricOf(sql, request.chip(), request.fabric());
+  RETURN_IF_ERROR(CheckMeta(request.meta()));
+  ASSIGN_OR_RETURN(const store::ChipStamp chip, database_.Read([&](Sql& sql) {
+    return store::StampOf(sql, request.chip(), request.fabric());
   }));
+  const v1::Fabric& fabric = chip.fabric;
   RETURN_IF_ERROR(CheckKindIsKnown(request.spec()));
   v1::CreateRunRequest prepared = request;
   prepared.DiscardUnknownFields();
   prepared.set_fabric(fabric.name());
+  const std::string insertion = InsertionOrDefault(request.spec().insertion());
+  if (insertion == kDefaultInsertion) prepared.mutable_spec()->clear_insertion();
   RETURN_IF_ERROR(RunKindOf(prepared.spec())
                       .Prepare({database_, fabric, request.chip(), job}, *prepared.mutable_spec()));
   return database_.Write([&](Sql& sql) -> absl::StatusOr<v1::Run> {
-    RETURN_IF_ERROR(store::EnsureChip(sql, request.chip(), fabric.name()));
+    RETURN_IF_ERROR(store::LockSameChip(sql, chip));
+    RETURN_IF_ERROR(store::CheckNewInsertion(sql, chip.name, insertion));
+    if (const auto lot = store::LotOfDie(sql, chip.name); lot && !lot->has_close_time())
+      RETURN_IF_ERROR(CheckRoomForInsertion(*lot, insertion));
+    RETURN_IF_ERROR(RunKindOf(prepared.spec()).CheckStillValid(sql, chip.name, prepared.spec()));
     return QueueRun(sql, prepared);
   });
 }
@@ -71,6 +85,7 @@ absl::StatusOr<v1::CreateRunRequest> Runs::Repetition(uint64_t id) {
   request.set_priority(run.priority());
   request.set_resume_key(run.resume_key());
   *request.mutable_spec() = run.spec();
+  *request.mutable_meta() = run.meta();
   return request;
 }
 

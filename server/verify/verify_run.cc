@@ -72,8 +72,8 @@ class VerifyRun : public Checkable {
   absl::StatusOr<std::optional<v1::Step>> NextOfTrial() {
     if (trial_ == nullptr) {
       ASSIGN_OR_RETURN(trial_, kind_.make_trial({mapped_.second, plan_->logic,
-                                                 repaired_ ? *repaired_ : plan_->mapped_on, noise_,
-                                                 plan_->map_again != nullptr, repairs_,
+                                                 remapped_on_ ? *remapped_on_ : plan_->mapped_on,
+                                                 noise_, plan_->map_again != nullptr, repairs_,
                                                  plan_->through_interconnect}));
     }
     ASSIGN_OR_RETURN(auto next, trial_->Next());
@@ -95,7 +95,7 @@ class VerifyRun : public Checkable {
     } else if (kind_.tests_again && !repaired_) {
       test_ = MakeDefaultTest(fabric(), {}, noise_);
     } else {
-      RETURN_IF_ERROR(Repair(repaired_.value_or(plan_->newest), true));
+      RETURN_IF_ERROR(Repair(repaired_ ? *repaired_ : DefectMap::Flawless(fabric()), true));
     }
     return std::nullopt;
   }
@@ -110,22 +110,24 @@ class VerifyRun : public Checkable {
     outcome_.warnings = std::move(tested.warnings);
     DefectMap found = std::move(tested.defects).value();
     const bool nothing_new =
-        found.states == plan_->mapped_on.states && found.unproven == plan_->mapped_on.unproven;
+        found.codes() == plan_->mapped_on.codes() && found.unproven == plan_->mapped_on.unproven;
     RETURN_IF_ERROR(Repair(std::move(found), nothing_new));
     return std::nullopt;
   }
 
   absl::Status Repair(DefectMap defects, bool give_suspects_up) {
     for (const auto& [site, state] : verdict_.suspects) {
-      if (give_suspects_up) defects.states[site] = state;
+      if (give_suspects_up) defects.mutable_codes()[site] = state;
     }
     DropStaleEntries(defects);
-    absl::StatusOr<Mapped> again = plan_->map_again(repaired_.emplace(std::move(defects)));
+    absl::StatusOr<Remapped> again = plan_->map_again(repaired_.emplace(std::move(defects)));
     if (absl::IsResourceExhausted(again.status())) {
       End(absl::StrCat("; around that, ", again.status().message()));
       return absl::OkStatus();
     }
-    ASSIGN_OR_RETURN(mapped_, std::move(again));
+    RETURN_IF_ERROR(again.status());
+    mapped_ = std::move(again->mapped);
+    remapped_on_ = std::move(again->mapped_on);
     ++repairs_;
     return absl::OkStatus();
   }
@@ -152,7 +154,8 @@ class VerifyRun : public Checkable {
   const Noise noise_;
   const VerifiedKind kind_;
   Mapped mapped_;
-  std::optional<DefectMap> repaired_;
+  std::optional<DefectMap> repaired_;     // What this run has found.
+  std::optional<DefectMap> remapped_on_;  // That, merged with the chip's other evidence.
   uint32_t repairs_ = 0;
 
   std::unique_ptr<Trial> trial_;
@@ -166,6 +169,8 @@ class VerifyRun : public Checkable {
 };
 
 }  // namespace
+
+bool RepairTestsAgain(const v1::Fabric& fabric) { return VerifiedKindOf(fabric).tests_again; }
 
 absl::Status CheckVerifiable(const VerifyPlan& plan) {
   const v1::Configuration& configuration = plan.mapped.second;

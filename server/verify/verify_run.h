@@ -11,16 +11,26 @@ namespace nanoate {
 
 using Mapped = std::pair<v1::Mapping, v1::Configuration>;
 
+// A new mapping, and the map that it was made for.
+struct Remapped {
+  Mapped mapped;
+  DefectMap mapped_on;
+};
+
 // What a verify run works from.
 struct VerifyPlan {
   Mapped mapped;
   Circuit logic;        // Empty for a matrix.
   DefectMap mapped_on;  // Flawless if the mapping rests on none.
-  DefectMap newest;
-  // Maps the same thing onto another map. Null without repair.
-  std::function<absl::StatusOr<Mapped>(const DefectMap&)> map_again;
+  // Maps the same thing around what the run has found and the chip's other evidence. Null without
+  // repair.
+  std::function<absl::StatusOr<Remapped>(const DefectMap& found)> map_again;
   bool through_interconnect = false;
 };
+
+// Whether a repair tests the whole chip. If not, it only adds faults to the chip's map, and the map
+// that the run leaves behind is good wherever it has found none.
+bool RepairTestsAgain(const v1::Fabric& fabric);
 
 // Refuses a mapping that cannot be tried.
 absl::Status CheckVerifiable(const VerifyPlan& plan);

@@ -1,7 +1,8 @@
 // Online testing as a kind of run.
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "server/floor/kinds/shared.h"
-#include "server/mapping/mapper.h"
+#include "server/mapping/stored_mapping.h"
 #include "server/online/clocking.h"
 #include "server/online/online_run.h"
 #include "storage/stores/circuit_store.h"
@@ -26,19 +27,21 @@ absl::Status PrepareOnline(const RunSetting& setting, v1::OnlineSpec& spec) {
   RETURN_IF_ERROR(CheckOneClock(circuit));
   std::optional<v1::Mapping> chosen;
   RETURN_IF_ERROR(setting.database.Read([&](Sql& sql) {
-    spec.set_defect_map_version(store::NewestExactVersion(sql, setting.chip));
-    if (spec.defect_map_version() == 0) {
+    const v1::DefectMap newest =
+        store::SharpestMapInForce(sql, setting.chip).value_or(v1::DefectMap());
+    spec.set_defect_map_version(newest.version());
+    if (newest.encoding() != v1::DEFECT_MAP_ENCODING_EXACT) {
       return Refused("chip ", Quote(setting.chip), " has no exact defect map; run: nanoate test ",
                      Quote(setting.chip), " --fabric ", Quote(setting.fabric.name()));
     }
-    ASSIGN_OR_RETURN(const v1::DefectMap newest,
-                     store::GetDefectMap(sql, setting.chip, spec.defect_map_version()));
     spec.set_tested_misread_rate(newest.tester_report().misread_rate());
     for (const v1::Mapping& mapping : store::MappingsOf(sql, setting.chip, spec.circuit_id())) {
       if (mapping.origin() == v1::ORIGIN_SIMULATED && newest.origin() != v1::ORIGIN_SIMULATED)
         continue;
       const uint32_t version = mapping.spec().defect_map_version();
-      if (chosen || version == 0 || !store::GetDefectMap(sql, setting.chip, version).ok()) continue;
+      if (chosen || version == 0) continue;
+      const auto made_on = store::GetDefectMap(sql, setting.chip, version);
+      if (!made_on.ok() || !store::CheckNotVoid(*made_on).ok()) continue;
       if (!spec.has_cut() ||
           mapping.spec().cut().SerializeAsString() == spec.cut().SerializeAsString())
         chosen = mapping;
@@ -89,12 +92,34 @@ absl::StatusOr<std::unique_ptr<Strategy>> MakeOnline(const RunSetting& setting,
   return MakeOnlineRun(spec, checks, std::move(roles), std::move(defects), snapshot);
 }
 
+// The faults that a run has added to the map that it began with. If that map has been dropped
+// since, all faults count as the run's own.
+store::NewDefectMap FindingsOf(Sql& sql, const v1::Run& run, const store::NewDefectMap& known) {
+  const auto first =
+      store::LoadDefectMap(sql, run.chip(), run.spec().online().defect_map_version());
+  if (!first.ok()) return known;
+  const DefectMap before = first->packed.Unpack().value();
+  DefectMap found = known.packed.Unpack().value();
+  std::vector<uint8_t>& codes = found.mutable_codes();
+  for (size_t site = 0; site < codes.size(); ++site) {
+    if (codes[site] == before.codes()[site]) codes[site] = kGoodCode;
+  }
+  return store::NewDefectMap(found);
+}
+
 class OnlineRuns : public RunKind {
  public:
   absl::Status Prepare(const RunSetting& setting, v1::RunSpec& spec) const override {
     RETURN_IF_ERROR(CheckIsPla(setting.fabric));
     RETURN_IF_ERROR(AddChecks(spec));
     return PrepareOnline(setting, *spec.mutable_online());
+  }
+
+  absl::Status CheckStillValid(Sql& sql, const std::string& chip,
+                               const v1::RunSpec& spec) const override {
+    ASSIGN_OR_RETURN(const v1::DefectMap map,
+                     store::GetDefectMap(sql, chip, spec.online().defect_map_version()));
+    return store::CheckNotVoid(map);
   }
 
   void ForgetChoices(v1::RunSpec& spec) const override {
@@ -127,17 +152,15 @@ class OnlineRuns : public RunKind {
 
   void Store(Sql& sql, RunProducts& products, v1::Run& run) const override {
     if (!products.map) return;
-    // It only adds to the map that it began with.
-    const auto first =
-        store::GetDefectMap(sql, run.chip(), run.spec().online().defect_map_version());
-    if (first.ok()) {
-      if (first->origin() == v1::ORIGIN_SIMULATED)
-        products.map->description.set_origin(v1::ORIGIN_SIMULATED);
-      *products.map->description.mutable_warnings() = first->warnings();
-    }
-    const v1::DefectMap added = StoreMap(sql, *products.map, run);
-    // A long run would else leave a version for every fault.
-    store::DeleteDefectMap(sql, run.chip(), run.online().defect_map_version());
+    const store::NewDefectMap findings = FindingsOf(sql, run, *products.map);
+    // Each turn stores all the run's findings so far, so a long run would else leave a version for
+    // every fault. The last one goes only once the next has its number.
+    const uint32_t last = run.online().defect_map_version();
+    store::DeleteEvidence(sql, run.chip(), last);
+    const v1::DefectMap added = StoreMap(
+        sql, store::NewEvidence(stored::v1::EVIDENCE_KIND_FINDINGS, run.spec().insertion()),
+        findings, run);
+    store::DeleteDefectMap(sql, run.chip(), last);
     run.mutable_online()->set_defect_map_version(added.version());
   }
 };

@@ -36,6 +36,12 @@ class RunKind {
   // Before a run is queued: checks its spec, fills in the defaults, and does the slow work, such as
   // cutting a circuit, so that no tester waits for it.
   virtual absl::Status Prepare(const RunSetting& setting, v1::RunSpec& spec) const = 0;
+  // In the transaction that queues the run: refuses it if what Prepare has chosen is gone.
+  virtual absl::Status CheckStillValid(Sql& /*sql*/, const std::string& /*chip*/,
+                                       const v1::RunSpec& /*spec*/) const {
+    return absl::OkStatus();
+  }
+
   // Clears what Prepare has chosen from the state of the chip.
   virtual void ForgetChoices(v1::RunSpec& /*spec*/) const {}
   // What its tester must be able to do.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "server/floor/kinds/run_kind.h"
+#include "storage/stores/evidence_store.h"
 
 namespace nanoate {
 
@@ -14,8 +15,13 @@ inline const v1::Checks* ChecksOf(const v1::RunSpec& spec) {
 }
 absl::Status CheckIsPla(const v1::Fabric& fabric);
 
+// A test replaces the evidence that its insertion had before it, unless the die's recipe says that
+// retests accumulate.
+Evidence EvidenceOfTest(Sql& sql, const std::string& chip, const std::string& insertion,
+                        uint32_t newest_version_before);
+
 // Both pass on where the run comes from, and what it has to say of its tester.
-v1::DefectMap StoreMap(Sql& sql, store::NewDefectMap& map, v1::Run& run);
+v1::DefectMap StoreMap(Sql& sql, Evidence evidence, const store::NewDefectMap& map, v1::Run& run);
 v1::Mapping StoreMapping(Sql& sql, std::pair<v1::Mapping, v1::Configuration>& mapped,
                          const v1::Run& run);
 

@@ -9,6 +9,28 @@
 namespace nanoate {
 namespace {
 
+// The parts that a retest calls usable, and the evidence that it replaces did not.
+uint64_t CountNewlyUsable(Sql& sql, const v1::Run& run, const Evidence& retest,
+                          const store::NewDefectMap& found) {
+  std::vector<Evidence> replaced = store::ValidEvidence(sql, run.chip());
+  std::erase_if(replaced, [&](const Evidence& piece) {
+    const bool only_simulated =
+        piece.own().origin() == v1::ORIGIN_SIMULATED && run.origin() != v1::ORIGIN_SIMULATED;
+    return piece.own().version() > retest.replaces_through() || only_simulated;
+  });
+  const EvidenceSet earlier = EvidenceSet(std::move(replaced)).Of(retest.own().insertions(0));
+  if (earlier.Insertions().empty()) return 0;
+  // An earlier map that is damaged must not keep a new test from being stored.
+  absl::StatusOr<DefectMap> before = store::DeriveStates(sql, run.chip(), earlier);
+  absl::StatusOr<DefectMap> now = found.packed.Unpack();
+  if (!before.ok() || !now.ok()) return 0;
+  const v1::Fabric& fabric = found.packed.fabric();
+  MapRange in_both = WholeRange(*std::move(now));
+  MergeMaps(fabric, WholeRange(*std::move(before)), in_both);
+  const uint64_t kept = CountDefects(FromWholeRange(fabric, std::move(in_both))).usable;
+  return found.description.usable() - std::min(kept, found.description.usable());
+}
+
 class TestRuns : public RunKind {
  public:
   bool heavy() const override { return false; }
@@ -24,12 +46,26 @@ class TestRuns : public RunKind {
   }
 
   void Store(Sql& sql, RunProducts& products, v1::Run& run) const override {
+    if (run.steps_done() == 0 && !run.has_newest_version_at_start())
+      run.set_newest_version_at_start(store::NewestVersion(sql, run.chip()));
     if (!products.map) return;
-    const v1::DefectMap added = StoreMap(sql, *products.map, run);
+    const Evidence evidence =
+        EvidenceOfTest(sql, run.chip(), run.spec().insertion(),
+                       run.has_newest_version_at_start() ? run.newest_version_at_start()
+                                                         : store::NewestVersion(sql, run.chip()));
+    const uint64_t newly_usable = CountNewlyUsable(sql, run, evidence, *products.map);
+    const v1::DefectMap added = StoreMap(sql, evidence, *products.map, run);
     for (const Readings& readings : products.readings) store::AddReadings(sql, added, readings);
     run.mutable_test()->set_defect_map_version(added.version());
     run.mutable_test()->set_parts(added.parts());
-    run.mutable_test()->set_usable(added.usable());
+    run.mutable_test()->set_usable(products.map->description.usable());
+    if (newly_usable > 0 && !added.set_aside()) {
+      run.mutable_test()->set_newly_usable(newly_usable);
+      run.add_warnings(absl::StrCat(
+          "this retest passes ", Counted(newly_usable, "part"),
+          " that had failed in the same insertion; if it ran under other conditions, void it and "
+          "give it an --insertion of its own"));
+    }
     if (!added.set_aside()) store::AwaitGrade(sql, run);
   }
 };

@@ -8,6 +8,7 @@
 #include "server/mapping/matrix/place.h"
 #include "server/verify/verify_run.h"
 #include "storage/stores/circuit_store.h"
+#include "storage/stores/grading_store.h"
 
 namespace nanoate {
 namespace {
@@ -48,16 +49,45 @@ absl::StatusOr<Mapped> MapAgain(Database& database, const Mapped& before, const 
   return again;
 }
 
-// Version 0 stands for none.
-absl::StatusOr<DefectMap> MapOrFlawless(const RunSetting& setting, uint32_t version) {
-  if (version == 0) return DefectMap(setting.fabric);
+// The map that says what the mapping expects of the chip's parts. That of a configure run rests on
+// none, and expects every part that it uses to work. This map is never stored.
+absl::StatusOr<DefectMap> MapBehind(const RunSetting& setting, const v1::MappingSpec& made) {
+  if (made.defect_map_version() == 0) return DefectMap::Flawless(setting.fabric);
   ASSIGN_OR_RETURN(const store::StoredMap stored, setting.database.Read([&](Sql& sql) {
-    return store::LoadDefectMap(sql, setting.chip, version);
+    auto own = store::LoadDefectMap(sql, setting.chip, made.defect_map_version());
+    // That version may have been dropped for a Bloom filter.
+    return absl::IsNotFound(own.status()) ? store::LoadDefectMap(sql, setting.chip, 0) : own;
   }));
   return stored.packed.Unpack();
 }
 
-absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::VerifySpec& spec) {
+Evidence EvidenceOfRepair(Sql& sql, const std::string& chip, const v1::Fabric& fabric,
+                          const v1::RunSpec& spec) {
+  if (RepairTestsAgain(fabric))
+    return EvidenceOfTest(sql, chip, spec.insertion(), spec.verify().defect_map_version());
+  return store::NewEvidence(stored::v1::EVIDENCE_KIND_FINDINGS, spec.insertion());
+}
+
+// Maps around what the repair has found, and around all the other evidence that the chip has by
+// now. The new mapping names the version that was in force meanwhile, which Store then checks.
+absl::StatusOr<Remapped> Remap(Database& database, const v1::RunSpec& spec, const Mapped& before,
+                               const DefectMap& found, const Job& job) {
+  const std::string& chip = before.second.chip();
+  uint32_t in_force = 0;
+  ASSIGN_OR_RETURN(DefectMap defects, database.Read([&](Sql& sql) -> absl::StatusOr<DefectMap> {
+    in_force = store::VersionInForce(sql, chip);
+    if (in_force == 0 && !RepairTestsAgain(found.fabric))
+      return Misfit("nothing can be mapped, since the chip's defect map is void");
+    return store::MapWithEvidence(sql, chip, EvidenceOfRepair(sql, chip, found.fabric, spec),
+                                  found);
+  }));
+  ASSIGN_OR_RETURN(Mapped again, MapAgain(database, before, defects, job));
+  again.first.mutable_spec()->set_defect_map_version(in_force);
+  return Remapped{std::move(again), std::move(defects)};
+}
+
+absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::RunSpec& of_run) {
+  const v1::VerifySpec& spec = of_run.verify();
   Mapped mapped;
   RETURN_IF_ERROR(setting.database.Read([&](Sql& sql) {
     ASSIGN_OR_RETURN(mapped.first, store::GetMapping(sql, spec.mapping_id()));
@@ -70,12 +100,8 @@ absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::Verif
     return Invalid("mapping ", spec.mapping_id(), " is for chip ", Quote(made.chip()), ", not ",
                    Quote(setting.chip));
 
-  ASSIGN_OR_RETURN(DefectMap newest, MapOrFlawless(setting, spec.defect_map_version()));
-  absl::StatusOr<DefectMap> mapped_on = MapOrFlawless(setting, made.defect_map_version());
-  // That version may have been dropped for a Bloom filter.
-  if (absl::IsNotFound(mapped_on.status())) mapped_on = newest;
-  RETURN_IF_ERROR(mapped_on.status());
-  VerifyPlan plan{mapped, {}, *std::move(mapped_on), std::move(newest)};
+  ASSIGN_OR_RETURN(DefectMap mapped_on, MapBehind(setting, made));
+  VerifyPlan plan{mapped, {}, std::move(mapped_on)};
   if (!mapped.second.has_matrix()) {
     ASSIGN_OR_RETURN(const Circuit circuit,
                      store::LoadCircuit(setting.database, made.circuit_id()));
@@ -88,10 +114,10 @@ absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::Verif
         "the placement has changed some of the matrix's values, so it cannot be repaired; verify "
         "without repair, and place the matrix again");
   }
-  plan.map_again = [&database = setting.database, mapped](const DefectMap& defects) {
+  plan.map_again = [&database = setting.database, of_run, mapped](const DefectMap& found) {
     const Job endless;
     const Job& job = JobScope::Current() != nullptr ? *JobScope::Current() : endless;
-    absl::StatusOr<Mapped> again = MapAgain(database, mapped, defects, job);
+    absl::StatusOr<Remapped> again = Remap(database, of_run, mapped, found, job);
     ThrowIfError(job.Check());  // A server that stops is no verdict on the chip.
     return again;
   };
@@ -118,6 +144,7 @@ void RecordVerdict(Sql& sql, uint64_t id, bool verified, const v1::Run& run) {
     record.set_coverage(run.verify().coverage());
   }
   store::UpdateMapping(sql, mapping);
+  store::GradeAgain(sql, run.chip());
 }
 
 class VerifyRuns : public RunKind {
@@ -128,13 +155,16 @@ class VerifyRuns : public RunKind {
     verify.clear_through_interconnect();
     RETURN_IF_ERROR(setting.database.Read([&](Sql& sql) {
       if (verify.mapping_id() == 0) verify.set_mapping_id(store::NewestMapping(sql, setting.chip));
-      verify.set_defect_map_version(
-          store::GetDefectMap(sql, setting.chip, 0).value_or(v1::DefectMap()).version());
+      verify.set_defect_map_version(store::VersionInForce(sql, setting.chip));
     }));
     if (verify.mapping_id() == 0)
       return Refused("chip ", Quote(setting.chip), " has no mapping to verify; run: nanoate map ",
                      Quote(setting.chip), " CIRCUIT");
-    ASSIGN_OR_RETURN(const VerifyPlan plan, PlanVerify(setting, verify));
+    if (verify.repair() && verify.defect_map_version() == 0 && !RepairTestsAgain(setting.fabric))
+      return Refused("chip ", Quote(setting.chip),
+                     " has no valid defect map for a repair to add to; run: nanoate test ",
+                     Quote(setting.chip));
+    ASSIGN_OR_RETURN(const VerifyPlan plan, PlanVerify(setting, spec));
     return CheckVerifiable(plan);
   }
 
@@ -154,7 +184,7 @@ class VerifyRuns : public RunKind {
   absl::StatusOr<std::unique_ptr<Strategy>> MakeStrategy(
       const RunSetting& setting, const v1::RunSpec& spec,
       const std::string& /*snapshot*/) const override {
-    ASSIGN_OR_RETURN(VerifyPlan plan, PlanVerify(setting, spec.verify()));
+    ASSIGN_OR_RETURN(VerifyPlan plan, PlanVerify(setting, spec));
     return MakeVerifyRun(std::move(plan), spec.checks());
   }
 
@@ -163,9 +193,17 @@ class VerifyRuns : public RunKind {
     v1::VerifyOutcome& outcome = *run.mutable_verify();
     outcome.set_mapping_id(run.spec().verify().mapping_id());
     RecordVerdict(sql, outcome.mapping_id(), outcome.verified() && !products.mapping, run);
-    if (products.map) outcome.set_defect_map_version(StoreMap(sql, *products.map, run).version());
+    if (!products.map) return;
+    const uint32_t in_force = store::VersionInForce(sql, run.chip());
+    const Evidence evidence =
+        EvidenceOfRepair(sql, run.chip(), products.map->packed.fabric(), run.spec());
+    outcome.set_defect_map_version(StoreMap(sql, evidence, *products.map, run).version());
     if (!products.mapping) return;
-    products.mapping->first.mutable_spec()->set_defect_map_version(outcome.defect_map_version());
+    // If other evidence has come since the mapping was made, it is not proven on the new version.
+    // It then rests on its trial alone, as that of a configure run does.
+    v1::MappingSpec& made = *products.mapping->first.mutable_spec();
+    made.set_defect_map_version(made.defect_map_version() == in_force ? outcome.defect_map_version()
+                                                                      : 0);
     outcome.set_mapping_id(StoreMapping(sql, *products.mapping, run).id());
     RecordVerdict(sql, outcome.mapping_id(), true, run);
   }
