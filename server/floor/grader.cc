@@ -11,7 +11,6 @@
 #include "model/base/log.h"
 #include "model/base/text.h"
 #include "server/floor/grading.h"
-#include "server/floor/outliers.h"
 #include "storage/stores/locks.h"
 #include "storage/stores/lot_store.h"
 #include "storage/stores/result_store.h"
@@ -26,8 +25,12 @@ constexpr size_t kMostLanes = 48;
 constexpr int kFailuresOfLane = 3;
 
 bool NeedsMapping(const v1::Lot& lot) {
-  return std::ranges::any_of(lot.recipe().bins(),
-                             [](const v1::BinRule& rule) { return !rule.circuits().empty(); });
+  const auto has_circuits = [](const v1::Recipe& recipe) {
+    return std::ranges::any_of(recipe.bins(),
+                               [](const v1::BinRule& rule) { return !rule.circuits().empty(); });
+  };
+  return has_circuits(lot.recipe()) ||
+         std::ranges::any_of(lot.insertions(), has_circuits, &v1::Insertion::recipe);
 }
 
 // It will pass by itself, and users need not hear of it.
@@ -89,9 +92,9 @@ void Grader::Supervise() {
 
 void Grader::RenewClaims() {
   std::unique_lock lock(mutex_);
-  const std::set<uint64_t> claimed = claimed_;
+  const std::set<int64_t> claimed = claimed_;
   lock.unlock();
-  for (const uint64_t test : claimed)
+  for (const int64_t test : claimed)
     database_.Write([&](Sql& sql) { store::RenewGradeClaim(sql, test, name_); }).IgnoreError();
 }
 
@@ -170,13 +173,13 @@ absl::StatusOr<bool> Grader::GradeOneByMapping(const std::string& lot, int64_t& 
   std::vector<store::Ungraded> ours;
   RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
     for (const store::Ungraded& test : store::ListUngraded(sql, lot, after, kCandidates)) {
-      if (!store::ClaimGrade(sql, test.run, name_)) continue;
+      if (!store::ClaimGrade(sql, test.place, name_)) continue;
       ours.push_back(test);
       break;
     }
   }));
   if (ours.empty()) return false;
-  const uint64_t test = ours[0].run;
+  const int64_t test = ours[0].place;
   after = ours[0].place;
   const absl::Cleanup release = [&] {
     database_.Write([&](Sql& sql) { store::ReleaseGrade(sql, test, name_); }).IgnoreError();
@@ -191,15 +194,19 @@ absl::StatusOr<bool> Grader::GradeOneByMapping(const std::string& lot, int64_t& 
 }
 
 absl::Status Grader::GradeAndStore(const std::vector<store::Ungraded>& tests) {
-  std::vector<v1::DieResult> results;
+  const GradingTools tools{database_, jobs_, *this};
+  std::vector<DieGrade> grades;
   for (const store::Ungraded& test : tests) {
-    ASSIGN_OR_RETURN(std::optional<v1::DieResult> result, GradeTest(database_, jobs_, *this, test));
-    if (result) results.push_back(*std::move(result));
+    ASSIGN_OR_RETURN(std::optional<DieGrade> grade, GradeDie(tools, test));
+    if (grade) grades.push_back(*std::move(grade));
   }
   return database_.Write([&](Sql& sql) {
-    for (const v1::DieResult& result : results) store::AddResult(sql, tests[0].lot, result);
-    if (const auto lot = store::FindLot(sql, tests[0].lot); lot.ok())
-      ScreenOutliers(sql, *lot, results);
+    store::LockLot(sql, tests[0].lot);
+    absl::StatusOr<v1::Lot> lot = store::FindLot(sql, tests[0].lot);
+    if (!lot.ok()) return;
+    ResultChanges changes(sql, *std::move(lot));
+    for (const DieGrade& grade : grades) StoreGrade(sql, grade, changes);
+    changes.Commit();
   });
 }
 

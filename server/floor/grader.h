@@ -65,7 +65,7 @@ class Grader : private Job {
 
   std::mutex mutex_;  // Guards the next two.
   std::map<std::string, LotState> lots_;
-  std::set<uint64_t> claimed_;
+  std::set<int64_t> claimed_;  // Places in the queue.
 
   std::list<std::future<void>> lanes_;  // Belongs to the supervisor.
   std::thread supervisor_;

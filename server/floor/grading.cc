@@ -1,19 +1,23 @@
-// Grades one test: the recipe's rules are tried in their order, and each circuit is mapped at most
-// once.
+// Each of a die's results is graded on the map of its own insertion. If the chip has evidence of
+// several insertions, the die is also graded on the merged map, by each of their recipes, and the
+// worst of those grades counts. A recipe's rules are tried in their order.
 //
-// Invariant: only the chip fails a rule. If a tool, the clock or the disk is at fault, there is no
-// result, and the die waits. A grade that waits for a verify run starts again later, and finds its
-// mappings and that run in the database.
+// Invariant: only the chip fails a rule. A grade that waits for a verify run starts again later,
+// and finds its mappings and that run in the database.
+
 #include "server/floor/grading.h"
 
-#include <algorithm>
+#include <functional>
+#include <set>
 
+#include "model/base/reason.h"
+#include "model/insertion.h"
 #include "model/lot/bins.h"
-#include "server/floor/kinds/shared.h"
-#include "server/floor/runs.h"
-#include "server/mapping/mapper.h"
+#include "model/lot/final_result.h"
+#include "model/lot/insertions.h"
+#include "model/lot/meta.h"
+#include "server/mapping/holds.h"
 #include "storage/stores/circuit_store.h"
-#include "storage/stores/grading_store.h"
 #include "storage/stores/locks.h"
 #include "storage/stores/lot_store.h"
 #include "storage/stores/run_store.h"
@@ -21,11 +25,22 @@
 namespace nanoate {
 namespace {
 
-v1::DieResult RejectOf(const v1::Run& run) {
+// Such a result stays held until the die is tested again.
+bool IsHeldAsFlawless(const v1::DieResult& result) {
+  return result.held() && result.tester_report().flawless_unconfirmed();
+}
+
+bool HasFailedOnChip(const v1::DieResult& result) {
+  return std::ranges::any_of(result.circuits(), [](const v1::CircuitFit& fit) {
+    return fit.has_verified() && !fit.verified();
+  });
+}
+
+// A test's result before it has a bin.
+v1::DieResult ResultOf(const v1::Lot& lot, const v1::Run& run) {
   v1::DieResult result;
   result.set_chip(run.chip());
-  result.set_bin(kRejectBin);
-  result.set_bin_name(kRejectName);
+  result.set_insertion(InsertionOrDefault(run.spec().insertion()));
   result.set_run_id(run.id());
   *result.mutable_test() = run.test();
   result.set_reconfigurations(run.reconfigurations());
@@ -36,128 +51,309 @@ v1::DieResult RejectOf(const v1::Run& run) {
   *result.mutable_start_time() = run.start_time();
   *result.mutable_end_time() = run.end_time();
   if (run.has_tester_report()) *result.mutable_tester_report() = run.tester_report();
+  for (const Meta* meta : {&lot.meta(), &run.tester_meta(), &run.meta()})
+    OverlayMeta(*meta, *result.mutable_meta());
+  result.set_recipe_revision(lot.recipe_revision());
   return result;
 }
 
-class Grading {
- public:
-  Grading(Database& database, HeavyJobs& jobs, const Job& job, v1::Run test)
-      : database_(database),
-        jobs_(jobs),
-        job_(job),
-        test_(std::move(test)),
-        result_(RejectOf(test_)) {}
+// The test that counts in one insertion of the die.
+struct InsertionTest {
+  std::string insertion;
+  v1::Run run;
+  std::optional<v1::DieResult> result;  // Nothing if it is the entry's new test.
+  uint64_t usable = 0;                  // By the test and all other evidence of its insertion.
+};
 
-  absl::StatusOr<std::optional<v1::DieResult>> By(const v1::Recipe& recipe) {
-    for (const v1::BinRule& rule : recipe.bins()) {
-      bool met = UsableShare(test_.test()) >= rule.min_usable();
-      for (int i = 0; met && i < rule.circuits_size(); ++i) {
-        ASSIGN_OR_RETURN(const v1::CircuitFit* fit, Fit(rule.circuits(i)));
-        met = fit->mapping_id() != 0;
+// All that a grade rests on, from one snapshot of the database.
+struct DieFacts {
+  v1::Lot lot;
+  store::ChipStamp chip;
+  v1::Die die;
+  std::vector<InsertionTest> tests;  // The newest last.
+  v1::DefectMap map;
+  EvidenceSet evidence{std::vector<Evidence>()};
+};
+
+bool IsEvidenceOf(const v1::Run& test, const Evidence& piece) {
+  const uint32_t version = test.test().defect_map_version();
+  return piece.own().version() == version || piece.own().exact_version() == version;
+}
+
+absl::StatusOr<uint64_t> UsableIn(Sql& sql, const DieFacts& facts, const InsertionTest& test) {
+  const EvidenceSet own = facts.evidence.Of(test.insertion);
+  const uint64_t by_test = test.run.test().usable();
+  if (own.Insertions().empty() ||
+      (own.pieces().size() == 1 && IsEvidenceOf(test.run, own.pieces()[0])))
+    return by_test;
+  ASSIGN_OR_RETURN(const store::NewDefectMap map, store::DeriveMap(sql, facts.chip.name, own));
+  return std::min(by_test, map.description.usable());
+}
+
+absl::StatusOr<DieFacts> ReadDieFacts(Sql& sql, const store::Ungraded& entry) {
+  DieFacts facts;
+  ASSIGN_OR_RETURN(facts.lot, store::FindLot(sql, entry.lot));
+  ASSIGN_OR_RETURN(facts.chip, store::StampOf(sql, entry.chip));
+  const std::optional<store::DieRecord> record = store::DieRecord::Load(sql, entry.chip);
+  if (!record) return NotFound("the die is gone");
+  facts.die = record->die();
+
+  std::optional<v1::Run> added;
+  if (entry.run != 0) {
+    ASSIGN_OR_RETURN(added, store::GetRun(sql, entry.run));
+  }
+  for (const v1::DieResult& result : facts.die.insertion_results()) {
+    if (added && result.run_id() == added->id()) added.reset();  // An older nanoate's regrade.
+    if (IsImported(result) ||
+        (added && InsertionOrDefault(added->spec().insertion()) == result.insertion()))
+      continue;
+    ASSIGN_OR_RETURN(v1::Run run, store::GetRun(sql, result.run_id()));
+    facts.tests.push_back({result.insertion(), std::move(run), result});
+  }
+  if (added) facts.tests.push_back({InsertionOrDefault(added->spec().insertion()), *added});
+  std::ranges::sort(facts.tests, {}, [](const InsertionTest& test) { return test.run.id(); });
+
+  // If a later test of the die is waiting too, this one is graded on the map of its own time.
+  absl::StatusOr<v1::DefectMap> map = store::SharpestMapInForce(sql, entry.chip);
+  if (added && store::HasLaterEntry(sql, entry)) {
+    auto of_its_time = store::GetDefectMap(sql, entry.chip, added->test().defect_map_version());
+    if (of_its_time.ok() && !of_its_time->set_aside()) map = std::move(of_its_time);
+  }
+  facts.map = map.value_or(v1::DefectMap());
+  facts.evidence = store::EvidenceBehind(sql, facts.map);
+  for (InsertionTest& test : facts.tests) {
+    ASSIGN_OR_RETURN(test.usable, UsableIn(sql, facts, test));
+  }
+  return facts;
+}
+
+class DieGrading {
+ public:
+  DieGrading(const GradingTools& tools, const store::Ungraded& entry, const DieFacts& facts)
+      : tools_(tools),
+        facts_(facts),
+        fits_(tools, facts.chip, facts.map, facts.evidence),
+        grade_{entry, facts.chip, facts.lot.recipe_revision()} {}
+
+  absl::StatusOr<DieGrade> Run() && {
+    if (facts_.tests.empty()) return std::move(grade_);
+    const bool one_insertion =
+        facts_.tests.size() == 1 &&
+        facts_.evidence.Of(facts_.tests[0].insertion).Versions() == facts_.evidence.Versions();
+    bool failed_a_rule = false;
+    for (const InsertionTest& test : facts_.tests) {
+      v1::DieResult result = ResultOf(facts_.lot, test.run);
+      const bool is_up_to_date = test.result && Stands(test, one_insertion);
+      if (!is_up_to_date) RETURN_IF_ERROR(GradeOwn(test, one_insertion, result));
+      const v1::DieResult& own = is_up_to_date ? *test.result : result;
+      failed_a_rule |= HasFailed(own) && !MetItsRule(own);
+      if (!test.result) {
+        grade_.added = result;
+      } else if (!is_up_to_date) {
+        grade_.regraded.push_back(result);
       }
-      for (int i = 0; met && rule.verify() && i < rule.circuits_size(); ++i) {
-        ASSIGN_OR_RETURN(v1::CircuitFit * fit, Fit(rule.circuits(i)));
-        RETURN_IF_ERROR(database_.Write([&](Sql& sql) { return Verify(sql, *fit); }));
-        if (!fit->has_verified()) return std::nullopt;
-        met = fit->verified();
-      }
-      // A rule that does not ask for it still takes no circuit that has been seen to fail.
-      for (const v1::CircuitFit& fit : result_.circuits())
-        met &= fit.verified() || !fit.has_verified() ||
-               std::ranges::count(rule.circuits(), fit.circuit_id()) == 0;
-      if (!met) continue;
-      result_.set_bin(rule.bin());
-      result_.set_bin_name(rule.name());
-      result_.set_passed(true);
-      break;
     }
-    return result_;
+    if (!one_insertion) RETURN_IF_ERROR(GradeMerged(failed_a_rule));
+    if (waits_) RETURN_IF_ERROR(LeaveUnfinished());
+    return std::move(grade_);
   }
 
  private:
-  absl::StatusOr<v1::CircuitFit*> Fit(const std::string& circuit) {
-    for (v1::CircuitFit& tried : *result_.mutable_circuits()) {
-      if (tried.circuit_id() == circuit) return &tried;
-    }
-    v1::MappingSpec spec;
-    spec.set_chip(test_.chip());
-    spec.set_circuit_id(circuit);
-    spec.set_defect_map_version(test_.test().defect_map_version());
-    v1::CircuitFit& fit = *result_.add_circuits();
-    fit.set_circuit_id(circuit);
-    RETURN_IF_ERROR(database_.Read([&](Sql& sql) {
-      ASSIGN_OR_RETURN(const v1::Circuit stored, store::GetCircuit(sql, circuit));
-      fit.set_circuit_name(stored.name());
-      // From before the grade had to wait. This ends at the oldest, which stays the same.
-      for (const v1::Mapping& mapping : store::MappingsOf(sql, test_.chip(), circuit)) {
-        if (mapping.spec().defect_map_version() == spec.defect_map_version())
-          fit.set_mapping_id(mapping.id());
-      }
-      return absl::OkStatus();
-    }));
-    if (fit.mapping_id() != 0) return &fit;
-    const absl::Status status = jobs_.Run(job_, [&] {
-      ASSIGN_OR_RETURN(const v1::Mapping mapping, MapCircuit(database_, spec, job_));
-      fit.set_mapping_id(mapping.id());
-      return absl::OkStatus();
-    });
-    // A broken or hung tool, a slow machine or a full disk must not scrap a good die.
-    if (!IsMisfit(status) && !absl::IsNotFound(status)) RETURN_IF_ERROR(status);
-    fit.set_reason(std::string(status.message()));
-    return &fit;
+  using FitOf = std::function<absl::StatusOr<v1::CircuitFit>(const std::string& circuit)>;
+
+  // Whether a result in force needs no new grade.
+  bool Stands(const InsertionTest& test, bool one_insertion) const {
+    const v1::DieResult& result = *test.result;
+    if (IsHeldAsFlawless(result)) return true;
+    if (result.recipe_revision() != facts_.lot.recipe_revision()) return false;
+    // An import, or a test with another strategy, may replace the map on which a die has failed.
+    // Only the recipe's own test can then make it pass.
+    const EvidenceSet own = facts_.evidence.Of(test.insertion);
+    const auto is_its_own = [&](const Evidence& piece) { return IsEvidenceOf(test.run, piece); };
+    if (!MetItsRule(result) && !HasFailedOnChip(result) &&
+        std::ranges::equal(result.evidence_versions(),
+                           std::vector{test.run.test().defect_map_version()}) &&
+        std::ranges::none_of(own.pieces(), is_its_own))
+      return true;
+    return !one_insertion && !HasFailedOnChip(result) &&
+           std::ranges::equal(result.evidence_versions(), own.Versions());
   }
 
-  // Sets `verified`, if a run has found that out.
-  absl::Status Verify(Sql& sql, v1::CircuitFit& fit) const {
-    store::LockChip(sql, test_.chip());
-    std::optional<v1::Run> last;
-    for (v1::Run& run : store::RunsAfter(sql, test_)) {
-      if (run.spec().verify().mapping_id() == fit.mapping_id() && !run.spec().verify().repair() &&
-          run.resume_key() == test_.resume_key())
-        last = std::move(run);
+  absl::Status GradeOwn(const InsertionTest& test, bool one_insertion, v1::DieResult& result) {
+    const EvidenceSet own = facts_.evidence.Of(test.insertion);
+    for (const uint32_t version : own.Versions()) result.add_evidence_versions(version);
+    result.mutable_test()->set_usable(test.usable);
+    const FitOf fit_of = [&](const std::string& circuit) {
+      return one_insertion ? fits_.OnMergedMap(circuit) : fits_.OnOwnMap(circuit, test.insertion);
+    };
+    const v1::Recipe& recipe = RecipeOf(facts_.lot, test.insertion);
+    RETURN_IF_ERROR(ApplyRules(recipe, fit_of, one_insertion, result));
+    HoldIfOnlyAFilterFails(recipe, UsableShare(test.run.test()), own, result);
+    return absl::OkStatus();
+  }
+
+  absl::Status GradeMerged(bool failed_a_rule) {
+    v1::DieResult counts;
+    uint64_t usable =
+        facts_.map.exact_usable() != 0 ? facts_.map.exact_usable() : facts_.map.usable();
+    double share_at_best = 1;
+    for (const InsertionTest& test : facts_.tests) {
+      usable = std::min(usable, test.usable);
+      share_at_best = std::min(share_at_best, UsableShare(test.run.test()));
     }
-    if (!last) {
-      v1::CreateRunRequest request;
-      request.set_chip(test_.chip());
-      request.set_fabric(test_.fabric());
-      request.set_resume_key(test_.resume_key());
-      request.set_priority(test_.priority());
-      v1::RunSpec& spec = *request.mutable_spec();
-      spec.mutable_verify()->set_mapping_id(fit.mapping_id());
-      spec.mutable_verify()->set_defect_map_version(test_.test().defect_map_version());
-      *spec.mutable_checks() = test_.spec().checks();
-      RETURN_IF_ERROR(AddChecks(spec));
-      last = QueueRun(sql, request);
-    }
-    if (store::Unfinished(*last)) {
-      store::DeferGrade(sql, test_.id(), last->id());
-    } else if (!last->has_verify()) {
-      store::DropGrade(sql, test_.id());
-    } else {
-      fit.set_verified(last->verify().verified());
-      fit.set_reason(last->error());
+    counts.mutable_test()->set_parts(facts_.tests[0].run.test().parts());
+    counts.mutable_test()->set_usable(usable);
+    counts.mutable_test()->set_defect_map_version(facts_.map.version());
+    *counts.mutable_evidence_versions() = facts_.map.evidence_versions();
+    counts.set_origin(facts_.map.origin());
+    Reject(counts);
+    grade_.merged = counts;
+    if (failed_a_rule) return absl::OkStatus();  // No circuit needs to be mapped for that.
+
+    // Of passing bins, the one with the higher number is taken to be the worse.
+    const auto badness = [](const v1::DieResult& grade) {
+      return std::tuple(HasFailed(grade), grade.held(), grade.bin());
+    };
+    const FitOf fit_of = [&](const std::string& circuit) { return fits_.OnMergedMap(circuit); };
+    std::set<const v1::Recipe*> applied;
+    for (const InsertionTest& test : facts_.tests) {
+      const v1::Recipe& recipe = RecipeOf(facts_.lot, test.insertion);
+      if (!applied.insert(&recipe).second) continue;
+      v1::DieResult grade = counts;
+      RETURN_IF_ERROR(ApplyRules(recipe, fit_of, true, grade));
+      HoldIfOnlyAFilterFails(recipe, share_at_best, facts_.evidence, grade);
+      if (applied.size() == 1 || badness(grade) > badness(*grade_.merged)) grade_.merged = grade;
     }
     return absl::OkStatus();
   }
 
-  Database& database_;
-  HeavyJobs& jobs_;
-  const Job& job_;
-  const v1::Run test_;
-  v1::DieResult result_;
+  // Gives the result the first bin whose rule it meets, and notes the circuits that were tried.
+  absl::Status ApplyRules(const v1::Recipe& recipe, const FitOf& fit_of, bool verifies,
+                          v1::DieResult& result) {
+    Reject(result);
+    const auto tried = [&](const std::string& circuit) -> absl::StatusOr<v1::CircuitFit*> {
+      for (v1::CircuitFit& fit : *result.mutable_circuits()) {
+        if (fit.circuit_id() == circuit) return &fit;
+      }
+      ASSIGN_OR_RETURN(const v1::CircuitFit fit, fit_of(circuit));
+      return &(*result.add_circuits() = fit);
+    };
+    for (const v1::BinRule& rule : recipe.bins()) {
+      const bool verify = verifies && rule.verify();
+      bool met = facts_.map.version() != 0 && UsableShare(result.test()) >= rule.min_usable();
+      for (int i = 0; met && i < rule.circuits_size(); ++i) {
+        ASSIGN_OR_RETURN(const v1::CircuitFit* fit, tried(rule.circuits(i)));
+        // After a retest, a rule that verifies gives a mapping that has failed another try.
+        met = verify ? fit->mapping_id() != 0 : Works(*fit);
+      }
+      for (int i = 0; met && verify && i < rule.circuits_size(); ++i) {
+        ASSIGN_OR_RETURN(v1::CircuitFit * fit, tried(rule.circuits(i)));
+        if (!waits_) RETURN_IF_ERROR(fits_.Verify(grade_.entry, facts_.tests.back().run, *fit));
+        waits_ |= !fit->has_verified();
+        if (waits_) return absl::OkStatus();
+        met = fit->verified();
+      }
+      if (!met) continue;
+      PassInto(rule.bin(), rule.name(), result);
+      break;
+    }
+    return absl::OkStatus();
+  }
+
+  // A Bloom filter calls some good parts defective. If it is all that is left of a map, a die that
+  // misses every rule may still be good.
+  void HoldIfOnlyAFilterFails(const v1::Recipe& recipe, double share_at_best,
+                              const EvidenceSet& evidence, v1::DieResult& result) const {
+    const bool blurred = facts_.map.encoding() == v1::DEFECT_MAP_ENCODING_BLOOM ||
+                         std::ranges::any_of(evidence.pieces(), [](const Evidence& piece) {
+                           return piece.own().encoding() == v1::DEFECT_MAP_ENCODING_BLOOM;
+                         });
+    const bool might_pass = std::ranges::any_of(
+        recipe.bins(), [&](const v1::BinRule& rule) { return share_at_best >= rule.min_usable(); });
+    if (result.passed() || !blurred || !might_pass || HasFailedOnChip(result)) return;
+    HoldForRetest(": it meets no rule on its Bloom filter, and the exact map has been dropped",
+                  result);
+  }
+
+  // The die keeps its results for now. It must not stay in a bin that it may no longer deserve.
+  absl::Status LeaveUnfinished() {
+    grade_ = {grade_.entry, grade_.chip, grade_.recipe_revision};
+    grade_.state =
+        fits_.lost_verify_run() ? DieGrade::kLostVerifyRun : DieGrade::kWaitsForVerifyRun;
+    v1::DieResult present = facts_.die.result();
+    if (!present.passed() || IsImported(present)) return absl::OkStatus();
+    bool borne_out =
+        std::max(facts_.map.usable(), facts_.map.exact_usable()) >= present.test().usable();
+    for (const v1::CircuitFit& fit : present.circuits()) {
+      if (!borne_out || fit.mapping_id() == 0 || !Works(fit)) continue;
+      ASSIGN_OR_RETURN(const v1::Mapping mapping,
+                       CheckedMapping(tools_.database, fit.mapping_id(), tools_.job));
+      borne_out = mapping.holds();
+    }
+    if (borne_out) return absl::OkStatus();
+    present.clear_warnings();
+    HoldForRetest(": its map has changed, and no verify run has confirmed its bin since", present);
+    grade_.merged = std::move(present);
+    return absl::OkStatus();
+  }
+
+  const GradingTools& tools_;
+  const DieFacts& facts_;
+  CircuitFits fits_;
+  DieGrade grade_;
+  bool waits_ = false;  // For a verify run.
 };
+
+// Takes over what belongs to a result's place in the die's history, and not to its grade.
+void KeepHistory(const v1::DieResult& before, v1::DieResult& result) {
+  result.set_attempt(before.attempt());
+  result.set_x(before.x());
+  result.set_y(before.y());
+  result.set_no_position(before.no_position());
+  result.set_final_bin_after(before.final_bin_after());
+  if (before.has_final_bin_before()) result.set_final_bin_before(before.final_bin_before());
+  *result.mutable_meta() = before.meta();
+}
 
 }  // namespace
 
-absl::StatusOr<std::optional<v1::DieResult>> GradeTest(Database& database, HeavyJobs& jobs,
-                                                       const Job& job,
-                                                       const store::Ungraded& test) {
-  v1::Lot lot;
-  ASSIGN_OR_RETURN(v1::Run run, database.Read([&](Sql& sql) -> absl::StatusOr<v1::Run> {
-    ASSIGN_OR_RETURN(lot, store::FindLot(sql, test.lot));
-    return store::GetRun(sql, test.run);
-  }));
-  return Grading(database, jobs, job, std::move(run)).By(lot.recipe());
+absl::StatusOr<std::optional<DieGrade>> GradeDie(const GradingTools& tools,
+                                                 const store::Ungraded& entry) {
+  const absl::StatusOr<DieFacts> facts =
+      tools.database.Read([&](Sql& sql) { return ReadDieFacts(sql, entry); });
+  if (absl::IsNotFound(facts.status())) return std::nullopt;
+  RETURN_IF_ERROR(facts.status());
+  absl::StatusOr<DieGrade> grade = DieGrading(tools, entry, *facts).Run();
+  if (grade.ok()) return *std::move(grade);
+  // An error that a change of the chip has caused is no trouble of the lot's.
+  bool unchanged = true;
+  RETURN_IF_ERROR(
+      tools.database.Read([&](Sql& sql) { unchanged = store::HasSameRevision(sql, facts->chip); }));
+  if (unchanged) return grade.status();
+  return std::nullopt;
+}
+
+void StoreGrade(Sql& sql, const DieGrade& grade, ResultChanges& changes) {
+  const std::string& chip = grade.entry.chip;
+  store::LockChip(sql, chip);
+  if (!store::HasSameRevision(sql, grade.chip) ||
+      grade.recipe_revision != changes.lot().recipe_revision())
+    return;
+  if (grade.state != DieGrade::kWaitsForVerifyRun && !store::TakeGrade(sql, grade.entry)) return;
+  // A test can end just as its lot is closed.
+  if (changes.lot().has_close_time()) return;
+  store::DieRecord& die = changes.Die(chip);
+  if (grade.state == DieGrade::kFinished || grade.merged) die.SetMergedGrade(grade.merged);
+  if (grade.state != DieGrade::kFinished) return;
+  store::RaiseRevision(sql, chip);
+  for (v1::DieResult result : grade.regraded) {
+    const v1::DieResult* before = ResultIn(die.die(), result.insertion());
+    if (before == nullptr || before->run_id() != result.run_id() || IsHeldAsFlawless(*before))
+      continue;
+    KeepHistory(*before, result);
+    die.Replace(result);
+  }
+  if (grade.added) changes.Add(*grade.added);
 }
 
 }  // namespace nanoate

@@ -1,13 +1,15 @@
 #pragma once
 
+#include <string>
 #include <vector>
-#include "nanoate/v1/lot.pb.h"
-#include "storage/engines/sql.h"
+
+#include "server/floor/result_changes.h"
 
 namespace nanoate {
 
-// Applies the recipe's outlier rules to the wafers of these results, as far as they have no work
-// left. Needs the lot's lock.
-void ScreenOutliers(Sql& sql, const v1::Lot& lot, const std::vector<v1::DieResult>& results);
+// Brings the outliers of one insertion on one wafer up to date, after the results of the dies at
+// some places have changed. It looks only at the dies that those changes can affect.
+void ScreenOutliers(Sql& sql, int64_t wafer, const std::string& insertion,
+                    const std::vector<store::DiePlace>& changed, ResultChanges& changes);
 
 }  // namespace nanoate

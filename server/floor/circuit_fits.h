@@ -1,0 +1,59 @@
+// Finds out whether a recipe's circuits fit a die, and whether they work on it.
+//
+// Invariant: only the chip makes a circuit fail. If a tool, the clock or the disk is at fault, the
+// call fails instead, and the die waits for its grade.
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "nanoate/v1/lot.pb.h"
+#include "server/floor/heavy_jobs.h"
+#include "storage/database.h"
+#include "storage/stores/chip_store.h"
+#include "storage/stores/evidence_store.h"
+#include "storage/stores/grading_store.h"
+
+namespace nanoate {
+
+// What grading works with.
+struct GradingTools {
+  Database& database;
+  HeavyJobs& jobs;
+  const Job& job;
+};
+
+// One die on one version of its map. Each circuit is mapped at most once.
+class CircuitFits {
+ public:
+  // All of the arguments must outlive this object. `evidence` is that behind `map`.
+  CircuitFits(const GradingTools& tools, const store::ChipStamp& chip, const v1::DefectMap& map,
+              const EvidenceSet& evidence)
+      : tools_(tools), chip_(chip), map_(map), evidence_(evidence) {}
+
+  // With a stored mapping that holds on the version; one is made if the chip has none.
+  absl::StatusOr<v1::CircuitFit> OnMergedMap(const std::string& circuit);
+
+  // On the map of one of several insertions. It stores no mapping for that map alone.
+  absl::StatusOr<v1::CircuitFit> OnOwnMap(const std::string& circuit, const std::string& insertion);
+
+  // Sets `verified` from a verify run that came after `test`. If there is none yet, it queues one,
+  // defers the entry until that has ended, and leaves `verified` unset.
+  absl::Status Verify(const store::Ungraded& entry, const v1::Run& test, v1::CircuitFit& fit);
+
+  // The verify run that the entry waited for has ended without a verdict on the chip.
+  bool lost_verify_run() const { return lost_verify_run_; }
+
+ private:
+  absl::Status FindMapping(v1::CircuitFit& fit);
+  bool HasEvidenceSince(const v1::Verification& verdict) const;
+
+  const GradingTools& tools_;
+  const store::ChipStamp& chip_;
+  const v1::DefectMap& map_;
+  const EvidenceSet& evidence_;
+  std::map<std::string, v1::CircuitFit> on_merged_map_;
+  bool lost_verify_run_ = false;
+};
+
+}  // namespace nanoate
