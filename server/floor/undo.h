@@ -1,5 +1,4 @@
-// The calls that take back what was done to many records. Each works a few dies at a time, so that
-// testers get their turns.
+// The calls that take back what was done to many records.
 #pragma once
 
 #include "model/base/job.h"
@@ -12,9 +11,10 @@ namespace nanoate {
 absl::StatusOr<v1::CancelLotResponse> CancelLot(Database& database,
                                                 const v1::CancelLotRequest& request,
                                                 const Job& job);
-absl::StatusOr<v1::RegradeLotResponse> RegradeLot(Database& database,
-                                                  const v1::RegradeLotRequest& request,
-                                                  const Job& job);
+// The new recipe and the queue of dies to grade again are stored together, so no die is left out if
+// the caller or the server stops.
+absl::StatusOr<v1::RegradeLotResponse> RegradeLot(Sql& sql, const v1::RegradeLotRequest& request);
+
 absl::StatusOr<v1::DeleteRecordsResponse> DeleteRecords(Database& database,
                                                         const v1::DeleteRecordsRequest& request,
                                                         const Job& job);

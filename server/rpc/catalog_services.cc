@@ -9,12 +9,13 @@
 #include "nanoate/v1/readings.pb.h"
 #include "server/catalog/defect_maps.h"
 #include "server/catalog/readings.h"
+#include "server/floor/lots.h"
+#include "server/floor/voiding.h"
 #include "server/rpc/handlers.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/defect_store.h"
 #include "storage/stores/readings_store.h"
-#include "storage/stores/undo_store.h"
 
 namespace nanoate::rpc {
 namespace {
@@ -46,6 +47,10 @@ class ChipService final : public Handlers {
     return Read(*out.mutable_chip(), [&](Sql& sql) { return store::GetChip(sql, in.name()); });
   }
   FROM_STORE(ListChips, kView);
+
+  UNARY(AliasChip, kWork) {
+    return Write(*out.mutable_chip(), [&](Sql& sql) { return nanoate::AliasChip(sql, in); });
+  }
 };
 
 class DefectMapService final : public Handlers {
@@ -53,22 +58,20 @@ class DefectMapService final : public Handlers {
   using Handlers::Handlers;
 
   UNARY(GetDefectMap, kView) {
-    return Read(*out.mutable_defect_map(),
-                [&](Sql& sql) { return store::GetDefectMap(sql, in.chip(), in.version()); });
+    return Read(*out.mutable_defect_map(), [&](Sql& sql) { return DescribeDefectMap(sql, in); });
   }
   FROM_STORE(ListDefectMaps, kView);
   UNARY(ReadDefectMap, kView) { return Assign(out, nanoate::ReadDefectMap(database_, in)); }
   SERVER_STREAM(ExportDefectMap, kView) {
-    ASSIGN_OR_RETURN(const store::StoredMap stored, database_.Read([&](Sql& sql) {
-      return store::LoadDefectMap(sql, in.chip(), in.version(), in.partial_map());
-    }));
-    return Send(out, stored.packed.bytes());
+    ASSIGN_OR_RETURN(const std::string file,
+                     database_.Read([&](Sql& sql) { return nanoate::ExportDefectMap(sql, in); }));
+    return Send(out, file);
   }
   UNARY(ImportDefectMap, WithFile(Heavy(kManage))) {
     return Assign(out, nanoate::ImportDefectMap(database_, in));
   }
   UNARY(VoidDefectMap, kManage) {
-    return Write(out, [&](Sql& sql) { return store::VoidDefectMap(sql, in); });
+    return Write(out, [&](Sql& sql) { return nanoate::VoidDefectMap(sql, in); });
   }
 
   UNARY(CompressDefectMap, Heavy(kManage)) {

@@ -3,11 +3,16 @@
 #include "nanoate/v1/lot.pb.h"
 #include "nanoate/v1/tester.pb.h"
 #include "server/analysis/lot_analysis.h"
+#include "server/floor/imported_results.h"
+#include "server/floor/lot_tests.h"
 #include "server/floor/lots.h"
 #include "server/floor/undo.h"
+#include "server/floor/voiding.h"
 #include "server/rpc/handlers.h"
 #include "storage/stores/claim_store.h"
+#include "storage/stores/feed_store.h"
 #include "storage/stores/lease_store.h"
+#include "storage/stores/locks.h"
 #include "storage/stores/lot_store.h"
 #include "storage/stores/result_store.h"
 #include "storage/stores/tester_store.h"
@@ -55,7 +60,11 @@ class LotService final : public Handlers {
   }
   FROM_STORE(ListLots, kView);
   UNARY(AddDies, WithFile(kWork)) { return Assign(out, nanoate::AddDies(database_, in)); }
-  UNARY(TestLot, kWork) { return Assign(out, nanoate::TestLot(database_, in, call)); }
+  UNARY(TestLot, kDrive) {
+    RETURN_IF_ERROR(Assign(out, nanoate::TestLot(database_, in, call)));
+    if (!in.validate_only()) call.LogChange(Summary(in));
+    return absl::OkStatus();
+  }
 
   FROM_STORE(ListWafers, kView);
   FROM_STORE(ListDies, kView);
@@ -66,9 +75,38 @@ class LotService final : public Handlers {
     return Assign(*out.mutable_analysis(), nanoate::AnalyzeLots(database_, in));
   }
   UNARY(CancelLot, kWork) { return Assign(out, nanoate::CancelLot(database_, in, call)); }
-  UNARY(RegradeLot, kManage) { return Assign(out, nanoate::RegradeLot(database_, in, call)); }
+  UNARY(RegradeLot, kManage) {
+    return Write(out, [&](Sql& sql) { return nanoate::RegradeLot(sql, in); });
+  }
   UNARY(VoidResult, kManage) {
-    return Write(out, [&](Sql& sql) { return store::VoidResult(sql, in); });
+    return Write(out, [&](Sql& sql) { return nanoate::VoidResult(sql, in); });
+  }
+
+  UNARY(CloseLot, kWork) {
+    return Write(out, [&](Sql& sql) { return nanoate::CloseLot(sql, in); });
+  }
+
+  UNARY(ReopenLot, kManage) {
+    return Write(out, [&](Sql& sql) { return nanoate::ReopenLot(sql, in); });
+  }
+
+  UNARY(ImportResults, WithFile(kManage)) {
+    return Assign(out, nanoate::ImportResults(database_, in, call));
+  }
+
+  SERVER_STREAM(StreamResults, kView) {
+    Signals::Watch watch(database_.signals(), store::kResultsTopic);
+    std::string cursor = in.after();
+    for (bool first = true;; first = false) {
+      v1::StreamResultsResponse more;
+      RETURN_IF_ERROR(Read(more, [&](Sql& sql) { return store::ResultsAfter(sql, cursor); }));
+      cursor = more.cursor();
+      if (first || !more.results().empty()) out.Write(more);
+      RETURN_IF_ERROR(call.Check());
+      if (!more.results().empty()) continue;
+      if (!in.follow()) return absl::OkStatus();
+      RETURN_IF_ERROR(AwaitChange(call, watch));
+    }
   }
 };
 

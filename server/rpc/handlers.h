@@ -3,8 +3,10 @@
 #pragma once
 
 #include <memory>
+#include <thread>
 #include <vector>
 #include "server/rpc/call.h"
+#include "server/rpc/serials.h"
 
 namespace nanoate::rpc {
 
@@ -29,14 +31,18 @@ class Handlers {
  protected:
   template <typename Request, typename Out, typename Handle>
   bool AddRoute(const Policy& policy, Handle handle) {
-    return AddStream<Request>(policy, [handle](Call& call) {
+    return AddStream<Request>(policy, [this, handle](Call& call) {
       Request in;
+      const auto answer = [&](Out& out) {
+        RETURN_IF_ERROR(ResolveSerial(database_, in));
+        return handle(call, in, out);
+      };
       if constexpr (std::is_base_of_v<google::protobuf::Message, Out>) {
         Out out;
-        return call.Answer(in, &out, [&] { return handle(call, in, out); });
+        return call.Answer(in, &out, [&] { return answer(out); });
       } else {
         Out out(call);
-        return call.Answer(in, nullptr, [&] { return handle(call, in, out); });
+        return call.Answer(in, nullptr, [&] { return answer(out); });
       }
     });
   }
@@ -71,6 +77,20 @@ class Handlers {
       Piece piece;
       piece.set_data(std::string(data.substr(at, kPieceBytes)));
       if (!out.Write(piece)) return absl::CancelledError("cancelled");
+    }
+    return absl::OkStatus();
+  }
+
+  // For a stream: waits for a signal. It also returns now and then without one, since a signal can
+  // be lost, and other processes on a SQLite file send none.
+  absl::Status AwaitChange(const Call& call, Signals::Watch& watch) {
+    constexpr std::chrono::milliseconds kBetweenReports(50);
+    constexpr std::chrono::milliseconds kBetweenChecks(250);
+    std::this_thread::sleep_for(kBetweenReports);
+    for (int left = database_.signals_cross_processes() ? 20 : 1; left > 0; --left) {
+      RETURN_IF_ERROR(call.CheckStream());
+      if (watch.Wait(kBetweenChecks)) break;
+      RETURN_IF_ERROR(call.Check());
     }
     return absl::OkStatus();
   }

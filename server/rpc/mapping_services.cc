@@ -4,9 +4,9 @@
 #include "nanoate/v1/analysis.pb.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "server/mapping/configure/yield_analysis.h"
-#include "server/mapping/mapper.h"
-#include "server/mapping/matrix/place.h"
+#include "server/mapping/holds.h"
 #include "server/mapping/mesh/row_by_row.h"
+#include "server/mapping/stored_mapping.h"
 #include "server/online/vectors.h"
 #include "server/rpc/handlers.h"
 #include "storage/stores/circuit_store.h"
@@ -49,26 +49,30 @@ class MappingService final : public Handlers {
   using Handlers::Handlers;
 
   UNARY(CreateMapping, Heavy(kWork)) {
-    return Assign(*out.mutable_mapping(), MapCircuit(database_, in.spec(), call));
+    return Assign(*out.mutable_mapping(),
+                  WithHolds(database_, MapCircuit(database_, in.spec(), call), call));
   }
   // It joins the queue itself, so that the caller hears of the wait.
   SERVER_STREAM(StreamMapping, kWork) {
     const StreamedJob job(call, out);
     v1::StreamMappingResponse last;
     RETURN_IF_ERROR(backend_.jobs.Run(job, [&] {
-      return Assign(*last.mutable_mapping(), MapCircuit(database_, in.spec(), job));
+      return Assign(*last.mutable_mapping(),
+                    WithHolds(database_, MapCircuit(database_, in.spec(), job), job));
     }));
     out.Write(last);
     return absl::OkStatus();
   }
   UNARY(PlaceMatrix, WithFile(Heavy(kWork))) {
-    return Assign(*out.mutable_mapping(), nanoate::PlaceMatrix(database_, in, call));
+    return Assign(*out.mutable_mapping(),
+                  WithHolds(database_, nanoate::PlaceMatrix(database_, in, call), call));
   }
   UNARY(GetMapping, kView) {
-    return Read(*out.mutable_mapping(),
-                [&](Sql& sql) { return store::GetMapping(sql, in.mapping_id()); });
+    return Assign(*out.mutable_mapping(), CheckedMapping(database_, in.mapping_id(), call));
   }
-  FROM_STORE(ListMappings, kView);
+
+  UNARY(ListMappings, kView) { return Assign(out, ListCheckedMappings(database_, in, call)); }
+
   SERVER_STREAM(ExportConfiguration, kView) {
     ASSIGN_OR_RETURN(const std::string configuration, database_.Read([&](Sql& sql) {
       return store::GetConfiguration(sql, in.mapping_id());

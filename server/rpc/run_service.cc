@@ -72,20 +72,6 @@ class RunService final : public Handlers {
     return RunKindOf(request.spec()).heavy() ? backend_.jobs.Run(call, create) : create();
   }
 
-  // Also returns now and then without one, since a signal can be lost, and other processes on a
-  // SQLite file send none.
-  absl::Status AwaitChange(const Call& call, Signals::Watch& watch) {
-    constexpr std::chrono::milliseconds kBetweenReports(50);
-    constexpr std::chrono::milliseconds kBetweenChecks(250);
-    std::this_thread::sleep_for(kBetweenReports);
-    for (int left = database_.signals_cross_processes() ? 20 : 1; left > 0; --left) {
-      RETURN_IF_ERROR(call.CheckStream());
-      if (watch.Wait(kBetweenChecks)) break;
-      RETURN_IF_ERROR(call.Check());
-    }
-    return absl::OkStatus();
-  }
-
   absl::Status Drive(Call& call) {
     Requester hold;
     for (v1::DriveRunRequest in;;) {

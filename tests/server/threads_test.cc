@@ -13,6 +13,7 @@
 #include "storage/stores/lot_store.h"
 #include "tests/support/basics.h"
 #include "tests/support/databases.h"
+#include "server/floor/lot_tests.h"
 
 namespace nanoate {
 namespace {
