@@ -6,6 +6,7 @@
 #include "nanoate/v1/configuration.pb.h"
 #include "tests/support/matchers.h"
 #include "tests/support/programs.h"
+#include "storage/map_codes/packed_map.h"
 
 namespace nanoate {
 namespace {
@@ -101,7 +102,9 @@ TEST_F(Cli, ExportsAndImportsDefectMaps) {
   EXPECT_EQ(work_.Ok("defects import c d.ndm").Number("version"), 2);
   work_.Ok("defects export c --out b.csv");
   EXPECT_EQ(work_.Read("a.csv"), work_.Read("b.csv"));
-  EXPECT_EQ(work_.Ok("defects show c").Number("stored_bytes"), work_.Read("d.ndm").size());
+  // The file has the stored map, and its provenance around that.
+  EXPECT_EQ(work_.Ok("defects show c").Number("stored_bytes"),
+            Must(PackedMap::Parse(work_.Read("d.ndm"))).bytes().size());
   EXPECT_EQ(work_.Ok("map d --sim-faults a.csv", {kAdder}).Json("equivalent"), "true");
 }
 

@@ -62,7 +62,8 @@ def test_a_die_shows_each_insertion_and_its_final_bin(work):
 
 def test_python_takes_serial_numbers_insertions_and_meta(work):
     work.pla()
-    work.ok(TEST)
+    # Without closed crosspoints, so that the mapping also holds on the flawless chip below.
+    work.ok("test c --fabric pla --sim open=0.1")
     mapping = work.ok("map c", ADDER)["mapping"]
     with work.serve().client() as client:
         assert list(client.alias("c", "SN1").serials) == ["SN1"]

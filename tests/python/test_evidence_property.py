@@ -171,24 +171,38 @@ def versions_of(client, chip):
     return [] if isinstance(versions, grpc.RpcError) else versions
 
 
-def sites_relied_on(client, mapping):
+def works_with(client, mapping, proven):
+    """Whether the mapping is right whatever the cells do whose written state is not proven."""
     configuration = configuration_of(client, mapping.id)
     if configuration.HasField("matrix"):
         matrix = configuration.matrix
         cells = [(row, col) for row in matrix.rows for col in matrix.cols]
-        return {site(*cell, level > 0) for cell, level in zip(cells, matrix.levels)}
+        return {site(*cell, level > 0) for cell, level in zip(cells, matrix.levels)} <= proven
     block, = configuration.pla.blocks
-    inputs = [i for i, signal in enumerate(block.inputs) if signal.HasField("source")]
-    outputs = {sink.output.line for sink in configuration.pla.sinks if sink.HasField("output")}
-    planes = zip(words.unpack(block.program.and_plane, COLS - OUTPUT_COLS),
-                 words.unpack(block.program.or_plane, OUTPUT_COLS))
-    sites = set()
-    for row, (ands, ors) in enumerate(planes):
-        if any(ors >> line & 1 for line in outputs):
-            sites |= {site(row, col, ands >> col & 1) for col in inputs}
-            sites |= {site(row, COLS - OUTPUT_COLS + line, True)
-                      for line in outputs if ors >> line & 1}
-    return sites
+    inputs = COLS - OUTPUT_COLS
+    rows = [ands | ors << inputs for ands, ors in zip(
+        words.unpack(block.program.and_plane, inputs),
+        words.unpack(block.program.or_plane, OUTPUT_COLS))]
+
+    def conducts(row, col, if_unproven):
+        written = bool(rows[row] >> col & 1)
+        return written if site(row, col, written) in proven else if_unproven
+
+    def output(line, levels, at_most):
+        """An output is highest if the unproven cells of the AND plane are off and the others on."""
+        return any(conducts(row, inputs + line, at_most) and not any(
+            conducts(row, col, not at_most) and not levels[col] for col in range(inputs))
+            for row in range(ROWS))
+
+    for sources in (0, 0), (0, 1), (1, 0), (1, 1):
+        levels = [sources[each.source] ^ each.inverted if each.HasField("source") else each.constant
+                  for each in block.inputs]
+        for at_most in False, True:
+            outputs = [output(sink.output.line, levels, at_most)
+                       for sink in configuration.pla.sinks]
+            if outputs != [sum(sources) == 1, sum(sources) == 2]:
+                return False
+    return True
 
 
 def check(client, chip, tally):
@@ -208,7 +222,7 @@ def check(client, chip, tally):
         # A placement with wrong cells says itself that it relies on some that are not proven.
         if mapping.spec.chip == chip.name and not mapping.matrix.wrong_cells:
             tally["holds" if mapping.holds else "lapsed"] += 1
-            assert not mapping.holds or sites_relied_on(client, mapping) <= expected, mapping
+            assert not mapping.holds or works_with(client, mapping, expected), mapping
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -224,7 +224,7 @@ def test_a_closed_lot_keeps_its_results_when_a_part_comes_back(work):
     def reports():
         for ending in "csv", "stdf", "sinf":
             work.ok(f"lot report L --out L.{ending}")
-        return [(work.path / name).read_bytes() for name in ("L.csv", "L.stdf", "L-W.sinf")]
+        return [(work.path / name).read_bytes() for name in ("L.csv", "L.stdf", "L.sinf")]
 
     client, new_lot = small_lot(work, 2)
     work.ok(new_lot + " --no-wait")

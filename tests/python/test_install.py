@@ -68,7 +68,7 @@ def test_the_package_runs_the_demo(work):
         return output("bash", "-c", script, root / "usr/share/bash-completion/completions/nanoate",
                       root / "usr/bin/nanoate", *words).split()
 
-    assert completions("--db", "x", "lot", "re") == ["report", "regrade"]
+    assert completions("--db", "x", "lot", "re") == ["report", "reopen", "regrade"]
     assert completions("lot", "test", "L", "--wafer") == ["--wafers", "--wafer"]
     assert completions("map", "chip", "") == []
 
