@@ -16,7 +16,7 @@
 
 namespace nanoate {
 
-// What grading works with.
+// The database, the queue in which mappings wait their turn, and the job that stops them.
 struct GradingTools {
   Database& database;
   HeavyJobs& jobs;
@@ -31,10 +31,12 @@ class CircuitFits {
               const EvidenceSet& evidence)
       : tools_(tools), chip_(chip), map_(map), evidence_(evidence) {}
 
-  // With a stored mapping that holds on the version; one is made if the chip has none.
+  // Looks for a stored mapping of the circuit that holds on this version, and makes one if there is
+  // none.
   absl::StatusOr<v1::CircuitFit> OnMergedMap(const std::string& circuit);
 
-  // On the map of one of several insertions. It stores no mapping for that map alone.
+  // Whether the circuit fits one insertion's own map. If it fits only there, no mapping is stored,
+  // since it would not work under the other insertions' conditions.
   absl::StatusOr<v1::CircuitFit> OnOwnMap(const std::string& circuit, const std::string& insertion);
 
   // Sets `verified` from a verify run that came after `test`. If there is none yet, it queues one,

@@ -70,7 +70,8 @@ struct DieFacts {
   v1::Lot lot;
   store::ChipStamp chip;
   v1::Die die;
-  std::vector<InsertionTest> tests;  // The newest last.
+  std::optional<v1::DieResult> merged;  // Its present grade on the merged map.
+  std::vector<InsertionTest> tests;     // The newest last.
   v1::DefectMap map;
   EvidenceSet evidence{std::vector<Evidence>()};
 };
@@ -97,6 +98,7 @@ absl::StatusOr<DieFacts> ReadDieFacts(Sql& sql, const store::Ungraded& entry) {
   const std::optional<store::DieRecord> record = store::DieRecord::Load(sql, entry.chip);
   if (!record) return NotFound("the die is gone");
   facts.die = record->die();
+  facts.merged = record->merged_grade();
 
   std::optional<v1::Run> added;
   if (entry.run != 0) {
@@ -166,17 +168,24 @@ class DieGrading {
     const v1::DieResult& result = *test.result;
     if (IsHeldAsFlawless(result)) return true;
     if (result.recipe_revision() != facts_.lot.recipe_revision()) return false;
-    // An import, or a test with another strategy, may replace the map on which a die has failed.
-    // Only the recipe's own test can then make it pass.
     const EvidenceSet own = facts_.evidence.Of(test.insertion);
-    const auto is_its_own = [&](const Evidence& piece) { return IsEvidenceOf(test.run, piece); };
-    if (!MetItsRule(result) && !HasFailedOnChip(result) &&
-        std::ranges::equal(result.evidence_versions(),
-                           std::vector{test.run.test().defect_map_version()}) &&
-        std::ranges::none_of(own.pieces(), is_its_own))
-      return true;
     return !one_insertion && !HasFailedOnChip(result) &&
            std::ranges::equal(result.evidence_versions(), own.Versions());
+  }
+
+  // An import, or a test with another strategy, may replace the map that the recipe's test found.
+  // That can lower a die's bin, but only a retest, a repair or a new recipe can raise it. Returns
+  // the best bin that `present` may now get, or 0 if any is allowed.
+  uint32_t BestBinAllowed(const v1::DieResult& present) const {
+    const bool replaced = std::ranges::any_of(facts_.tests, [&](const InsertionTest& test) {
+      const EvidenceSet own = facts_.evidence.Of(test.insertion);
+      return std::ranges::none_of(
+          own.pieces(), [&](const Evidence& piece) { return IsEvidenceOf(test.run, piece); });
+    });
+    if (!replaced || HasFailedOnChip(present) || present.held() ||
+        present.recipe_revision() != facts_.lot.recipe_revision())
+      return 0;
+    return present.outlier().empty() ? present.bin() : present.bin_before_outlier();
   }
 
   absl::Status GradeOwn(const InsertionTest& test, bool one_insertion, v1::DieResult& result) {
@@ -187,7 +196,8 @@ class DieGrading {
       return one_insertion ? fits_.OnMergedMap(circuit) : fits_.OnOwnMap(circuit, test.insertion);
     };
     const v1::Recipe& recipe = RecipeOf(facts_.lot, test.insertion);
-    RETURN_IF_ERROR(ApplyRules(recipe, fit_of, one_insertion, result));
+    RETURN_IF_ERROR(ApplyRules(recipe, test.result ? BestBinAllowed(*test.result) : 0, fit_of,
+                               one_insertion, result));
     HoldIfOnlyAFilterFails(recipe, UsableShare(test.run.test()), own, result);
     return absl::OkStatus();
   }
@@ -206,6 +216,7 @@ class DieGrading {
     counts.mutable_test()->set_defect_map_version(facts_.map.version());
     *counts.mutable_evidence_versions() = facts_.map.evidence_versions();
     counts.set_origin(facts_.map.origin());
+    counts.set_recipe_revision(facts_.lot.recipe_revision());
     Reject(counts);
     grade_.merged = counts;
     if (failed_a_rule) return absl::OkStatus();  // No circuit needs to be mapped for that.
@@ -215,21 +226,23 @@ class DieGrading {
       return std::tuple(HasFailed(grade), grade.held(), grade.bin());
     };
     const FitOf fit_of = [&](const std::string& circuit) { return fits_.OnMergedMap(circuit); };
+    const uint32_t best_bin = !grade_.added && facts_.merged ? BestBinAllowed(*facts_.merged) : 0;
     std::set<const v1::Recipe*> applied;
     for (const InsertionTest& test : facts_.tests) {
       const v1::Recipe& recipe = RecipeOf(facts_.lot, test.insertion);
       if (!applied.insert(&recipe).second) continue;
       v1::DieResult grade = counts;
-      RETURN_IF_ERROR(ApplyRules(recipe, fit_of, true, grade));
+      RETURN_IF_ERROR(ApplyRules(recipe, best_bin, fit_of, true, grade));
       HoldIfOnlyAFilterFails(recipe, share_at_best, facts_.evidence, grade);
       if (applied.size() == 1 || badness(grade) > badness(*grade_.merged)) grade_.merged = grade;
     }
     return absl::OkStatus();
   }
 
-  // Gives the result the first bin whose rule it meets, and notes the circuits that were tried.
-  absl::Status ApplyRules(const v1::Recipe& recipe, const FitOf& fit_of, bool verifies,
-                          v1::DieResult& result) {
+  // Gives the result the first bin from `best_bin` on whose rule it meets, and notes the circuits
+  // that were tried.
+  absl::Status ApplyRules(const v1::Recipe& recipe, uint32_t best_bin, const FitOf& fit_of,
+                          bool verifies, v1::DieResult& result) {
     Reject(result);
     const auto tried = [&](const std::string& circuit) -> absl::StatusOr<v1::CircuitFit*> {
       for (v1::CircuitFit& fit : *result.mutable_circuits()) {
@@ -239,11 +252,12 @@ class DieGrading {
       return &(*result.add_circuits() = fit);
     };
     for (const v1::BinRule& rule : recipe.bins()) {
+      if (rule.bin() < best_bin) continue;
       const bool verify = verifies && rule.verify();
       bool met = facts_.map.version() != 0 && UsableShare(result.test()) >= rule.min_usable();
       for (int i = 0; met && i < rule.circuits_size(); ++i) {
         ASSIGN_OR_RETURN(const v1::CircuitFit* fit, tried(rule.circuits(i)));
-        // After a retest, a rule that verifies gives a mapping that has failed another try.
+        // A rule that verifies goes by its own verify run below, and not by earlier verdicts.
         met = verify ? fit->mapping_id() != 0 : Works(*fit);
       }
       for (int i = 0; met && verify && i < rule.circuits_size(); ++i) {
@@ -304,7 +318,7 @@ class DieGrading {
   bool waits_ = false;  // For a verify run.
 };
 
-// Takes over what belongs to a result's place in the die's history, and not to its grade.
+// A regraded result keeps the attempt, the position, the meta and the bin history of the old one.
 void KeepHistory(const v1::DieResult& before, v1::DieResult& result) {
   result.set_attempt(before.attempt());
   result.set_x(before.x());

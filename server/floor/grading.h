@@ -22,7 +22,7 @@ struct DieGrade {
   enum State {
     kFinished,
     kWaitsForVerifyRun,  // The entry stays in the queue.
-    kLostVerifyRun,      // It was cancelled, or its tester failed. The test gives no result.
+    kLostVerifyRun,      // The run was cancelled or its tester failed; no result is added.
   };
   // Unless it is finished, the grade has no results, and has `merged` only to hold a die whose bin
   // the evidence no longer bears out.

@@ -20,9 +20,9 @@ class ResultChanges {
   // The same record for the rest of the transaction. Throws if the chip is no die.
   store::DieRecord& Die(const std::string& chip);
 
-  // A die's new result.
+  // Adds a new result to the die that it names.
   void Add(v1::DieResult result);
-  // One of `all`, which are the die's results.
+  // Voids the result with that attempt number. `all` are the die's results, the oldest first.
   void Void(const std::vector<v1::DieResult>& all, uint32_t attempt, const std::string& reason);
 
   // Holds implausibly flawless dies, applies the outlier rules, and stores everything.

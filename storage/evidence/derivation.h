@@ -35,7 +35,8 @@ class EvidenceSet {
 
   const std::vector<Evidence>& pieces() const { return pieces_; }
   std::vector<uint32_t> Versions() const;
-  // Those that have a map, the oldest first. Findings alone make no map, since they prove nothing.
+  // The insertions that have a map, the oldest first. Findings alone make no map, since they prove
+  // nothing.
   std::vector<std::string> Insertions() const;
   // Whether the map is just the states of one piece, so that nothing needs to be decoded.
   bool IsOnePiece() const;

@@ -32,13 +32,15 @@ class DieRecord {
   // Its `result` is brought up to date only by Store.
   const v1::Die& die() const { return die_; }
 
-  // Gives the result its place and its attempt, and supersedes the last one of its insertion.
+  // Adds a result, and fills in its position and attempt number. It supersedes the die's previous
+  // result in the same insertion.
   void Add(v1::DieResult result);
-  // Puts another grade in the place of its insertion's result in force.
+  // Overwrites the result in force of the same insertion, after that has been graded again.
   void Replace(const v1::DieResult& result);
   // Takes one of `all`, the die's results, out of use. The one before it in its insertion comes
   // back.
   void Void(std::vector<v1::DieResult> all, uint32_t attempt, const std::string& reason);
+  const std::optional<v1::DieResult>& merged_grade() const { return merged_; }
   void SetMergedGrade(std::optional<v1::DieResult> merged);
   void SetSerial(const std::string& serial);
   // Store will delete the die and its results.

@@ -12,13 +12,14 @@
 
 namespace nanoate::store {
 
-// Evidence of one insertion that replaces nothing.
+// Starts a piece of evidence for one insertion. Unless the caller sets `replaces_through`, it adds
+// to the insertion's earlier evidence.
 Evidence NewEvidence(stored::v1::EvidenceKind kind, const std::string& insertion);
 
 // All of a chip's that is not void, whether or not it counts; the oldest first.
 std::vector<Evidence> ValidEvidence(Sql& sql, const std::string& chip);
 
-// That which a version merges, as far as it is still valid.
+// The evidence from which a version of the map was derived, less any that has been voided since.
 EvidenceSet EvidenceBehind(Sql& sql, const v1::DefectMap& version);
 
 // Whether the chip has valid evidence from a real tester or bench.
@@ -41,19 +42,21 @@ absl::StatusOr<DefectMap> MapWithEvidence(Sql& sql, const std::string& chip, Evi
 absl::StatusOr<DefectMap> DeriveStates(Sql& sql, const std::string& chip, const EvidenceSet& set);
 absl::StatusOr<NewDefectMap> DeriveMap(Sql& sql, const std::string& chip, const EvidenceSet& set);
 
-// What one insertion says, of the evidence that a version merges. An empty name gives the version.
+// The map of one insertion alone, as it stood at a version. With an empty `insertion`, this is the
+// merged version itself.
 absl::StatusOr<StoredMap> LoadInsertionMap(Sql& sql, const std::string& chip, uint32_t version,
                                            const std::string& insertion);
 
-// Deletes an exact version. If it was the only record of its evidence, the filter becomes that
-// record, which can only take uses away.
+// Deletes an exact version. If no other copy of that version's evidence is stored, the Bloom filter
+// takes its place. That is safe, since a filter has every defect of the original.
 void DropExactVersion(Sql& sql, const v1::DefectMap& exact, const PackedMap& filter);
 
 // Takes the evidence that a version added out of use. The caller then restores the invariant, with
 // AddEvidence or RestoreMapInForce.
 void DeleteEvidence(Sql& sql, const std::string& chip, uint32_t version);
 
-// Adds a version, unless the newest that is not set aside merges just the evidence that counts.
+// Call this after evidence has been deleted. If the map in force no longer matches the evidence
+// that counts, it derives a new version.
 void RestoreMapInForce(Sql& sql, const std::string& chip);
 
 }  // namespace nanoate::store

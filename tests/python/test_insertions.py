@@ -321,3 +321,17 @@ def test_a_mapping_that_has_failed_on_the_chip_does_not_keep_its_die_in_a_bin(wo
         work.ok("circuit convert --out flat.blif", ADDER)
         assert computes(PlaChip([used]), configuration_of(client, number),
                         Blif(work.read("flat.blif")))
+
+
+def test_an_import_lowers_a_bin_and_never_raises_one(work):
+    work.pla()
+    work.write("recipe.json", '{"bins": [{"min_usable": 0.8}]}')
+    work.ok("lot test L --fabric pla --wafers 1 --dies 1 --edge-ratio 1 --recipe recipe.json "
+            "--sim open=0.14")
+    work.ok("lot test L --insertion hot --edge-ratio 1 --sim open=0.14,seed=2")
+    lot = work.ok("lot show L")
+    assert [each["passed"] for each in lot["insertions"]] == [1, 1] and lot["passed"] == 0
+    work.write("flawless.csv", "block,fault,product,input,output\n")
+    for insertion in "default", "hot":
+        work.ok("defects import L-W01-0-0 flawless.csv --insertion", insertion)
+    assert work.ok("lot show L")["passed"] == 0
