@@ -77,7 +77,9 @@ def test_final_results_and_those_of_each_insertion(work):
     assert list(hot.wafer_stack.shares) == [-1, 1, 0, 0, 1, 0]
     broken = [{fault.name: fault.count for fault in each.faults}["broken"]
               for each in (final, sort, hot)]
-    assert broken[0] == broken[1] + broken[2] == 3 * broken[1]
+    # A merged map has a line that is broken in only one insertion as open crosspoints.
+    assert broken == [20, 20, 40]
+    assert {fault.name: fault.count for fault in final.faults}["open"] > 40 * 9
     assert work.ok("lot analyze L --insertion hot")["yield"] == pytest.approx(3 / 5)
 
     error = refusal(client.call, "AnalyzeLots", lots=["L"], insertion="cold")
