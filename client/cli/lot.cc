@@ -1,6 +1,7 @@
 // The commands that show a lot, report on it, grade it again and close it.
 #include "client/cli/commands.h"
 #include "client/cli/inputs.h"
+#include "client/cli/lot_gaps.h"
 #include "client/cli/lot_records.h"
 #include "client/cli/lot_setup.h"
 #include "client/connection/calls.h"
@@ -80,7 +81,11 @@ absl::Status PrintClosedOrOpenLot(const Client& client, const std::string& name,
   ASSIGN_OR_RETURN(const v1::GetLotResponse state, call::AwaitLot(client, name, false, console));
   ASSIGN_OR_RETURN(const LotView view, LotView::Of(state, ""));
   WarnOfHeldDies(view, console);
-  console.Print(LotWithBins(view).Add("closed", view.lot.has_close_time()));
+  ASSIGN_OR_RETURN(const std::vector<std::string> warnings,
+                   WarningsOfMissedInsertions(client, view, GapSearch::kExact));
+  console.Warn(warnings);
+  console.Print(
+      LotWithBins(view).Add("closed", view.lot.has_close_time()).AddAny("warnings", warnings));
   return absl::OkStatus();
 }
 
@@ -111,13 +116,16 @@ absl::Status LotShow(const Arguments& arguments, Console& console) {
   WarnOfSimulatedDies(view, console);
   WarnOfHeldDies(view, console);
   WarnOfOutdatedGrades(view, console);
+  ASSIGN_OR_RETURN(const std::vector<std::string> warnings,
+                   WarningsOfMissedInsertions(client, view, GapSearch::kQuick));
+  console.Warn(warnings);
   Record record = LotWithBins(view);
   record.Add("outdated", view.lot.counts().outdated())
       .Add("closed", view.lot.has_close_time())
       .Add("meta", LotMetaRecord(view.lot))
       .Add("by_wafer", by_wafer);
   if (view.insertion.empty()) record.Add("insertions", InsertionYieldRows(view.lot));
-  record.AddForJson("changed_bins", changed);
+  record.AddForJson("changed_bins", changed).AddAny("warnings", warnings);
   console.Print(record, record.ToText() + ChangedBinsText(changed));
   return absl::OkStatus();
 }
@@ -136,7 +144,8 @@ absl::Status LotReport(const Arguments& arguments, Console& console) {
   WarnOfSimulatedDies(view, console);
   Record record = LotViewRecord(view);
   record.Add("outdated", view.lot.counts().outdated()).Add("out", arguments.out);
-  std::vector<std::string> warnings;
+  ASSIGN_OR_RETURN(std::vector<std::string> warnings,
+                   WarningsOfMissedInsertions(client, view, GapSearch::kExact));
   if (of_wafers) {
     ASSIGN_OR_RETURN(const auto files,
                      WriteWaferMaps(client, view, arguments.wafer, arguments.out, warnings));

@@ -7,13 +7,18 @@
 namespace nanoate::cli {
 namespace {
 
+// Imported results have no usable share and no misread rate, so their means do not exist.
+std::optional<double> MeanOver(uint64_t results, double mean) {
+  return results == 0 ? std::nullopt : std::optional(mean);
+}
+
 Record PointRecord(const v1::YieldPoint& point) {
   return Record()
       .Add("tested", point.tested())
       .Add("passed", point.passed())
       .Add("first_pass_yield", YieldShare(point.first_passed(), point.tested()))
       .Add("yield", YieldShare(point.passed(), point.tested()))
-      .Add("mean_usable", point.tested() == 0 ? std::nullopt : std::optional(point.mean_usable()));
+      .Add("mean_usable", MeanOver(point.with_usable(), point.mean_usable()));
 }
 
 std::vector<Record> TrendRecords(const google::protobuf::RepeatedPtrField<v1::YieldPoint>& points) {
@@ -87,13 +92,14 @@ absl::Status LotAnalyze(const Arguments& arguments, Console& console) {
   console.Warn(analysis.warnings());
   std::vector<Record> sites;
   for (const v1::SiteYield& site : analysis.sites()) {
-    sites.push_back(Record()
-                        .Add("tester", site.tester())
-                        .Add("site", site.site())
-                        .Add("tested", site.tested())
-                        .Add("yield", YieldShare(site.passed(), site.tested()))
-                        .Add("mean_usable", site.mean_usable())
-                        .Add("misread_rate", site.misread_rate()));
+    Record& row = sites.emplace_back();
+    if (!site.insertion().empty()) row.Add("insertion", site.insertion());
+    row.Add("tester", site.tester())
+        .Add("site", site.site())
+        .Add("tested", site.tested())
+        .Add("yield", YieldShare(site.passed(), site.tested()))
+        .Add("mean_usable", MeanOver(site.with_usable(), site.mean_usable()))
+        .Add("misread_rate", MeanOver(site.with_usable(), site.misread_rate()));
   }
   std::vector<Record> alarms;
   std::string findings = analysis.alarms().empty() ? "No alarm.\n" : "";

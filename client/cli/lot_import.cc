@@ -16,6 +16,7 @@
 #include "model/base/limits.h"
 #include "model/base/text.h"
 #include "model/insertion.h"
+#include "model/lot/insertion_names.h"
 
 namespace nanoate::cli {
 namespace {
@@ -196,6 +197,7 @@ v1::ImportedResult ImportedResultOf(const stdf::Verdicts& file, const PartOfDie&
   result.set_bin(stdf::Verdicts::BinOf(part));
   result.set_bin_name(file.BinNameOf(part));
   result.set_passed(part.passed);
+  result.set_simulated(part.simulated);
   result.set_source(part.source);
   result.set_part_id(part.id);
   result.set_tester(file.tester);
@@ -278,6 +280,10 @@ absl::Status LotImport(const Arguments& arguments, Console& console) {
     file.warnings.push_back(
         absl::StrCat("the file has ", Counted(added.dies_added(), "die"),
                      " that the lot lacked; check its wafer IDs, coordinates and serial numbers"));
+  }
+  if (known.ok()) {
+    if (const auto slip = WarningOfNewInsertion(known->lot(), arguments.insertion))
+      file.warnings.push_back(*slip);
   }
   console.Warn(file.warnings);
   // The new verdicts may change the final bins of dies that nanoate has tested.

@@ -220,14 +220,19 @@ class HtmlWriter : public ReportWriter {
 
   void WriteSites(const v1::LotAnalysis& analysis) {
     if (analysis.sites().empty()) return;
-    out_.Write(
-        "<h2>Testers</h2>\n<table>\n<tr><th>Tester<th>Site<th>Tests<th>Yield<th>Usable<th>Misread "
-        "rate\n");
+    const bool by_insertion = !analysis.sites(0).insertion().empty();
+    out_.Write(absl::StrCat("<h2>Testers</h2>\n<table>\n<tr>", by_insertion ? "<th>Insertion" : "",
+                            "<th>Tester<th>Site<th>Tests<th>Yield<th>Usable<th>Misread rate\n"));
     for (const v1::SiteYield& site : analysis.sites()) {
-      out_.Write(absl::StrFormat("<tr><td>%s<td>%d<td>%s<td>%s<td>%.1f%%<td>%.2g\n",
-                                 EscapeXml(site.tester()), site.site(), Grouped(site.tested()),
-                                 Percent(site.passed(), site.tested()), 100 * site.mean_usable(),
-                                 site.misread_rate()));
+      // Imported results have no usable share and no misread rate.
+      const std::string means =
+          site.with_usable() == 0 ? std::string("<td>–<td>–")
+                                  : absl::StrFormat("<td>%.1f%%<td>%.2g", 100 * site.mean_usable(),
+                                                    site.misread_rate());
+      out_.Write(absl::StrCat("<tr>", by_insertion ? "<td>" + EscapeXml(site.insertion()) : "",
+                              "<td>", EscapeXml(site.tester()), "<td>", site.site(), "<td>",
+                              Grouped(site.tested()), "<td>", Percent(site.passed(), site.tested()),
+                              means, "\n"));
     }
     out_.Write("</table>\n");
   }

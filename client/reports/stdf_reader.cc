@@ -254,7 +254,8 @@ class VerdictCollector {
     if (fields.damaged()) return Invalid("this PRR ends within a field; the file is damaged");
     if (verdicts_.parts.size() >= kPartsOfFile)
       return Invalid("the file has more than ", Grouped(kPartsOfFile), " part results");
-    if (from_nanoate_ && absl::EndsWith(fields.Cn(), " (simulated)")) ++simulated_;
+    part.simulated = from_nanoate_ && absl::EndsWith(fields.Cn(), " (simulated)");
+    simulated_ += part.simulated;
     part.source = history_;
     part.hard_bin = *hard_bin;
     if (soft_bin != kUnknownSoftBin) part.soft_bin = soft_bin;

@@ -40,6 +40,7 @@ struct Part {
   uint8_t flags = 0;  // PART_FLG.
   bool passed = false;
   bool marked_as_retest = false;
+  bool simulated = false;  // Only nanoate's own reports say so.
   // Its verdict, or its wafer's name, would be in the end of the file, which is missing.
   bool needs_missing_end = false;
 };

@@ -156,6 +156,8 @@ bool ReadCommentValue(const std::string& key, const std::string& value,
     provenance.set_chip(value);
   } else if (key == "fabric") {
     provenance.set_fabric(value);
+  } else if (key == "shape") {
+    comments.shape = value;
   } else if (key == "serial") {
     provenance.add_serials(value);
   } else if (key == "insertion") {
@@ -197,6 +199,7 @@ std::string WriteProvenanceComments(const ProvenanceComments& comments) {
   if (!provenance.chip().empty()) add("chip", provenance.chip());
   for (const std::string& serial : provenance.serials()) add("serial", serial);
   if (!provenance.fabric().empty()) add("fabric", provenance.fabric());
+  if (!comments.shape.empty()) add("shape", comments.shape);
   add("origin", OriginName(provenance.origin()));
   for (const std::string& insertion : provenance.insertions()) add("insertion", insertion);
   for (const std::string& warning : provenance.warnings()) add("warning", warning);
@@ -240,7 +243,15 @@ absl::StatusOr<std::optional<ProvenanceComments>> TakeProvenanceComments(std::st
   }
   absl::StatusOr<v1::MapProvenance> checked = CheckedProvenance(std::move(comments.provenance));
   if (!checked.ok()) return DamagedComment(file, lines.front().number, checked.status().message());
-  return std::optional(ProvenanceComments{*std::move(checked), comments.covers_later_faults});
+  comments.provenance = *std::move(checked);
+  return std::optional(std::move(comments));
+}
+
+absl::Status CheckExportedShape(const ProvenanceComments& comments, absl::string_view shape,
+                                absl::string_view file) {
+  if (comments.shape.empty() || comments.shape == shape) return absl::OkStatus();
+  return Invalid(file, ": the map is of a ", Printable(comments.shape), ", but the chip is a ",
+                 shape);
 }
 
 }  // namespace nanoate

@@ -12,6 +12,7 @@ namespace nanoate {
 struct ProvenanceComments {
   v1::MapProvenance provenance;
   bool covers_later_faults = false;  // As in DefectMap.
+  std::string shape = {};  // The fabric as Describe gives it; empty if the file does not say.
 };
 
 // The lines, each with its line end.
@@ -22,5 +23,10 @@ std::string WriteProvenanceComments(const ProvenanceComments& comments);
 // one of them was changed or is missing.
 absl::StatusOr<std::optional<ProvenanceComments>> TakeProvenanceComments(std::string& text,
                                                                          absl::string_view file);
+
+// Refuses a list that was exported from a fabric of another shape. A list names only defects, so
+// on a larger fabric all the parts that were never tested would count as good.
+absl::Status CheckExportedShape(const ProvenanceComments& comments, absl::string_view shape,
+                                absl::string_view file);
 
 }  // namespace nanoate

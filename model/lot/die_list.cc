@@ -51,6 +51,12 @@ DieListLayout LayoutOfDieList(const ListFile& file) {
   return fits(of_parts) ? of_parts : of_dies;
 }
 
+// A code fence, or the rule under a table's headings, as in a list that was copied from a message.
+bool IsMarkdownLine(absl::string_view cell) {
+  return absl::StartsWith(cell, "```") || absl::StartsWith(cell, "~~~") ||
+         (cell.size() >= 3 && cell.find_first_not_of("-:=| ") == absl::string_view::npos);
+}
+
 absl::StatusOr<v1::Die> DieOfListRow(const CsvRow& row, const DieListLayout& layout) {
   constexpr int kFar = limits::kDieCoordinate;
   v1::Die die;
@@ -59,6 +65,8 @@ absl::StatusOr<v1::Die> DieOfListRow(const CsvRow& row, const DieListLayout& lay
   if (absl::EqualsIgnoreCase(row.Text(layout.wafer), "total") ||
       (die.no_position() && absl::EqualsIgnoreCase(die.chip(), "total")))
     return Invalid("this is a total, not a die; delete the row");
+  if (IsMarkdownLine(row.Text(layout.wafer)) || (die.no_position() && IsMarkdownLine(die.chip())))
+    return Invalid("this is a line of Markdown, not a die; delete the row");
   // NumPy writes wafer 3 as 3.000000000000000000e+00.
   const absl::StatusOr<int64_t> number = row.Index(layout.wafer, 1'000'000);
   const bool from_numpy = number.ok() && absl::StrContains(row.Text(layout.wafer), "0000e+");

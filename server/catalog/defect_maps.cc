@@ -1,5 +1,7 @@
 #include "server/catalog/defect_maps.h"
 
+#include <algorithm>
+
 #include "model/base/limits.h"
 #include "model/base/text.h"
 #include "storage/map_codes/bloom_code.h"
@@ -37,6 +39,49 @@ uint32_t LastVersionToReplace(Sql& sql, const std::string& chip) {
       last = std::min(last, findings - 1);
   }
   return last;
+}
+
+// Giving a new chip another chip's map is how a map is handed on. If the chip has a map already,
+// the wrong file is more likely.
+void WarnOfOtherChip(Sql& sql, const std::string& chip, const v1::MapProvenance& provenance,
+                     std::vector<std::string>& warnings) {
+  if (provenance.chip().empty() || store::VersionInForce(sql, chip) == 0) return;
+  const auto is_this_chip = [&](const std::string& name) {
+    return store::ChipNamed(sql, name) == chip;
+  };
+  if (is_this_chip(provenance.chip()) || std::ranges::count(provenance.serials(), chip) > 0) return;
+  warnings.push_back(absl::StrCat("the file is the map of chip ", Quote(provenance.chip()),
+                                  ", not of ", Quote(chip), ", which had a map already"));
+}
+
+// Names each measured test that `added` is about to take out of force.
+void WarnOfReplacedTests(Sql& sql, const std::string& chip, const Evidence& added,
+                         std::vector<std::string>& warnings) {
+  if (added.own().origin() == v1::ORIGIN_SIMULATED) return;  // It never replaces a measured map.
+  const EvidenceSet in_force(store::ValidEvidence(sql, chip));
+  for (const Evidence& piece : in_force.pieces()) {
+    const v1::DefectMap& own = piece.own();
+    if (!piece.measured() || own.run_id() == 0 || own.version() > added.replaces_through() ||
+        std::ranges::count(added.own().insertions(), own.insertion()) == 0)
+      continue;
+    warnings.push_back(absl::StrCat(
+        "this replaces the map that run ", own.run_id(), " measured in insertion ",
+        Quote(own.insertion()),
+        "; to keep both, void this version and import the file with an --insertion of its own"));
+  }
+}
+
+// A file has only the merged map of its insertions, which then stands in for each of them.
+void WarnIfOnlyMerged(Sql& sql, const std::string& insertion, v1::DefectMap& own_map) {
+  if (insertion.empty()) return;
+  for (const Evidence& piece : store::ValidEvidence(sql, own_map.chip())) {
+    if (piece.kind() != stored::v1::EVIDENCE_KIND_WHOLE || piece.own().insertions_size() < 2 ||
+        std::ranges::count(own_map.evidence_versions(), piece.own().version()) == 0)
+      continue;
+    own_map.add_warnings(absl::StrCat(
+        "this is the merged map of ", Counted(piece.own().insertions_size(), "insertion"),
+        ", since the imported file had no map of insertion ", Quote(insertion), " alone"));
+  }
 }
 
 absl::StatusOr<v1::MapProvenance> ProvenanceOf(Sql& sql, const v1::DefectMap& map) {
@@ -90,17 +135,20 @@ absl::StatusOr<v1::ImportDefectMapResponse> ImportDefectMap(
                    ParseDefectFile({request.data(), file, request.chip(), &warnings}, chip.fabric));
   const absl::StatusOr<DefectMap> map = packed.Unpack();
   RETURN_IF_ERROR(At(file, map.status()));
-  Evidence evidence =
-      EvidenceOfFile(request.insertion(), packed.provenance().value_or(v1::MapProvenance()));
+  const v1::MapProvenance provenance = packed.provenance().value_or(v1::MapProvenance());
+  Evidence evidence = EvidenceOfFile(request.insertion(), provenance);
   const store::NewDefectMap found(*map, std::move(packed));
   return database.Write([&](Sql& sql) -> absl::StatusOr<v1::ImportDefectMapResponse> {
     RETURN_IF_ERROR(store::LockSameChip(sql, chip));
     for (const std::string& insertion : evidence.own().insertions())
       RETURN_IF_ERROR(store::CheckNewInsertion(sql, chip.name, insertion));
     evidence.set_replaces_through(LastVersionToReplace(sql, chip.name));
+    std::vector<std::string> all = warnings;  // A copy, since the transaction may be repeated.
+    WarnOfOtherChip(sql, chip.name, provenance, all);
+    WarnOfReplacedTests(sql, chip.name, evidence, all);
     v1::ImportDefectMapResponse response;
     *response.mutable_defect_map() = store::AddEvidence(sql, chip.name, evidence, found);
-    response.mutable_warnings()->Add(warnings.begin(), warnings.end());
+    response.mutable_warnings()->Add(all.begin(), all.end());
     if (response.defect_map().set_aside())
       response.add_warnings(
           "the file is of a simulated chip, and this one has been measured, so "
@@ -115,12 +163,14 @@ absl::StatusOr<v1::DefectMap> DescribeDefectMap(Sql& sql, const v1::GetDefectMap
   ASSIGN_OR_RETURN(
       store::StoredMap stored,
       store::LoadInsertionMap(sql, request.chip(), request.version(), request.insertion()));
+  WarnIfOnlyMerged(sql, request.insertion(), stored.description);
   return std::move(stored.description);
 }
 
 absl::StatusOr<std::string> ExportDefectMap(Sql& sql, const v1::ExportDefectMapRequest& request) {
-  ASSIGN_OR_RETURN(const store::StoredMap stored, LoadAskedMap(sql, request));
+  ASSIGN_OR_RETURN(store::StoredMap stored, LoadAskedMap(sql, request));
   if (!request.with_provenance()) return stored.packed.bytes();
+  WarnIfOnlyMerged(sql, request.insertion(), stored.description);
   ASSIGN_OR_RETURN(v1::MapProvenance provenance, ProvenanceOf(sql, stored.description));
   if (!request.partial_map().empty()) {
     provenance.add_warnings(

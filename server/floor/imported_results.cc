@@ -84,7 +84,7 @@ v1::DieResult ResultOfImport(const v1::ImportResultsRequest& request, const v1::
   v1::DieResult result;
   result.set_chip(chip);
   result.set_insertion(request.insertion());
-  result.set_origin(v1::ORIGIN_IMPORTED);
+  result.set_origin(imported.simulated() ? v1::ORIGIN_SIMULATED : v1::ORIGIN_IMPORTED);
   result.set_bin(imported.bin());
   result.set_bin_name(imported.bin_name().empty() ? absl::StrCat("bin ", imported.bin())
                                                   : imported.bin_name());

@@ -2,6 +2,7 @@
 
 #include "model/insertion.h"
 #include "model/lot/final_result.h"
+#include "model/lot/insertion_names.h"
 #include "model/lot/insertions.h"
 #include "model/lot/meta.h"
 #include "server/floor/kinds/run_kind.h"
@@ -22,6 +23,7 @@ struct Queued {
   v1::TestLotResponse Response() const {
     v1::TestLotResponse response;
     response.set_queued(tests);
+    if (of_insertion) response.add_warnings(*of_insertion);
     if (measured > 0)
       response.add_warnings(
           absl::StrCat("left out ", Counted(measured, "measured die"),
@@ -40,6 +42,7 @@ struct Queued {
   uint64_t measured = 0;
   uint64_t taken_from_benches = 0;
   uint64_t only_simulated = 0;
+  std::optional<std::string> of_insertion;  // A warning about its name.
 };
 
 // Adds the request's insertion to the lot, with the request's recipe if it has one.
@@ -128,6 +131,7 @@ class LotQueueing {
       RETURN_IF_ERROR(store::CheckIsOpen(lot_));
       if (!request_.wafer().empty())
         RETURN_IF_ERROR(store::FindWafer(sql, lot_.name(), request_.wafer()).status());
+      queued_.of_insertion = WarningOfNewInsertion(lot_, InsertionOrDefault(request_.insertion()));
       RETURN_IF_ERROR(BeginInsertion(sql, request_, lot_));
       ASSIGN_OR_RETURN(run_, RunOfInsertion(sql, lot_, request_));
       if (!request_.validate_only()) store::UpdateLot(sql, lot_);

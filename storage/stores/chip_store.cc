@@ -77,8 +77,9 @@ v1::Chip InsertChip(Sql& sql, const std::string& name, const std::string& fabric
 absl::StatusOr<v1::Chip> GetChip(Sql& sql, const std::string& name) {
   Rows row = sql.Query("SELECT body FROM chips WHERE name = ?", name);
   if (row.Next()) return row.Parsed<v1::Chip>(0);
-  return NotFound("there is no chip ", Quote(name), "; begin with: nanoate test ", Quote(name),
-                  " --fabric NAME");
+  return NotFound("there is no chip ", Quote(name),
+                  "; for a new chip, add --fabric NAME to `nanoate test`, `defects import` or "
+                  "`readings import`");
 }
 
 absl::StatusOr<v1::ListChipsResponse> ListChips(Sql& sql, const v1::ListChipsRequest& request) {

@@ -38,10 +38,21 @@ function outcome({ held, passed }) {
   return passed ? 'passed' : 'failed';
 }
 
+// A die may fail as a whole although it has passed each of its insertions.
+function whyFailed(result) {
+  if (result.failed_insertion) return ` It failed in insertion ${result.failed_insertion}.`;
+  if (result.passed || result.held) return '';
+  if (result.outlier) return ` It is an outlier: ${result.outlier}.`;
+  const unmet = result.circuits.filter((fit) => fit.reason);
+  const details = unmet.map((fit) => ` ${fit.circuit_name}: ${fit.reason}.`).join('');
+  if (unmet.some((fit) => fit.verified === false)) return ` A circuit failed when it was verified on the chip.${details}`;
+  return ` It passed each insertion alone, but the merged map of all its evidence meets no bin’s rule.${details}`;
+}
+
 const finalBin = (result) =>
   html('p', {}, 'Final bin ', html('b', {}, binText(result)),
     result.test ? `, ${usableText(result)} usable` : '',
-    result.failed_insertion ? `. It failed in insertion ${result.failed_insertion}.` : '.');
+    `.${whyFailed(result)}`);
 
 const insertionTable = (results) =>
   table(results, {
@@ -65,7 +76,7 @@ const dieSection = ({ lot, die, results }, closed) => [
     Bin: binText,
     Usable: usableText,
     Circuits: (result) => result.circuits.map((fit) => `${fit.circuit_name}: ${fit.reason || (fit.verified ? 'works' : 'maps')}`).join('; '),
-    Origin: (result) => (isImported(result) ? 'imported' : origin(result)),
+    Origin: (result) => (isImported(result) && result.origin === 'ORIGIN_SIMULATED' ? 'imported, simulated' : origin(result)),
     Misreads: misreads,
     Warnings: warnings,
     Ended: (result) => time(result.end_time),
@@ -110,6 +121,8 @@ export async function chipPage({ name: nameOrSerial, version = '', insertion = '
     html('h2', {}, 'Defect map'),
     versionTable(name, maps, shown),
     shown?.insertions.length > 1 && insertionChoice(shown.insertions, insertion, 'merged map', 'chip', { name, version }),
+    insertion && shown?.insertions.length > shown?.evidence_versions.length
+      ? html('p', { class: 'notice' }, 'An imported file had only the merged map of its insertions, so each of them shows that map.') : null,
     shown && (await defectMap(shown, insertion, fabric)),
     html('h2', {}, 'Mappings'),
     table(mappings, {
