@@ -4,6 +4,7 @@
 
 #include "model/base/text.h"
 #include "model/defects/provenance_comments.h"
+#include "model/fabric.h"
 #include "model/fabric_kind.h"
 
 namespace nanoate {
@@ -14,6 +15,7 @@ absl::StatusOr<DefectList> ReadDefectList(const ListFile& file, const v1::Fabric
                    TakeProvenanceComments(text, file.name));
   ListFile rows = file;
   if (comments) {
+    RETURN_IF_ERROR(CheckExportedShape(*comments, Describe(fabric), file.name));
     rows.bytes = text;
   } else {
     std::string().swap(text);  // A large list should not be held once more than is needed.
@@ -55,7 +57,7 @@ void WriteDefectCsv(const DefectMap& map, const v1::MapProvenance* provenance,
   if (provenance != nullptr) {
     // A kind without later faults has none that a test could have missed.
     const bool covers = map.covers_later_faults || KindOf(map.fabric).facts.later_faults.empty();
-    piece += WriteProvenanceComments({*provenance, covers});
+    piece += WriteProvenanceComments({*provenance, covers, Describe(map.fabric)});
   }
   const std::vector<uint8_t>& codes = map.codes();
   for (size_t site = 0; site < codes.size(); ++site) {
