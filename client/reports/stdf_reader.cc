@@ -9,8 +9,8 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
-#include "client/reports/stdf_records.h"
 #include "model/base/text.h"
+#include "model/stdf/stdf_records.h"
 
 namespace nanoate::stdf {
 namespace {

@@ -1,4 +1,4 @@
-#include "client/reports/stdf_records.h"
+#include "model/stdf/stdf_records.h"
 
 #include <zlib.h>
 
