@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -69,6 +70,21 @@ v1::Step AskedAgain(v1::Step step);
 std::vector<uint32_t> Overwritten(const v1::Step& step, const v1::Step& later);
 inline bool WritesCells(const v1::Step& step) {
   return step.crossbar().has_write() && !step.crossbar().written_already();
+}
+inline size_t CellsWritten(const v1::Step& step) {
+  return WritesCells(step) ? step.crossbar().cells_size() : 0;
+}
+// Whether the step reads what it, or the step that it repeats, has written.
+inline bool RestsOnWrite(const v1::Step& step) { return step.crossbar().has_write(); }
+// Whether the step reads state that lasts from step to step. The same step may then rightly have
+// another answer later.
+inline bool ReadsLastingState(const v1::Step& step) { return step.has_crossbar(); }
+
+// What the tester read from its control circuit, if it has one and the step is of a kind to use it.
+inline std::optional<uint32_t> ControlCountOf(const v1::Step& step,
+                                              const v1::Observation& observation) {
+  if (!step.has_pool() || !observation.has_control_count()) return std::nullopt;
+  return observation.control_count();
 }
 
 }  // namespace nanoate

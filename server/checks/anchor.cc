@@ -62,7 +62,7 @@ bool Anchors::TakeEarly() {
 }
 
 bool Anchors::Spoils(const v1::Step& step) const {
-  return current_ && current_->step.crossbar().has_write() &&
+  return current_ && RestsOnWrite(current_->step) &&
          2 * Overwritten(current_->step, step).size() > current_->comparable();
 }
 

@@ -12,11 +12,13 @@ namespace nanoate {
 
 // An earlier step with its answer, kept to be asked again.
 struct Anchor {
-  Anchor(v1::Step asked, StepReadings of_step, std::string answer)
+  Anchor(v1::Step asked, StepReadings of_step, std::string answer, const Doubts& doubts)
       : step(std::move(asked)),
         readings(std::move(of_step)),
         data(std::move(answer)),
-        contrast(readings.Contrast(data)) {}
+        contrast(readings.Contrast(data)) {
+    for (const uint32_t slot : readings.Marked(doubts.undecided)) ignored.insert(slot);
+  }
 
   // The readings of another answer that disagree, and should not.
   std::vector<uint32_t> Mismatches(absl::string_view other) const;

@@ -35,6 +35,10 @@ class Ballot {
   // undecided.
   bool Settled(const Noise& noise, double doubtful_share) const;
   Doubts DoubtsAt(const Noise& noise) const;
+  // The undecided readings that do not waver. A step may well be aimed at just the parts that do.
+  size_t UndecidedByNoise(const Doubts& doubts) const {
+    return readings_.Marked(doubts.undecided).size() - readings_.Marked(doubts.wavering).size();
+  }
 
  private:
   StepReadings readings_;

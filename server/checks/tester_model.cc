@@ -10,32 +10,25 @@
 #include <algorithm>
 #include <cmath>
 
+#include "server/checks/statistics.h"
+
 namespace nanoate {
 namespace {
 
-// A bad part passes if any one of about so many readings is decided wrongly.
-constexpr double kReadingsOfPart = 30;
 // Beyond this, most readings of a step stay undecided, and noise cannot be told from faults.
 constexpr double kHopelessRate = 0.1;
-
-// With 95% confidence or more.
-double UpperRate(double misreads, double readings) {
-  return std::min(0.5, (misreads + 2 * std::sqrt(misreads) + 3) / std::max(readings, 1.0));
-}
-
-// A wrong value leads by `margin` at some time with at most the odds to that power: the gambler's
-// ruin. So the bound holds whenever the reading stops.
-double EscapesAt(double rate, int margin) {
-  double bound = kReadingsOfPart;
-  for (int i = 0; i < margin; ++i) bound *= rate / (1 - rate);
-  return std::min(bound, 1.0);
-}
-
-double Choose(int n, int k) {
-  double ways = 1;
-  for (int i = 0; i < k; ++i) ways = ways * (n - i) / (i + 1);
-  return ways;
-}
+// A new attempt reckons with this much more noise than the bound, so that it seldom begins again.
+constexpr double kSlackOfAdvice = 1.2;
+// The misreads of one direction get a bound of their own once there are this many.
+constexpr double kMisreadsOfSide = 3;
+// Less dissent than this never makes a tester hopeless.
+constexpr double kLeastHopelessDissent = 20;
+// Two reads disagree at twice the misread rate. This leaves some room above that.
+constexpr double kDisagreementsOfMisread = 2.5;
+// The chance that an intermittent fault hides falls too slowly to reach the escape rate itself, and
+// may be this many times as high. By default that makes a margin of 9.
+constexpr double kIntermittentAllowance = 2000;
+constexpr int kLeastIntermittentMargin = 4;
 
 }  // namespace
 
@@ -50,17 +43,13 @@ absl::Status CompleteChecks(v1::Checks& checks) {
   return absl::OkStatus();
 }
 
-bool Exceeds(double count, double expected) {
-  return count > expected + 4 * std::sqrt(expected) + 0.7;
-}
-
 // Misreads are independent, so the readings with one of them foretell how many have two or three.
 // A fault that comes and goes splits its readings far more often than that.
 void TesterModel::Add(const Ballot& ballot) {
   const int n = ballot.reads();
   const int split = std::clamp(n / 2, 2, 3);
   double ways_to_split = 0;
-  for (int k = split; k <= n - split; ++k) ways_to_split += Choose(n, k);
+  for (int k = split; k <= n - split; ++k) ways_to_split += WaysToChoose(n, k);
 
   const StepReadings& readings = ballot.readings();
   const std::string majority = ballot.Majority();
@@ -89,7 +78,7 @@ void TesterModel::Add(const Ballot& ballot) {
   double expected_here = 0;
   for (const int level : {0, 1}) {
     Side& side = sides_[level];
-    const double ways = ways_to_split > 0 ? Choose(n, split) * unanimous[level] : 0;
+    const double ways = ways_to_split > 0 ? WaysToChoose(n, split) * unanimous[level] : 0;
     side.ways[1] += n * unanimous[level];
     side.ways[split] += ways;
     const double odds = (side.singles + 1) / (side.ways[1] + 1);
@@ -123,7 +112,8 @@ double TesterModel::RateBound() const {
   // A good record says nothing of a site that has just gone bad.
   if (misreads() > 0 || distrusted_) rate = std::max(rate, UpperRate(misreads(), readings()));
   for (const Side& side : sides_) {
-    if (MisreadsOf(side) >= 3) rate = std::max(rate, UpperRate(MisreadsOf(side), side.reads));
+    if (MisreadsOf(side) >= kMisreadsOfSide)
+      rate = std::max(rate, UpperRate(MisreadsOf(side), side.reads));
   }
   // What the user says stands until readings speak against it.
   const bool unrefuted = checks_.misread() > 0 && seen_rate() <= checks_.misread() && !distrusted_;
@@ -142,15 +132,13 @@ int TesterModel::Margin(double slack) const {
   if (!caught && !distrusted_ && !intermittent_) return 1;
   int margin =
       std::max(MarginFor(std::min(slack * RateBound(), kHopelessRate)), distrusted_ ? 2 : 1);
-  // A fault that shows half the time hides in all of `margin` reads with the chance 2^-margin,
-  // which falls too slowly for the escape rate itself. By default this is 9 reads.
   while (intermittent_ && margin < kMostMargin &&
-         std::ldexp(1, -margin) > 2000 * checks_.escape_rate())
+         std::ldexp(1, -margin) > kIntermittentAllowance * checks_.escape_rate())
     ++margin;
-  return std::max(margin, intermittent_ ? 4 : 1);
+  return std::max(margin, intermittent_ ? kLeastIntermittentMargin : 1);
 }
 
-Noise TesterModel::Advise() const { return {Margin(1.2), RateBound(), intermittent_}; }
+Noise TesterModel::Advise() const { return {Margin(kSlackOfAdvice), RateBound(), intermittent_}; }
 
 bool TesterModel::Suffices(const Noise& noise) const {
   return noise.margin >= Margin(1) && noise.intermittent == intermittent_;
@@ -158,12 +146,14 @@ bool TesterModel::Suffices(const Noise& noise) const {
 
 bool TesterModel::Hopeless() const {
   return std::ranges::any_of(sides_, [](const Side& side) {
-    return side.dissent > 20 && Exceeds(side.dissent, kHopelessRate * side.reads);
+    return side.dissent > kLeastHopelessDissent &&
+           Exceeds(side.dissent, kHopelessRate * side.reads);
   });
 }
 
 double TesterModel::ExpectedDisagreements(size_t readings) const {
-  return readings * (2.5 * RateBound() + (intermittent_ ? most_split_share_ : 0));
+  return readings *
+         (kDisagreementsOfMisread * RateBound() + (intermittent_ ? most_split_share_ : 0));
 }
 
 double TesterModel::EscapeBound(int margin) const { return EscapesAt(RateBound(), margin); }

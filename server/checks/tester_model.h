@@ -10,9 +10,6 @@ namespace nanoate {
 // Checks the values, and fills in the defaults.
 absl::Status CompleteChecks(v1::Checks& checks);
 
-// Whether a count is too high for chance, with odds of about 1 in 1,000 or better.
-bool Exceeds(double count, double expected);
-
 // What a run has learnt of its tester, and how many reads that calls for. docs/testers.md has the
 // assumptions.
 class TesterModel {
