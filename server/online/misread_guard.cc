@@ -4,8 +4,10 @@
 // bound that its readings bear out.
 #include "server/online/misread_guard.h"
 
-#include <cmath>
+#include <algorithm>
+
 #include "model/base/binomial.h"
+#include "server/checks/statistics.h"
 
 namespace nanoate {
 namespace {
@@ -14,17 +16,11 @@ constexpr uint32_t kMostPasses = 31;
 constexpr double kFalseAlarmsOfEpoch = 1e-3;
 constexpr uint32_t kRetestsAfterAlarm = 2;
 
-// At about 95% confidence.
-double UpperMisreadRate(double misreads, double readings) {
-  return std::min(1.0, (misreads + 1.7 * std::sqrt(misreads) + 3) / std::max(readings, 1.0));
-}
-
 double PriorRate(const v1::Checks& checks, double tested_rate) {
   if (checks.has_misread()) return checks.misread();
-  return std::max(tested_rate,
-                  checks.site_misreads() >= 0.5
-                      ? UpperMisreadRate(checks.site_misreads(), checks.site_readings())
-                      : 0);
+  return std::max(tested_rate, checks.site_misreads() >= 0.5
+                                   ? UpperRate(checks.site_misreads(), checks.site_readings())
+                                   : 0);
 }
 
 uint32_t MisreadsToHide(const Voting& voting) { return voting.passes - voting.failing_passes + 1; }
@@ -60,7 +56,7 @@ void MisreadGuard::Count(uint64_t readings, uint64_t misreads) {
 double MisreadGuard::RateBound() const {
   const double misreads = state_.misreads();
   const bool as_expected = prior_rate_ > 0 && misreads <= prior_rate_ * state_.readings() + 1;
-  return as_expected ? prior_rate_ : UpperMisreadRate(misreads, state_.readings());
+  return as_expected ? prior_rate_ : UpperRate(misreads, state_.readings());
 }
 
 absl::StatusOr<bool> MisreadGuard::Reconsider(uint64_t readings_of_epoch, bool after_alarm) {
