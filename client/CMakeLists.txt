@@ -9,10 +9,12 @@ add_library(nanoate_simulator ${simulator_sources})
 target_link_libraries(nanoate_simulator PUBLIC nanoate_client)
 nanoate_own_code(nanoate_simulator)
 
-nanoate_sources(cli_sources cli pictures reports studies verilog)
+nanoate_sources(cli_sources cli pictures reports rtl studies verilog)
 add_library(nanoate_cli ${cli_sources})
 # The demo must run outside the checkout.
 nanoate_embed(nanoate_cli demo_circuit.inc ${PROJECT_SOURCE_DIR}/examples/adder4.blif)
+file(GLOB rtl_files CONFIGURE_DEPENDS rtl/*.v)
+nanoate_embed(nanoate_cli rtl_files.inc ${rtl_files})
 target_link_libraries(nanoate_cli PUBLIC nanoate_simulator nanoate_server PRIVATE CLI11::CLI11
   PkgConfig::cairo ZLIB::ZLIB)
 

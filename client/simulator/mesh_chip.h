@@ -17,6 +17,8 @@ class MeshChip : public SimChip {
     return std::make_unique<MeshChip>(mesh_, faults_.Without(hidden));
   }
 
+  const MeshFaults& faults() const { return faults_; }
+
  private:
   v1::Mesh mesh_;
   MeshFaults faults_;

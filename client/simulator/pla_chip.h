@@ -18,8 +18,11 @@ class PlaChip : public SimChip {
   Score Judge(const DefectMap& map) const override;
   std::unique_ptr<SimChip> Without(const Hidden& hidden) const override;
 
- protected:
+  // Its open and closed crosspoints, and its broken lines.
+  const DefectMap& faults() const { return faults_; }
   absl::Span<const LineFault> LineFaultsOf(size_t block) const;
+
+ protected:
   LiveRows Programmed(size_t block, const BlockProgram& program) const {
     return {BlockDefects(faults_, block), program, LineFaultsOf(block)};
   }
