@@ -73,6 +73,12 @@ struct Arguments {
   std::string after;         // A cursor of the stream of results.
   bool follow = false;
 
+  std::string port;               // The file that describes the chip's test port.
+  std::string patterns;           // A pattern file, or a folder of them.
+  std::vector<std::string> logs;  // A tester's fail logs, or folders of them.
+  bool simulated = false;
+  bool last_round = false;
+
   std::string expect;
   std::optional<uint32_t> on_bit;
   bool assume_good = false;

@@ -10,9 +10,12 @@ using Command = absl::Status(const Arguments& arguments, Console& console);
 
 Command Demo;
 Command FabricAdd, FabricList, FabricShow;
+Command FabricRtl;
 Command ChipList, ChipShow, ChipAlias;
 Command CircuitCheck, CircuitConvert;
 Command Test;
+Command PatternsExport;
+Command PatternsImport;
 Command DefectsShow, DefectsList, DefectsExport, DefectsImport, DefectsCompress, DefectsQuery,
     DefectsDiff;
 Command ReadingsImport, ReadingsShow, ReadingsExport;

@@ -13,6 +13,7 @@ absl::Status Configure(const Arguments& given, Console& console) {
   ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
+  RETURN_IF_ERROR(CheckPortForOut(arguments, fabric));
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::RunSpec spec;
   *spec.mutable_configure() = arguments.configure;

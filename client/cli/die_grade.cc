@@ -6,6 +6,7 @@
 #include "client/connection/calls.h"
 #include "model/base/text.h"
 #include "model/insertion.h"
+#include "model/lot/insertions.h"
 
 namespace nanoate::cli {
 namespace {
@@ -81,24 +82,30 @@ absl::StatusOr<Record> AwaitBinsOfTest(const Client& client, const Arguments& ar
   if (test.origin() == v1::ORIGIN_SIMULATED && map.set_aside()) return Record();
 
   const v1::Recipe& recipe = RecipeForTest(state.lot(), test);
-  const bool of_recipe =
-      recipe.test().SerializeAsString() == test.spec().test().SerializeAsString();
+  const bool of_recipe = SameTest(recipe.test(), test.spec().test());
   const bool verifies = std::ranges::any_of(recipe.bins(), &v1::BinRule::verify);
   if (of_recipe) RETURN_IF_ERROR(AwaitResultOfTest(client, test, verifies));
   LetGraderFinish(client, arguments, console);
 
-  ASSIGN_OR_RETURN(const v1::GetDieResponse die, call::GetDie(client, test.chip()));
-  Record record;
-  if (const v1::DieResult* result = ResultOfTest(die, test)) {
-    record.Add("lot", die.lot()).Add("bin", result->bin());
-    if (die.die().has_result()) record.Add("final_bin", die.die().result().bin());
-  } else if (!of_recipe) {
+  ASSIGN_OR_RETURN(const std::optional<Record> bins, BinsOfGradedTest(client, test));
+  if (bins.has_value()) return *bins;
+  if (!of_recipe) {
     console.Note(
         "warning: this is not the test of the lot's recipe, so it gives the die no result");
   } else if (verifies) {
     console.Note("the die gets its bin once its circuits are verified; those runs are queued");
   }
-  return record;
+  return Record();
+}
+
+absl::StatusOr<std::optional<Record>> BinsOfGradedTest(const Client& client, const v1::Run& test) {
+  ASSIGN_OR_RETURN(const v1::GetDieResponse die, call::GetDie(client, test.chip()));
+  const v1::DieResult* result = ResultOfTest(die, test);
+  if (result == nullptr) return std::optional<Record>();
+  Record record;
+  record.Add("lot", die.lot()).Add("bin", result->bin());
+  if (die.die().has_result()) record.Add("final_bin", die.die().result().bin());
+  return std::optional<Record>(std::move(record));
 }
 
 }  // namespace nanoate::cli

@@ -15,4 +15,7 @@ void LetGraderFinish(const Client& client, const Arguments& arguments, const Con
 absl::StatusOr<Record> AwaitBinsOfTest(const Client& client, const Arguments& arguments,
                                        const v1::Run& test, const Console& console);
 
+// The same bins without waiting, for a test of a die. Nothing if the test has no grade.
+absl::StatusOr<std::optional<Record>> BinsOfGradedTest(const Client& client, const v1::Run& test);
+
 }  // namespace nanoate::cli

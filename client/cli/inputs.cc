@@ -74,7 +74,7 @@ absl::Status CheckOutputsSpareInputs(const Arguments& arguments) {
   kept.insert(kept.end(),
               {arguments.file, arguments.defects_file, arguments.sim_faults, arguments.die_list,
                arguments.recipe, arguments.expect, arguments.token_file, credentials.authority,
-               credentials.certificate, credentials.key});
+               credentials.certificate, credentials.key, arguments.port});
   if (arguments.server.empty()) kept.push_back(arguments.database);
   for (const std::string& output : {arguments.out, arguments.readback}) {
     for (const std::string& input : kept) {

@@ -16,6 +16,7 @@ absl::Status Map(const Arguments& given, Console& console) {
   if (FileEnding(arguments.out) == ".csv" || FileEnding(arguments.out) == ".npy") {
     RETURN_IF_ERROR(At(arguments.out, CheckIsCrossbar(fabric, "has cells to write")));
   }
+  RETURN_IF_ERROR(CheckPortForOut(arguments, fabric));
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::MappingSpec spec = arguments.mapping;
   spec.set_chip(arguments.chip);

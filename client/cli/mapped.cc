@@ -2,8 +2,10 @@
 
 #include <google/protobuf/text_format.h>
 
+#include "client/cli/pattern_files.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
+#include "client/connection/pattern_calls.h"
 #include "model/base/message_file.h"
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
@@ -13,6 +15,7 @@
 #include "model/crossbar/targets.h"
 #include "model/fabric_kind.h"
 #include "model/origin.h"
+#include "model/port/test_port.h"
 #include "pictures/mapping_picture.h"
 #include "pictures/pla_picture.h"
 #include "storage/map_codes/packed_map.h"
@@ -81,6 +84,21 @@ Record HoldsFields(const v1::Mapping& mapping) {
   return record;
 }
 
+// Writes --out for a tester that loads the chip through its test port.
+absl::StatusOr<Record> WriteMappingForPort(const Client& client, const Arguments& arguments,
+                                           uint64_t mapping, const Console& console) {
+  ASSIGN_OR_RETURN(v1::ExportPatternsRequest request, PatternsRequestForOut(arguments));
+  request.set_mapping_id(mapping);
+  ASSIGN_OR_RETURN(const v1::ExportPatternsResponse file,
+                   call::ExportPatterns(client, request, arguments.out, console));
+  console.Warn(file.warnings());
+  Record record;
+  record.Add("out", arguments.out);
+  // The key differs from a run's `tester_cycles`, since `verify` and `configure` print both.
+  if (file.tester_cycles() > 0) record.Add("file_cycles", file.tester_cycles());
+  return record;
+}
+
 }  // namespace
 
 void WarnUnlessItHolds(v1::Mapping& mapping) {
@@ -144,14 +162,24 @@ Record MappingRecord(const v1::Mapping& mapping) {
 
 absl::Status CheckMappingOutputs(const Arguments& arguments) {
   if (!arguments.out.empty()) {
-    RETURN_IF_ERROR(CheckOutput(
-        arguments.out, {".json", ".txtpb", ".textproto", ".pb", ".binpb", ".svg", ".csv", ".npy"}));
+    RETURN_IF_ERROR(CheckOutput(arguments.out, {".json", ".txtpb", ".textproto", ".pb", ".binpb",
+                                                ".svg", ".csv", ".npy", ".svf", ".stil", ".bin"}));
   }
+  if (!arguments.port.empty() && !PatternFormatOfPath(arguments.out).has_value())
+    return Invalid("--port is for an --out file that ends in .svf, .stil or .bin");
+  RETURN_IF_ERROR(PortOfArguments(arguments).status());
   if (arguments.readback.empty()) return absl::OkStatus();
   if (!arguments.sim && arguments.sim_faults.empty()) {
     return Invalid("--readback reads a simulated chip; add --sim or --sim-faults");
   }
   return CheckOutput(arguments.readback, {});
+}
+
+absl::Status CheckPortForOut(const Arguments& arguments, const v1::Fabric& fabric) {
+  if (!PatternFormatOfPath(arguments.out).has_value()) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const v1::Port port, PortOfArguments(arguments));
+  return At(arguments.port.empty() ? arguments.out : arguments.port,
+            TestPort::Of(fabric, port).status());
 }
 
 absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping,
@@ -191,11 +219,16 @@ absl::Status Deliver(const Client& client, const Arguments& arguments, const v1:
   }
   if (!arguments.defects_file.empty() && arguments.out.empty())
     console.Note("with --defects nothing is stored; add --out FILE to keep the mapping");
+  const bool for_port = PatternFormatOfPath(arguments.out).has_value();
   v1::Configuration configuration;
-  if (!arguments.out.empty() || chip != nullptr) {
+  if ((!arguments.out.empty() && !for_port) || chip != nullptr) {
     ASSIGN_OR_RETURN(configuration, call::GetConfiguration(client, mapping.id()));
   }
-  if (!arguments.out.empty()) {
+  if (for_port) {
+    ASSIGN_OR_RETURN(const Record file,
+                     WriteMappingForPort(client, arguments, mapping.id(), console));
+    record.Extend(file);
+  } else if (!arguments.out.empty()) {
     RETURN_IF_ERROR(WriteConfiguration(client, mapping, configuration, arguments.out));
     record.Add("out", arguments.out);
     const bool only_cells =

@@ -15,6 +15,10 @@ void WarnUnlessItHolds(v1::Mapping& mapping);
 // Refuses --out and --readback now if they could not be honoured after the work.
 absl::Status CheckMappingOutputs(const Arguments& arguments);
 
+// Likewise refuses an --out file for a test port, if the fabric has none or --port does not suit
+// it.
+absl::Status CheckPortForOut(const Arguments& arguments, const v1::Fabric& fabric);
+
 // Writes a configuration, or a picture of it, in the format that the path's ending names.
 absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping,
                                 const v1::Configuration& configuration, const std::string& path);

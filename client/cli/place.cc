@@ -1,6 +1,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/mapped.h"
 #include "client/cli/open_chip.h"
+#include "client/cli/pattern_files.h"
 #include "model/base/text.h"
 #include "model/tables/matrix_file.h"
 
@@ -10,6 +11,8 @@ absl::Status Place(const Arguments& given, Console& console) {
   Arguments arguments = given;
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
   if (FileEnding(arguments.out) == ".svg") return Invalid("the mapping of a matrix has no picture");
+  if (PatternFormatOfPath(arguments.out).has_value())
+    return Invalid(arguments.out, ": a crossbar has no test port; write its cells to .csv or .npy");
   v1::PlaceMatrixRequest request = arguments.place;
   request.set_defect_map_version(arguments.version);
   if (CheckName("matrix", FileStem(arguments.file)).ok())

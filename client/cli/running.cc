@@ -77,7 +77,12 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
   console.Warn(run.warnings());
   // Whether they pass or fail, these runs can change a die's map or the verdict on its mapping.
   if (spec.has_verify() || spec.has_online()) LetGraderFinish(client, arguments, console);
-  if (run.state() == v1::RUN_STATE_DONE) return run;
+  RETURN_IF_ERROR(PrintUnlessDone(run, console));
+  return run;
+}
+
+absl::Status PrintUnlessDone(const v1::Run& run, Console& console) {
+  if (run.state() == v1::RUN_STATE_DONE) return absl::OkStatus();
   const bool failed = run.state() == v1::RUN_STATE_FAILED;
   console.Print(RunRecord(run));
   return absl::AbortedError(
@@ -115,12 +120,19 @@ Record RunRecord(const v1::Run& run) {
   if (run.spec().has_test()) record.Add("strategy", run.spec().test().strategy());
   record.Add("insertion", InsertionOrDefault(run.spec().insertion()));
   record.Extend(MetaField(MetaOfRun(run))).Add("steps", run.reconfigurations());
+  // Runs without a test port have 0, which would only puzzle a person.
+  if (run.tester_cycles() > 0) {
+    record.Add("tester_cycles", run.tester_cycles());
+  } else {
+    record.AddForJson("tester_cycles", run.tester_cycles());
+  }
   if (!run.tester().empty()) record.Add("tester", run.tester()).Add("site", run.site());
   if (run.has_test()) {
     const v1::TestOutcome& test = run.test();
     record.Add("version", test.defect_map_version());
     record.Add("parts", test.parts()).Add("usable", test.usable());
     record.Add("newly_usable", test.newly_usable());
+    if (test.round() > 0) record.Add("round", test.round()).Add("more_rounds", test.more_rounds());
     if (run.spec().test().has_crossbar()) record.Add("writes", test.writes());
     if (test.has_waves()) {
       record.Add("waves", test.waves().waves()).Add("external_tilings", test.waves().external());

@@ -14,7 +14,10 @@ absl::StatusOr<v1::Run> CarryOut(const Client& client, const Arguments& argument
                                  const v1::RunSpec& spec, const Simulation& simulation,
                                  Console& console);
 
-// Only creates it, and prints it.
+// If the run has failed or was cancelled, prints it and returns that as an error.
+absl::Status PrintUnlessDone(const v1::Run& run, Console& console);
+
+// Only creates the run, and prints it.
 absl::Status Queue(const Client& client, const Arguments& arguments, const v1::RunSpec& spec,
                    Console& console);
 

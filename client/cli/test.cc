@@ -1,28 +1,43 @@
 #include "client/cli/commands.h"
 #include "client/cli/die_grade.h"
 #include "client/cli/open_chip.h"
+#include "client/cli/pattern_files.h"
 #include "client/cli/running.h"
+#include "client/cli/test_record.h"
 #include "client/connection/calls.h"
-#include "model/insertion.h"
 
 namespace nanoate::cli {
 
 namespace {
 
-absl::Status Estimate(const Client& client, const v1::Fabric& fabric, const v1::TestSpec& spec,
-                      Console& console) {
+absl::Status Estimate(Arguments& arguments, Console& console) {
   v1::EstimateTestRequest request;
+  if (!arguments.port.empty()) {
+    ASSIGN_OR_RETURN(*request.mutable_port(), PortOfArguments(arguments));
+  }
+  ASSIGN_OR_RETURN(const Client client,
+                   arguments.chip.empty() ? console.Connect() : OpenChip(arguments, console));
+  ASSIGN_OR_RETURN(const v1::Fabric fabric,
+                   call::FabricOf(client, arguments.chip, arguments.fabric));
   request.set_fabric(fabric.name());
-  *request.mutable_spec() = spec;
+  *request.mutable_spec() = arguments.test;
   ASSIGN_OR_RETURN(const auto estimate, client.Call<v1::EstimateTestResponse>(request));
   if (estimate.seconds() == 0)
     console.Note("without the tester's times there is no estimate of seconds; see --help");
-  console.Print(Record()
-                    .Add("strategy", spec.strategy())
-                    .Add("steps", estimate.reconfigurations())
-                    .Add("estimated_seconds", estimate.seconds() > 0
-                                                  ? std::optional(estimate.seconds())
-                                                  : std::nullopt));
+  if (arguments.checks)
+    console.Note("the estimate is for the default checks, without --misread and --escape-rate");
+
+  std::string strategy = arguments.test.strategy();
+  if (strategy.empty()) strategy = fabric.has_pla() ? "parallel" : "adaptive";
+  Record record;
+  record.Add("strategy", strategy).Add("steps", estimate.reconfigurations());
+  record.Add("estimated_seconds",
+             estimate.seconds() > 0 ? std::optional(estimate.seconds()) : std::nullopt);
+  if (estimate.tester_cycles() > 0) {
+    record.Add("tester_cycles", estimate.tester_cycles());
+    record.Add("may_take_more", estimate.may_take_more());
+  }
+  console.Print(record);
   return absl::OkStatus();
 }
 
@@ -30,10 +45,10 @@ absl::Status Estimate(const Client& client, const v1::Fabric& fabric, const v1::
 
 absl::Status Test(const Arguments& given, Console& console) {
   Arguments arguments = given;
+  if (arguments.estimate) return Estimate(arguments, console);
   ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric,
                    call::FabricOf(client, arguments.chip, arguments.fabric));
-  if (arguments.estimate) return Estimate(client, fabric, arguments.test, console);
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::RunSpec spec;
   *spec.mutable_test() = arguments.test;
@@ -43,27 +58,7 @@ absl::Status Test(const Arguments& given, Console& console) {
     console.Note(
         "warning: this published strategy lets some defective blocks through; adaptive does not");
   }
-  Record record = RunRecord(run);
-  // The counts and the score are of what this test found. The version that it added also merges
-  // the other insertions, whose faults this chip need not have.
-  const uint32_t version = run.test().defect_map_version();
-  const std::string insertion = InsertionOrDefault(run.spec().insertion());
-  ASSIGN_OR_RETURN(const v1::DefectMap own,
-                   call::GetDefectMap(client, run.chip(), version, insertion));
-  ASSIGN_OR_RETURN(const v1::DefectMap merged, call::GetDefectMap(client, run.chip(), version));
-  record.Add("faults", FaultCounts(own));
-  record.Add("insertions", std::vector(merged.insertions().begin(), merged.insertions().end()));
-  if (merged.usable() < run.test().usable()) record.Add("merged_usable", merged.usable());
-  if (simulation.chip != nullptr) {
-    ASSIGN_OR_RETURN(const DefectMap map, DownloadDefects(client, run.chip(), version, insertion));
-    const Score score = simulation.chip->Judge(map);
-    record.Add("recovery", score.recovery()).Add("escapes", score.escapes);
-    if (fabric.has_mesh()) {
-      record.Add("nanoblock_recovery", score.nanoblock_recovery());
-      record.Add("switchblock_recovery", score.switchblock_recovery());
-      record.Add("crosspoint_recovery", score.crosspoint_recovery());
-    }
-  }
+  ASSIGN_OR_RETURN(Record record, FinishedTestRecord(client, fabric, run, simulation.chip.get()));
   ASSIGN_OR_RETURN(const Record bins, AwaitBinsOfTest(client, arguments, run, console));
   console.Print(record.Extend(bins));
   return absl::OkStatus();

@@ -12,6 +12,7 @@ absl::Status Verify(const Arguments& given, Console& console) {
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
   ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
+  RETURN_IF_ERROR(CheckPortForOut(arguments, fabric));
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::RunSpec spec;
   *spec.mutable_verify() = arguments.verify;

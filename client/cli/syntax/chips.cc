@@ -13,6 +13,14 @@ void AddRecords(Syntax root, Arguments& arguments) {
       .Text("FILE", arguments.file, "A Fabric message, as JSON or protobuf text");
   fabric.Add("list", FabricList, "List the fabrics");
   fabric.Add("show", FabricShow, "Show one fabric").Text("NAME", arguments.fabric, "Its name");
+  const Syntax rtl =
+      fabric.Add("rtl", FabricRtl, "Write a Verilog model of a chip behind its test port");
+  rtl.Text("NAME", arguments.fabric, "The fabric's name; a PLA array or a mesh");
+  rtl.Text("--out FILE", arguments.out,
+           "The .v file to write; its BSDL goes beside it. A .bsd file gets only the BSDL")
+      .Required();
+  AddPortFile(rtl, arguments);
+  Sim(rtl, arguments);
   const Syntax erase_fabric =
       fabric.Add("delete", FabricDelete, "Delete a fabric with its lots and chips");
   erase_fabric.Text("NAME", arguments.fabric, "The fabric's name");
@@ -67,7 +75,6 @@ void AddComparatorOptions(Syntax test, Arguments& arguments) {
                      take_crosspoints),
            test.Flag("--recover", "Also look for AND-only and OR-only blocks",
                      [=] { options()->set_recovery(true); }),
-           test.Flag("--estimate", arguments.estimate, "Only say how long the test would take"),
            test.Setting<double>("--t-p SECONDS", "Time to program a crosspoint",
                                 [=](double t) { times()->set_program(t); }),
            test.Setting<double>("--t-s SECONDS", "Time to set up the drives",
@@ -141,11 +148,15 @@ void AddTest(Syntax root, Arguments& arguments) {
       "Without --sim or --sim-faults the run waits for a real tester.\n"
       "Repeating an interrupted command resumes its run.\n\n"
       "  nanoate test W03-12-7 --fabric pla-small --sim seed=1,open=0.1,closed=0.02,line=0.02");
-  Chip(test, arguments);
+  test.Text("CHIP", arguments.chip, "The chip's name or serial number; --estimate needs none")
+      .Optional();
   Fabric(test, arguments);
   TestOptions(test, arguments);
   AddInsertion(test, arguments);
   AddMeta(test, arguments);
+  test.Flag("--estimate", arguments.estimate,
+            "Only say how long the test of a PLA array or a mesh would take");
+  AddPortFile(test, arguments);
   AddComparatorOptions(test, arguments);
   AddPoolOptions(test, arguments);
   AddCrossbarOptions(test, arguments);

@@ -39,9 +39,13 @@ void Cut(Syntax command, Arguments& arguments) {
 }
 
 Option ConfigurationOut(Syntax command, Arguments& arguments) {
-  return command.Text("--out FILE", arguments.out,
-                      "Write the configuration (.json, .txtpb, .pb) or a picture (.svg);\n"
-                      "for a crossbar also each cell's target (.csv, .npy)");
+  const Option out =
+      command.Text("--out FILE", arguments.out,
+                   "Write the configuration (.json, .txtpb, .pb) or a picture (.svg);\n"
+                   "patterns that load and check it (.svf, .stil) or its bitstream (.bin);\n"
+                   "for a crossbar also each cell's target (.csv, .npy)");
+  AddPortFile(command, arguments);
+  return out;
 }
 
 void AddCircuit(Syntax root, Arguments& arguments) {

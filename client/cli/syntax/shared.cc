@@ -45,9 +45,23 @@ absl::Status PlaceWordsAfterChip(Command* chosen, Arguments& arguments) {
   return absl::OkStatus();
 }
 
+// An estimate is about a fabric, so it can do without a chip.
+absl::Status CheckTestWords(const Arguments& arguments) {
+  if (arguments.estimate) {
+    if (!arguments.chip.empty() || !arguments.fabric.empty()) return absl::OkStatus();
+    return Invalid("--estimate needs CHIP or --fabric NAME; see --help");
+  }
+  if (arguments.chip.empty()) return Invalid("CHIP is required; see --help");
+  if (arguments.port.empty()) return absl::OkStatus();
+  return Invalid("--port is for --estimate; a live tester knows its chip's port itself");
+}
+
 }  // namespace
 
 absl::Status CompleteArguments(Command* chosen, Arguments& arguments) {
+  if (chosen == Test) RETURN_IF_ERROR(CheckTestWords(arguments));
+  if (chosen == PatternsExport) RETURN_IF_ERROR(CheckPatternsExportWords(arguments));
+  if (chosen == PatternsImport) RETURN_IF_ERROR(PlacePatternsImportWords(arguments));
   if (chosen == Map || chosen == Place || chosen == DefectsShow)
     RETURN_IF_ERROR(PlaceWordsAfterChip(chosen, arguments));
   return ReadMetaWords(arguments);
@@ -97,7 +111,8 @@ void Priority(Syntax command, Arguments& arguments) {
 
 void TestOptions(Syntax command, Arguments& arguments) {
   command.Text("--strategy NAME", *arguments.test.mutable_strategy(),
-               "PLA array: scan. Mesh: adaptive (default), comparator, test-group.\n"
+               "PLA array: parallel (default), scan.\n"
+               "Mesh: adaptive (default), comparator, test-group.\n"
                "Pool: adaptive (default), tilings, two-phase. Crossbar: write-read");
   Priority(command, arguments);
   Checks(command, arguments);
@@ -121,6 +136,11 @@ void AddMeta(Syntax command, Arguments& arguments) {
                 "A fact for the record, such as operator=ana; repeat it for more");
 }
 
+Option AddPortFile(Syntax command, Arguments& arguments) {
+  return command.Text("--port FILE", arguments.port,
+                      "How the chip's test port differs from the reference port, as JSON");
+}
+
 void Checks(Syntax command, Arguments& arguments) {
   const auto checks = [&arguments]() -> v1::Checks& {
     return arguments.checks ? *arguments.checks : arguments.checks.emplace();
@@ -130,7 +150,8 @@ void Checks(Syntax command, Arguments& arguments) {
                           [=](double rate) { checks().set_misread(rate); });
   // 0 would stand for the default, and is refused as any other rate that cannot be reached.
   command.Setting<double>("--escape-rate RATE",
-                          "Chance that a part called good is bad, through misreads (default 1e-6)",
+                          "Highest chance that a part called good is bad, through misreads.\n"
+                          "The run reads as often as that takes, or fails",
                           [=](double rate) { checks().set_escape_rate(rate == 0 ? -1 : rate); });
 }
 

@@ -143,8 +143,8 @@ int RunCommandLine(int argc, char** argv) {
       "Begin with `nanoate demo`. `nanoate help COMMAND` says more.");
   Arguments arguments;
   Command* chosen = nullptr;
-  for (const auto add : {AddGlobalOptions, AddChipCommands, AddCircuitCommands, AddCrossbarCommands,
-                         AddFloorCommands, AddPlanningCommands}) {
+  for (const auto add : {AddGlobalOptions, AddChipCommands, AddPatternCommands, AddCircuitCommands,
+                         AddCrossbarCommands, AddFloorCommands, AddPlanningCommands}) {
     add({&app, &chosen}, arguments);
   }
   Console console(arguments);

@@ -90,6 +90,7 @@ void AddChipCommands(Syntax root, Arguments& arguments);
 void AddCircuitCommands(Syntax root, Arguments& arguments);
 void AddCrossbarCommands(Syntax root, Arguments& arguments);
 void AddFloorCommands(Syntax root, Arguments& arguments);
+void AddPatternCommands(Syntax root, Arguments& arguments);
 void AddPlanningCommands(Syntax root, Arguments& arguments);
 
 // Options that several commands have. Sim returns its two.
@@ -105,6 +106,7 @@ void Reason(Syntax command, Arguments& arguments);
 Option AddInsertion(Syntax command, Arguments& arguments,
                     const std::string& help = "Such as hot or final (default \"default\")");
 void AddMeta(Syntax command, Arguments& arguments);
+Option AddPortFile(Syntax command, Arguments& arguments);
 // --no-wait, and the two of Sim.
 void SimOrNoWait(Syntax command, Arguments& arguments);
 std::array<Option, 2> Sim(Syntax command, Arguments& arguments);
@@ -114,6 +116,9 @@ void TestOptions(Syntax command, Arguments& arguments);
 
 // Does what can only be done once the whole command line has been read.
 absl::Status CompleteArguments(Command* chosen, Arguments& arguments);
+// Its parts for the two `patterns` commands.
+absl::Status CheckPatternsExportWords(const Arguments& arguments);
+absl::Status PlacePatternsImportWords(Arguments& arguments);
 
 // Reads the command line and carries it out. Returns the exit status.
 int RunCommandLine(int argc, char** argv);
