@@ -20,11 +20,11 @@ FOR_VIEWERS = """
     ExportDefectMap GetCircuit ListCircuits ExportCircuit GetMapping ListMappings
     ExportConfiguration GetRun ListRuns WatchRun EstimateTest EstimateOutputRow EstimateBlockSize
     GetTester ListTesters GetLot ListLots ListWafers ListDies GetDie ListDieResults
-    ExportReadings AnalyzeLots StreamResults""".split()
+    ExportReadings AnalyzeLots StreamResults ExportPatterns""".split()
 FOR_TESTERS = """
     CreateChip CreateCircuit CreateMapping StreamMapping GenerateVectors CreateRun CancelRun
     RepeatRun GetStep SubmitObservation DriveRun RegisterTester ClaimRun RenewLease ReleaseLease
-    AddDies TestLot PlaceMatrix CancelLot AliasChip CloseLot""".split()
+    AddDies TestLot PlaceMatrix CancelLot AliasChip CloseLot ImportPatterns""".split()
 
 FOR_ADMINS = ["ReopenLot", "ImportResults"]
 

@@ -4,13 +4,13 @@ from nanoate.client import Client
 from nanoate.crossbar import Cell, CrossbarTester
 from nanoate.errors import reason
 from nanoate.mesh import MeshReading, MeshSetup, MeshTester, Nanoblock, Switchblock
-from nanoate.pla import PlaTester, Probe, ScheduleReport, StateLost
+from nanoate.pla import PlaTester, Probe, ScheduleReport, SharedProbe, StateLost
 from nanoate.pool import PoolTester, TestCircuit
 from nanoate.station import Station
 from nanoate.tester import Tester, Unsure
 
 __all__ = [
     "Cell", "Client", "CrossbarTester", "MeshReading", "MeshSetup", "MeshTester", "Nanoblock",
-    "PlaTester", "PoolTester", "Probe", "ScheduleReport", "StateLost", "Station", "Switchblock",
-    "TestCircuit", "Tester", "Unsure", "reason",
+    "PlaTester", "PoolTester", "Probe", "ScheduleReport", "SharedProbe", "StateLost", "Station",
+    "Switchblock", "TestCircuit", "Tester", "Unsure", "reason",
 ]

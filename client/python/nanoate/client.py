@@ -15,10 +15,11 @@ from google.protobuf import descriptor_pool
 from nanoate.channels import OPTIONS, Channels
 from nanoate.errors import is_worth_repeating
 from nanoate.jobs import Jobs
+from nanoate.patterns import PatternJobs
 from nanoate.v1 import (
     admin_pb2_grpc, analysis_pb2_grpc, chip_pb2_grpc, circuit_pb2_grpc, defect_map_pb2_grpc,
-    fabric_pb2_grpc, lot_pb2, lot_pb2_grpc, mapping_pb2_grpc, readings_pb2_grpc, run_pb2_grpc,
-    tester_pb2_grpc,
+    fabric_pb2_grpc, lot_pb2, lot_pb2_grpc, mapping_pb2_grpc, patterns_pb2_grpc, readings_pb2_grpc,
+    run_pb2_grpc, tester_pb2_grpc,
 )
 
 PemFile = Union[str, Path, None]
@@ -32,7 +33,7 @@ def _is_loopback(address: str) -> bool:
         return host == "localhost"
 
 
-class Client(Jobs):
+class Client(Jobs, PatternJobs):
     """Has the common jobs as methods, a typed stub for each service, and `call`, `list` and
     `download` for short.
 
@@ -73,6 +74,7 @@ class Client(Jobs):
         self.fabrics = fabric_pb2_grpc.FabricServiceStub(channel)
         self.lots = lot_pb2_grpc.LotServiceStub(channel)
         self.mappings = mapping_pb2_grpc.MappingServiceStub(channel)
+        self.patterns = patterns_pb2_grpc.PatternServiceStub(channel)
         self.readings = readings_pb2_grpc.ReadingsServiceStub(channel)
         self.runs = run_pb2_grpc.RunServiceStub(channel)
         self.testers = tester_pb2_grpc.TesterServiceStub(channel)

@@ -1,7 +1,6 @@
 """The steps of a PLA array."""
 
 import struct
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Iterable, Optional, Sequence, Union
 
@@ -23,6 +22,21 @@ class Probe:
     and_plane: Sequence[int]  # For each product line, the input lines that are connected to it.
     or_plane: Sequence[int]  # For each product line, the output lines.
     patterns: Sequence[int]  # Levels of the input lines.
+
+
+@dataclass(frozen=True)
+class SharedProbe:
+    """One program and its patterns for a range of blocks, so a tester can load it just once."""
+
+    first_block: int
+    block_count: int
+    and_plane: Sequence[int]  # These three are as in Probe.
+    or_plane: Sequence[int]
+    patterns: Sequence[int]
+
+    @property
+    def blocks(self) -> range:
+        return range(self.first_block, self.first_block + self.block_count)
 
 
 @dataclass(frozen=True)
@@ -54,22 +68,31 @@ def _packed(report: Union[ScheduleReport, StateLost], pla: PlaArray) -> bytes:
                      *(words.pack(seen, pla.outputs) for seen in report.answers)])
 
 
-def _probes(step: PlaStep, pla: PlaArray) -> list[Probe]:
-    probes: list[Probe] = []
-    for given in step.probes:
-        shared = (words.unpack(given.program.and_plane, pla.inputs),
-                  words.unpack(given.program.or_plane, pla.outputs),
-                  words.unpack(given.patterns, pla.inputs))
-        probes += (Probe(given.first_block + i, *shared) for i in range(given.block_count))
-    return probes
+def _probes(step: PlaStep, pla: PlaArray) -> list[SharedProbe]:
+    return [SharedProbe(given.first_block, given.block_count,
+                        words.unpack(given.program.and_plane, pla.inputs),
+                        words.unpack(given.program.or_plane, pla.outputs),
+                        words.unpack(given.patterns, pla.inputs))
+            for given in step.probes]
 
 
 class PlaTester(Tester):
+    """Override `apply`, or else `apply_shared` if the tester can program many blocks at once."""
+
     kind = "pla"
 
-    @abstractmethod
     def apply(self, probes: Sequence[Probe]) -> Iterable[Sequence[Union[int, Unsure[int]]]]:
         """Returns, for each probe and each of its patterns, the levels of the output lines."""
+        if type(self).apply_shared is PlaTester.apply_shared:
+            raise NotImplementedError("a PlaTester must override apply or apply_shared")
+        return self.apply_shared([SharedProbe(each.block, 1, each.and_plane, each.or_plane,
+                                              each.patterns) for each in probes])
+
+    def apply_shared(self, probes: Sequence[SharedProbe]
+                     ) -> Iterable[Sequence[Union[int, Unsure[int]]]]:
+        """Returns one list for each block of each probe, with an output word for each pattern."""
+        return self.apply([Probe(block, each.and_plane, each.or_plane, each.patterns)
+                           for each in probes for block in each.blocks])
 
     def apply_online(self, step: OnlineStep) -> Optional[Iterable[Sequence[int]]]:
         """Override this to take online runs; online.proto says what to do.
@@ -118,8 +141,9 @@ class PlaTester(Tester):
                     return bytes(step.observation_bytes)
                 return b"\1" + b"".join(words.pack(seen, pla.outputs) for seen in answers)
             probes = _probes(step.pla, pla)
-            given = list(self.apply(probes))
-            if [len(seen) for seen in given] != [len(probe.patterns) for probe in probes]:
+            given = list(self.apply_shared(probes))
+            due = [len(probe.patterns) for probe in probes for _ in probe.blocks]
+            if [len(seen) for seen in given] != due:
                 raise ValueError("apply must return a word for each pattern of each probe")
             levels, unsure = split_unsure(word for seen in given for word in seen)
             return answer(words.pack(levels, pla.outputs), unsure)
