@@ -2,6 +2,7 @@
 // refused costs only its own dies.
 #include <filesystem>
 
+#include "absl/strings/match.h"
 #include "client/cli/die_grade.h"
 #include "client/cli/pattern_files.h"
 #include "client/cli/patterns_import.h"
@@ -36,6 +37,13 @@ absl::StatusOr<std::vector<std::string>> LogFilesAmong(const std::vector<std::st
   return logs;
 }
 
+// A log need not have every die that has a pattern file, so this refusal is no failure. The server
+// tells it from the others only by its words; see server/patterns/log_import.cc.
+bool SaysLogLacksChip(const std::string& error) {
+  return absl::StrContains(error, ", and none is chip ") ||
+         absl::StrContains(error, ": the log is of chip ");
+}
+
 // Sends each log with the pattern files that it belongs to, and collects what became of its dies.
 class LotLogImporter {
  public:
@@ -48,7 +56,7 @@ class LotLogImporter {
     ASSIGN_OR_RETURN(const std::string chip, ChipInNameOf(log));
     if (!chip.empty()) return ImportOneDie(log, chip);
     const std::vector<std::string> chips = played_.Chips();
-    return ImportNamedDies(log, chips.empty() ? std::string() : chips.front());
+    return chips.empty() ? ImportFirstRound(log) : ImportLaterRound(log, chips);
   }
 
   const std::vector<LoggedDie>& dies() const { return dies_; }
@@ -69,12 +77,12 @@ class LotLogImporter {
     return std::string();
   }
 
-  // Sends the log with the pattern file of `chip`: for that chip alone, or for all that it names.
+  // Sends the log with the pattern file of `chip`: for that chip, or for the lot.
   absl::StatusOr<Responses> Send(const std::string& log, const std::string& chip,
-                                 bool all_dies) const {
+                                 bool for_lot) const {
     ASSIGN_OR_RETURN(const PlayedPatterns::File patterns, played_.For(chip));
     v1::ImportPatternsRequest request = ImportRequestOfOptions(arguments_);
-    if (all_dies) {
+    if (for_lot) {
       request.set_lot(arguments_.name);
     } else {
       request.set_chip(chip);
@@ -96,33 +104,34 @@ class LotLogImporter {
   }
 
   absl::Status ImportOneDie(const std::string& log, const std::string& chip) {
-    const absl::StatusOr<Responses> responses = Send(log, chip, /*all_dies=*/false);
+    const absl::StatusOr<Responses> responses = Send(log, chip, /*for_lot=*/false);
     if (!responses.ok()) return KeepRefusal(log, chip, responses.status());
     dies_.push_back({log, responses->front()});
     return absl::OkStatus();
   }
 
-  // A call takes one pattern file: here that of `first_chip`, or of round 1 if that is empty. In a
-  // later round the server therefore refuses all other dies. That tells us which dies the log has,
-  // and it is sent again for each of them with the die's own file.
-  absl::Status ImportNamedDies(const std::string& log, const std::string& first_chip) {
-    const absl::StatusOr<Responses> responses = Send(log, first_chip, /*all_dies=*/true);
+  absl::Status ImportFirstRound(const std::string& log) {
+    const absl::StatusOr<Responses> responses = Send(log, "", /*for_lot=*/true);
     if (!responses.ok()) return KeepRefusal(log, "", responses.status());
-    for (const v1::ImportPatternsResponse& response : *responses) {
-      const std::string& chip = response.chip();
-      if (first_chip.empty() || chip.empty() || chip == first_chip || response.error().empty()) {
-        dies_.push_back({log, response});
-        continue;
-      }
-      // A call for one chip would also take a chip that is not in the lot.
-      const absl::StatusOr<v1::GetDieResponse> die = call::GetDie(client_, chip);
-      if (die.ok() && die->lot() == arguments_.name) {
-        RETURN_IF_ERROR(ImportOneDie(log, chip));
-      } else {
-        dies_.push_back({log, response});
+    for (const v1::ImportPatternsResponse& response : *responses) dies_.push_back({log, response});
+    return absl::OkStatus();
+  }
+
+  // A call takes one pattern file, and in a later round each die has its own. So the log is sent
+  // with each of them, and the server picks out that die's part.
+  absl::Status ImportLaterRound(const std::string& log, const std::vector<std::string>& chips) {
+    const size_t before = dies_.size();
+    for (const std::string& chip : chips) {
+      const absl::StatusOr<Responses> responses = Send(log, chip, /*for_lot=*/true);
+      if (!responses.ok()) {
+        RETURN_IF_ERROR(KeepRefusal(log, chip, responses.status()));
+      } else if (!SaysLogLacksChip(responses->front().error())) {
+        dies_.push_back({log, responses->front()});
       }
     }
-    return absl::OkStatus();
+    if (dies_.size() > before) return absl::OkStatus();
+    return KeepRefusal(
+        log, "", Invalid(log, ": the log has none of the dies that these patterns were made for"));
   }
 
   const Client& client_;
