@@ -83,11 +83,6 @@ std::string PortModule(const v1::Port& port) {
   std::string description;
   for (const auto& [name, code] : SortedByName(port.instructions()))
     absl::StrAppendFormat(&description, "    code[%s] = %d'b%s;\n", name, code.size(), code);
-  // port.v has a code for every instruction, also for those that this chip lacks.
-  for (const char* name : {"BYPASS", "ROUTE", "SOURCES", "SINKS", "PARALLEL"}) {
-    if (!port.instructions().contains(name))
-      absl::StrAppendFormat(&description, "    code[%s] = {IR_BITS{1'b1}};\n", name);
-  }
 
   size_t longest_period = 1;
   for (const auto& chain : SortedByName(port.chains())) {
@@ -106,9 +101,10 @@ std::string PortModule(const v1::Port& port) {
     for (const char digit : layout.inverted()) inverted.push_back(digit == '1' ? 1 : 0);
     add_table("inverted", inverted);
   }
+  const std::string idcode = absl::StrFormat("%08X", std::stoul(port.idcode(), nullptr, 16));
   return absl::StrReplaceAll(VerilogFile("port.v"),
                              {{"`IR_BITS", absl::StrCat(port.instruction_bits())},
-                              {"`IDCODE", port.idcode()},
+                              {"`IDCODE", idcode},
                               {"`LONGEST_PERIOD", absl::StrCat(longest_period)},
                               {"`DESCRIPTION", description}});
 }
