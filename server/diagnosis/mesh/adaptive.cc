@@ -91,22 +91,47 @@ Checks SouthChecks(int k) {
 
 class AdaptiveMeshTest : public PassStrategy {
  public:
-  explicit AdaptiveMeshTest(const v1::Fabric& fabric) : PassStrategy(fabric) {
+  enum Passes { kAllPasses, kWithoutFinePasses };
+
+  AdaptiveMeshTest(const v1::Fabric& fabric, Passes passes) : PassStrategy(fabric) {
     for (Pass& pass : lanes_.CoarsePasses()) Add(std::move(pass));
     for (const int shift : {0, 2}) AddEastPasses(0, {.period = 4, .shift = shift});
     // With an idle block between the analysers and the next blocks under test, whose inputs a
     // faulty switchblock would else disturb.
     for (const int shift : {0, 2, 4}) AddSouthPass({.period = 6, .shift = shift});
-    for (Pass& pass : lanes_.FinePasses()) {
-      pass.needed = [this] { return SwitchblocksFailInPart(); };
-      Add(std::move(pass));
-    }
-    for (const int shift : {0, 2}) AddEastPasses(1, {.period = 4, .shift = shift});
+    if (passes == kAllPasses) AddFinePasses();
     for (const bool as_pair : {false, true}) {
       for (const Gate gate : {kAnd, kOr}) {
         for (const int shift : {0, 2, 4}) AddGatePass(gate, as_pair, {.period = 6, .shift = shift});
       }
     }
+  }
+
+  // The passes for a mesh whose switchblocks fail in part.
+  void AddFinePasses() {
+    for (Pass& pass : lanes_.FinePasses()) {
+      pass.needed = [this] { return SwitchblocksFailInPart(); };
+      Add(std::move(pass));
+    }
+    for (const int shift : {0, 2}) AddEastPasses(1, {.period = 4, .shift = shift});
+  }
+
+  // Decided once: whether some switchblock between proven neighbours works only in part.
+  bool SwitchblocksFailInPart() {
+    if (fail_in_part_) return *fail_in_part_;
+    const BlockPlane unproven = Unproven();
+    return fail_in_part_.emplace((lanes_.Mixed() - unproven.Neighbour(0, -1) -
+                                  unproven.Neighbour(-1, 0) - unproven.Neighbour(0, 1))
+                                     .Any());
+  }
+
+  Outcome Conclude() override {
+    DefectMap map = MapOf(nanoblocks_, NoSwitchblocks());
+    map.covers_later_faults = true;
+    Mark(wavering_nanoblocks_ -= nanoblocks_, BlockState::kIntermittent, map);
+    MarkGates(map);
+    MarkSwitchblocks(map);
+    return {std::move(map)};
   }
 
  private:
@@ -157,15 +182,6 @@ class AdaptiveMeshTest : public PassStrategy {
       nanoblocks_.AddNeighbours(RightReaders(readings, bands, 2, 0), 2, 0);
     };
     Add(std::move(pass));
-  }
-
-  // Decided once: whether some switchblock between proven neighbours works only in part.
-  bool SwitchblocksFailInPart() {
-    if (fail_in_part_) return *fail_in_part_;
-    const BlockPlane unproven = Unproven();
-    return fail_in_part_.emplace((lanes_.Mixed() - unproven.Neighbour(0, -1) -
-                                  unproven.Neighbour(-1, 0) - unproven.Neighbour(0, 1))
-                                     .Any());
   }
 
   SwitchProgram WayIn(bool to_and, bool to_or) const {
@@ -279,15 +295,6 @@ class AdaptiveMeshTest : public PassStrategy {
     }
   }
 
-  Outcome Conclude() override {
-    DefectMap map = MapOf(nanoblocks_, NoSwitchblocks());
-    map.covers_later_faults = true;
-    Mark(wavering_nanoblocks_ -= nanoblocks_, BlockState::kIntermittent, map);
-    MarkGates(map);
-    MarkSwitchblocks(map);
-    return {std::move(map)};
-  }
-
   const BlockPlane all_nanoblocks_ = BlockPlane::OnChip(mesh(), BlockPlane::kNanoblocks);
   LaneTally lanes_{mesh()};
   std::optional<bool> fail_in_part_;
@@ -300,12 +307,39 @@ class AdaptiveMeshTest : public PassStrategy {
   BlockPlane wavering_nanoblocks_ = NoNanoblocks();
 };
 
+// The gate passes only record what passed, and are judged at the end. So they can come before the
+// fine passes, and round 1 can play them on every chip without changing the map.
+class AdaptiveMeshRounds : public RoundStrategy {
+ public:
+  explicit AdaptiveMeshRounds(const v1::Fabric& fabric)
+      : test_(fabric, AdaptiveMeshTest::kWithoutFinePasses) {}
+
+  std::vector<v1::Step> PlanRound() override {
+    if (++round_ == 2 && test_.SwitchblocksFailInPart()) test_.AddFinePasses();
+    return test_.PlanWholeSteps();
+  }
+
+  void Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) override {
+    test_.WeighWholeStep(step, seen, doubts);
+  }
+
+  Outcome Conclude() override { return test_.Conclude(); }
+
+ private:
+  AdaptiveMeshTest test_;
+  int round_ = 0;
+};
+
 }  // namespace
+
+std::unique_ptr<RoundStrategy> MakeAdaptiveMeshRounds(const v1::Fabric& fabric) {
+  return std::make_unique<AdaptiveMeshRounds>(fabric);
+}
 
 std::unique_ptr<Checkable> MakeAdaptiveMeshTest(const v1::Fabric& fabric,
                                                 const v1::TestSpec& /*spec*/,
                                                 const Noise& /*noise*/) {
-  return std::make_unique<AdaptiveMeshTest>(fabric);
+  return std::make_unique<AdaptiveMeshTest>(fabric, AdaptiveMeshTest::kAllPasses);
 }
 
 }  // namespace nanoate

@@ -49,7 +49,7 @@ std::variant<v1::Step, Outcome> PassStrategy::Next() {
     if (passes_.empty()) return Conclude();
   }
   if (next_row_ == 0) {
-    step_ = WorkOf(passes_.front().trials[trial_]);
+    step_ = WorkOf(passes_.front(), trial_);
     tile_ = *Tile::Unpack(step_, k_);
   }
   return Window(step_, reconfiguration_);
@@ -57,7 +57,7 @@ std::variant<v1::Step, Outcome> PassStrategy::Next() {
 
 std::optional<v1::Step> PassStrategy::Peek() const {
   if (trial_ + 1 == passes_.front().trials.size()) return std::nullopt;
-  v1::Step step = Window(WorkOf(passes_.front().trials[trial_ + 1]), reconfiguration_ + 1);
+  v1::Step step = Window(WorkOf(passes_.front(), trial_ + 1), reconfiguration_ + 1);
   return step.mesh().row_count() == mesh().rows() ? std::optional(std::move(step)) : std::nullopt;
 }
 
@@ -73,9 +73,28 @@ v1::Step PassStrategy::Window(const v1::MeshStep& work, uint64_t reconfiguration
   return step;
 }
 
-v1::MeshStep PassStrategy::WorkOf(const Trial& trial) const {
-  const Bands& bands = passes_.front().bands;
-  const auto& programs = trial.programs;
+std::vector<v1::Step> PassStrategy::PlanWholeSteps() const {
+  std::vector<v1::Step> steps;
+  for (const Pass& pass : passes_) {
+    for (size_t trial = 0; trial < pass.trials.size(); ++trial) {
+      v1::Step& step = steps.emplace_back();
+      step.set_observation_bytes(MeshObservationLayout(mesh(), 0, mesh().rows()).end);
+      *step.mutable_mesh() = WorkOf(pass, trial);
+      step.mutable_mesh()->set_row_count(mesh().rows());
+    }
+  }
+  return steps;
+}
+
+void PassStrategy::WeighWholeStep(const v1::Step& step, absl::string_view seen,
+                                  const Doubts& doubts) {
+  tile_ = *Tile::Unpack(step.mesh(), k_);
+  Weigh(step, seen, doubts).IgnoreError();  // A mesh can give any answer, so none is refused.
+}
+
+v1::MeshStep PassStrategy::WorkOf(const Pass& pass, size_t trial) const {
+  const Bands& bands = pass.bands;
+  const auto& programs = pass.trials[trial].programs;
   v1::MeshStep work;
   for (size_t place = 0; std::cmp_less(place, bands.period); ++place) {
     v1::MeshProgram& packed = *work.add_programs();

@@ -20,6 +20,11 @@ class PassStrategy : public Checkable {
   absl::Status Weigh(const v1::Step& step, absl::string_view seen, const Doubts& doubts) final;
   std::optional<v1::Step> Peek() const final;
 
+  // For a test in rounds, in place of Next and Weigh. The plan has a step without windows for each
+  // trial that is left, whether or not its pass is needed.
+  std::vector<v1::Step> PlanWholeSteps() const;
+  void WeighWholeStep(const v1::Step& step, absl::string_view seen, const Doubts& doubts);
+
   struct Trial {
     // One for each place of the bands; places that are left out are idle.
     std::vector<std::variant<NanoProgram, SwitchProgram>> programs;
@@ -68,7 +73,7 @@ class PassStrategy : public Checkable {
     std::vector<Wires> south;
   };
 
-  v1::MeshStep WorkOf(const Trial& trial) const;
+  v1::MeshStep WorkOf(const Pass& pass, size_t trial) const;
   v1::Step Window(const v1::MeshStep& work, uint64_t reconfiguration) const;
   void TallyReaders(absl::string_view seen, size_t rows, const Doubts& doubts);
   void ReadMargin();
