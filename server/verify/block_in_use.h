@@ -34,6 +34,8 @@ class BlockInUse {
   // The block with signal i taken from the source `first_source` + i.
   v1::PlaBlockConfiguration FedFrom(v1::PlaBlockConfiguration block, uint32_t first_source) const;
 
+  // What a chip that matches its defect map is sure to answer to one of patterns().
+  LinePla::Response SureAnswer(size_t pattern) const { return pla_.Respond(patterns_[pattern]); }
   // The output lines in use that did not answer as the program says.
   LineSet WrongOutputs(const std::vector<LineSet>& answers) const;
   // An output line as a function of signals(), without its signals' numbers: as the program says;

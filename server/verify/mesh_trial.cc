@@ -86,18 +86,8 @@ class MeshTrial : public Trial {
   }
 
   void Weigh(absl::string_view seen, const Doubts& doubts) override {
-    const InputVector& vector = vectors_.list[next_];
-    const std::vector<uint64_t> values =
-        Evaluate(setting_.logic, std::vector<uint64_t>(vector.begin(), vector.end()));
-    const MeshObservationLayout layout(mesh_, step_.mesh().first_row(), step_.mesh().row_count());
     std::vector<bool> wrong;
-    for (const v1::MeshPin& pin : setting_.configuration.mesh().sinks()) {
-      const size_t byte =
-          pin.edge() == v1::EDGE_EAST
-              ? layout.east + (pin.position() - step_.mesh().first_row()) * WordBytes(k_)
-              : layout.south + pin.position() * WordBytes(k_);
-      const size_t bit = 8 * byte + pin.wire();
-      const bool right = (values[setting_.logic.outputs[wrong.size()]] & 1) != 0;
+    for (const auto& [bit, right] : SinkReadings(step_.mesh())) {
       wrong.push_back(GetBit(seen, bit) != right ||
                       (!doubts.undecided.empty() && GetBit(doubts.undecided, bit)));
     }
@@ -110,7 +100,37 @@ class MeshTrial : public Trial {
     ++next_;
   }
 
+  // A test port reads all rows, so these steps have them all.
+  std::optional<ExpectedStep> NextExpected() override {
+    if (next_ == vectors_.list.size()) return std::nullopt;
+    v1::Step step = std::get<v1::Step>(Next().value());
+    step.mutable_mesh()->set_first_row(0);
+    step.mutable_mesh()->set_row_count(mesh_.rows());
+    step.set_observation_bytes(MeshObservationLayout(mesh_, 0, mesh_.rows()).end);
+    ExpectedStep next(std::move(step));
+    for (const auto& [bit, right] : SinkReadings(next.step.mesh())) next.Expect(bit, right);
+    ++next_;
+    return next;
+  }
+
  private:
+  // For each sink: its bit in the answer to a step, and its right level under the present vector.
+  std::vector<std::pair<size_t, bool>> SinkReadings(const v1::MeshStep& work) const {
+    const InputVector& vector = vectors_.list[next_];
+    const std::vector<uint64_t> values =
+        Evaluate(setting_.logic, std::vector<uint64_t>(vector.begin(), vector.end()));
+    const MeshObservationLayout layout(mesh_, work.first_row(), work.row_count());
+    std::vector<std::pair<size_t, bool>> readings;
+    for (const v1::MeshPin& pin : setting_.configuration.mesh().sinks()) {
+      const size_t byte = pin.edge() == v1::EDGE_EAST
+                              ? layout.east + (pin.position() - work.first_row()) * WordBytes(k_)
+                              : layout.south + pin.position() * WordBytes(k_);
+      const bool right = (values[setting_.logic.outputs[readings.size()]] & 1) != 0;
+      readings.emplace_back(8 * byte + pin.wire(), right);
+    }
+    return readings;
+  }
+
   TrialVerdict Conclude() {
     TrialVerdict verdict{.seen_once = true,
                          .vectors = vectors_.list.size(),

@@ -64,6 +64,17 @@ class PlaTrial : public Trial {
     }
   }
 
+  std::optional<ExpectedStep> NextExpected() override {
+    if (probes_.empty() || phase_ == Phase::kDone) return std::nullopt;
+    rounds_left_ = 1;
+    ExpectedStep next(std::get<v1::Step>(Next().value()));
+    phase_ == Phase::kDirect      ? ExpectDirect(next)
+    : phase_ == Phase::kDelivered ? ExpectDelivered(next)
+                                  : ExpectWhole(next);
+    Weigh(next.expected, {});
+    return next;
+  }
+
  private:
   enum class Phase { kDirect, kDelivered, kWhole, kDone };
 
@@ -102,6 +113,24 @@ class PlaTrial : public Trial {
     }
   }
 
+  // An output that depends on a crosspoint of unknown state is not compared.
+  static void ExpectLine(const LinePla::Response& sure, int line, size_t bit, ExpectedStep& next) {
+    if (sure.ones.Has(line) || sure.zeros.Has(line)) next.Expect(bit, sure.ones.Has(line));
+  }
+
+  void ExpectDirect(ExpectedStep& next) const {
+    size_t word = 0;
+    for (size_t p = next_; p < end_; ++p) {
+      const BlockInUse& block = blocks_[probes_[p].block];
+      for (size_t i = 0; i < probes_[p].count; ++i, ++word) {
+        const LinePla::Response sure = block.SureAnswer(probes_[p].first + i);
+        block.used_outputs().ForEach([&](int line) {
+          ExpectLine(sure, line, 8 * word * layout_.output_bytes() + line, next);
+        });
+      }
+    }
+  }
+
   // The probe's patterns that can occur in service.
   size_t Deliverable(const Probe& probe) const {
     return std::min(probe.count, blocks_[probe.block].in_service() -
@@ -122,6 +151,10 @@ class PlaTrial : public Trial {
       const Probe& probe = probes_[end_];
       if (end_ > next_ && probe.first > 0) break;
       const BlockInUse& block = blocks_[probe.block];
+      // One more source and one more sink are added below.
+      const size_t signals = std::max<size_t>(work.sources() + block.signals().size(),
+                                              loaded.sinks_size() + block.used_outputs().size());
+      if (end_ > next_ && signals >= setting_.most_signals) break;
       bytes += (*loaded.add_blocks() =
                     block.FedFrom(pla_.blocks(static_cast<int>(probe.block)), work.sources()))
                    .ByteSizeLong();
@@ -170,6 +203,19 @@ class PlaTrial : public Trial {
     }
   }
 
+  void ExpectDelivered(ExpectedStep& next) const {
+    size_t first_sink = 0;
+    for (size_t p = next_; p < end_; ++p) {
+      const BlockInUse& block = blocks_[probes_[p].block];
+      for (size_t i = 0; i < Deliverable(probes_[p]); ++i) {
+        const LinePla::Response sure = block.SureAnswer(probes_[p].first + i);
+        size_t bit = 8 * i * WordBytes(sinks_) + first_sink;
+        block.used_outputs().ForEach([&](int line) { ExpectLine(sure, line, bit++, next); });
+      }
+      first_sink += block.used_outputs().size();
+    }
+  }
+
   // 64 vectors at once: a word for each source.
   std::vector<uint64_t> RandomSources() const {
     Random random(1);
@@ -203,6 +249,16 @@ class PlaTrial : public Trial {
         if (GetBit(seen, bit) != right ||
             (!doubts.undecided.empty() && GetBit(doubts.undecided, bit)))
           wrong_sink_ = sink;
+      }
+    }
+  }
+
+  void ExpectWhole(ExpectedStep& next) const {
+    const std::vector<uint64_t> values = Evaluate(setting_.logic, RandomSources());
+    for (int sink = 0; sink < pla_.sinks_size(); ++sink) {
+      for (size_t i = 0; i < 64; ++i) {
+        next.Expect(8 * i * WordBytes(pla_.sinks_size()) + sink,
+                    (values[setting_.logic.outputs[sink]] >> i & 1) != 0);
       }
     }
   }

@@ -1,10 +1,13 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
 
+#include "model/base/bits.h"
 #include "model/circuit/circuit.h"
 #include "server/checks/checkable.h"
 
@@ -19,6 +22,7 @@ struct TrialSetting {
   bool locate = false;                // Go on after a failure, to narrow the suspects down.
   uint32_t number = 0;                // Among the trials of its run.
   bool through_interconnect = false;  // The tester takes ConfigurationSteps.
+  size_t most_signals = SIZE_MAX;     // The sources, and the sinks, that the interconnect has.
 };
 
 struct TrialVerdict {
@@ -34,6 +38,21 @@ struct TrialVerdict {
   std::vector<std::string> warnings;
 };
 
+// A step, and what a working chip must answer. Both strings are laid out as its observation.
+struct ExpectedStep {
+  explicit ExpectedStep(v1::Step planned)
+      : step(std::move(planned)), expected(step.observation_bytes(), '\0'), compared(expected) {}
+
+  void Expect(size_t bit, bool level) {
+    SetBit(compared, bit);
+    if (level) SetBit(expected, bit);
+  }
+
+  v1::Step step;
+  std::string expected;
+  std::string compared;  // The readings that are the same on every working chip.
+};
+
 // One try of one configuration on its chip. Calls alternate, as those of a Strategy do.
 class Trial {
  public:
@@ -42,6 +61,10 @@ class Trial {
   // An error is none of the chip's: a tool has failed.
   virtual absl::StatusOr<std::variant<v1::Step, TrialVerdict>> Next() = 0;
   virtual void Weigh(absl::string_view seen, const Doubts& doubts) = 0;
+
+  // For a pattern file, in place of Next and Weigh: the next step that a working chip would get,
+  // with no pattern read a second time. Nothing at the end, and nothing for a crossbar.
+  virtual std::optional<ExpectedStep> NextExpected() { return std::nullopt; }
 };
 
 using MakeTrial = absl::StatusOr<std::unique_ptr<Trial>>(const TrialSetting& setting);
