@@ -166,6 +166,7 @@ absl::Status LiveRun::Rebuild(const Requester& tester, const Job& job) {
   if (absl::IsNotFound(made.status())) return Fail(std::string(made.status().message()));
   ASSIGN_OR_RETURN(std::unique_ptr<Strategy> strategy, std::move(made));
   strategy->UseNotebook(notebook_);
+  cycles_ = StepCycles(fabric_, run_.spec());
   if (logged) return PlanAgain(std::move(strategy), snapshot.sequence, *logged, job);
   return snapshot.state.empty() ? Proceed(std::move(strategy), nullptr) : Overtaken();
 }
@@ -190,6 +191,7 @@ absl::Status LiveRun::PlanAgain(std::unique_ptr<Strategy> strategy, uint64_t seq
   auto* step = std::get_if<v1::Step>(&move.next);
   if (step == nullptr || step->SerializeAsString() != logged.step) return BeginAgain(job);
   step_ = std::move(*step);
+  cycles_.Add(step_);
   strategy_ = std::move(strategy);
   return absl::OkStatus();
 }
@@ -222,6 +224,7 @@ absl::Status LiveRun::BeginAgain(const Job& job) {
   RETURN_IF_ERROR(Rewrite(std::move(again), true));
   ASSIGN_OR_RETURN(std::unique_ptr<Strategy> strategy, kind.MakeStrategy(setting, run_.spec(), ""));
   strategy->UseNotebook(notebook_);
+  cycles_ = StepCycles(fabric_, run_.spec());
   return Proceed(std::move(strategy), nullptr);
 }
 
@@ -250,7 +253,12 @@ absl::Status LiveRun::Proceed(std::unique_ptr<Strategy> strategy, const v1::Obse
   RunUpdate update(
       run_, step_, answer,
       NextMove(*strategy, notebook_, answer == nullptr ? run_.steps_done() : step_.sequence() + 1));
-  if (!update.step()) strategy = nullptr;
+  if (update.step()) {
+    cycles_.Add(*update.step());
+  } else {
+    strategy = nullptr;
+    update.run().set_tester_cycles(cycles_.sum());
+  }
   RETURN_IF_ERROR(database_.Write([&](Sql& sql) {
     store::LockChip(sql, run_.chip());
     return update.Store(sql, lease_, caller_) ? absl::OkStatus() : Overtaken();

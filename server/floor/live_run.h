@@ -13,6 +13,7 @@
 #include <mutex>
 #include "server/floor/kinds/run_kind.h"
 #include "server/floor/runs.h"
+#include "server/floor/step_cycles.h"
 #include "server/notebook.h"
 #include "storage/stores/run_store.h"
 
@@ -72,6 +73,7 @@ class LiveRun {
   Notebook notebook_;
   std::unique_ptr<Strategy> strategy_;  // Null if it has to be rebuilt.
   v1::Step step_;
+  StepCycles cycles_;  // Of the steps that strategy_ has planned.
 };
 
 }  // namespace nanoate

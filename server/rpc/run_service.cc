@@ -1,8 +1,8 @@
 
 #include <thread>
 #include "nanoate/v1/run.pb.h"
-#include "server/diagnosis/strategies.h"
 #include "server/floor/kinds/run_kind.h"
+#include "server/patterns/estimate.h"
 #include "server/rpc/handlers.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/locks.h"
@@ -60,10 +60,10 @@ class RunService final : public Handlers {
     }
   }
 
-  UNARY(EstimateTest, kView) {
+  UNARY(EstimateTest, Heavy(kView)) {
     ASSIGN_OR_RETURN(const v1::Fabric fabric,
                      database_.Read([&](Sql& sql) { return store::GetFabric(sql, in.fabric()); }));
-    return Assign(out, nanoate::EstimateTest(fabric, in.spec()));
+    return Assign(out, EstimateTestTime(fabric, in.spec(), in.port()));
   }
 
  private:
