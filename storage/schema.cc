@@ -354,6 +354,22 @@ DROP TABLE ungraded;
 ALTER TABLE ungraded_3 RENAME TO ungraded;
 CREATE INDEX ungraded_by_lot ON ungraded (lot);
 
+-- The rounds of tests from stored patterns that have been imported, as long as they are not void.
+CREATE TABLE rounds (
+  run INTEGER PRIMARY KEY REFERENCES runs,
+  chip TEXT NOT NULL,
+  body BLOB NOT NULL
+) STRICT;
+CREATE INDEX rounds_by_chip ON rounds (chip);
+
+-- What the chip answered in a round. It is kept only while a later round may be planned from it.
+CREATE TABLE round_answers (
+  run INTEGER NOT NULL REFERENCES rounds ON DELETE CASCADE,
+  step INTEGER NOT NULL,
+  answer BLOB NOT NULL,
+  PRIMARY KEY (run, step)
+) STRICT;
+
 -- The stream of results. Its entries are never deleted.
 CREATE TABLE result_feed (
   id INTEGER PRIMARY KEY,

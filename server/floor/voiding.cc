@@ -14,6 +14,7 @@
 #include "storage/stores/lot_store.h"
 #include "storage/stores/readings_store.h"
 #include "storage/stores/result_store.h"
+#include "storage/stores/round_store.h"
 #include "storage/stores/run_store.h"
 
 namespace nanoate {
@@ -26,12 +27,40 @@ absl::Status CheckVoidReason(const std::string& reason) {
   return Invalid("give a reason for the record, of at most ", Grouped(kReasonBytes), " bytes");
 }
 
-// Voids one version of a chip's map, which may have been dropped for a Bloom filter, and sees to
-// all that rests on it but the results. It needs the chip's lock.
+// Deletes the imported round that added a version, and the later rounds that were planned from it.
+// Returns their versions, together with `version` itself.
+std::set<uint32_t> DeleteRoundsFrom(Sql& sql, const std::string& chip, uint32_t version) {
+  std::set<uint32_t> versions = {version};
+  std::set<uint64_t> runs;
+  for (const ImportedRound& round : store::RoundsOf(sql, chip)) {
+    if (round.version() != version && !runs.contains(round.header().after_run())) continue;
+    runs.insert(round.run_id());
+    if (round.version() != 0) versions.insert(round.version());
+    store::DeleteRound(sql, round.run_id());
+  }
+  return versions;
+}
+
+// The first version that a result's test added. Only a test in rounds has added more than one.
+uint32_t FirstVersionOfTest(Sql& sql, const v1::DieResult& result) {
+  uint32_t version = result.test().defect_map_version();
+  uint64_t run = result.run_id();
+  const std::vector<ImportedRound> rounds = store::RoundsOf(sql, result.chip());
+  for (auto round = rounds.rbegin(); round != rounds.rend(); ++round) {
+    if (round->run_id() != run) continue;
+    version = round->version();
+    run = round->header().after_run();
+  }
+  return version;
+}
+
+// Voids some versions of a chip's map, which may have been dropped for Bloom filters, and sees to
+// all that rests on them but the results. It needs the chip's lock.
 class VersionVoiding {
  public:
-  VersionVoiding(Sql& sql, const std::string& chip, uint32_t version, const std::string& reason)
-      : sql_(sql), chip_(chip), version_(version), reason_(reason) {}
+  VersionVoiding(Sql& sql, const std::string& chip, const std::set<uint32_t>& versions,
+                 const std::string& reason)
+      : sql_(sql), chip_(chip), versions_(versions), first_(*versions.begin()), reason_(reason) {}
 
   v1::VoidDefectMapResponse Run() && {
     SetVersionsAside();
@@ -44,12 +73,13 @@ class VersionVoiding {
 
  private:
   void SetVersionsAside() {
-    voided_ = {version_};
-    for (v1::DefectMap& map : store::VersionsFrom(sql_, chip_, version_)) {
-      if (map.version() == version_ || map.exact_version() == version_) {
+    const auto is_named = [this](uint32_t version) { return versions_.contains(version); };
+    voided_ = unusable_ = versions_;
+    for (v1::DefectMap& map : store::VersionsFrom(sql_, chip_, first_)) {
+      if (is_named(map.version()) || is_named(map.exact_version())) {
         voided_.insert(map.version());
         if (map.void_reason().empty()) map.set_void_reason(reason_);
-      } else if (std::ranges::count(map.evidence_versions(), version_) > 0) {
+      } else if (std::ranges::any_of(map.evidence_versions(), is_named)) {
         map.set_rests_on_void(true);
       } else {
         continue;
@@ -58,7 +88,6 @@ class VersionVoiding {
       map.set_set_aside(true);
       store::UpdateVersion(sql_, map);
     }
-    unusable_.insert(version_);
   }
 
   void DeleteTheirEvidence() {
@@ -67,12 +96,12 @@ class VersionVoiding {
       if (voided_.contains(version)) {
         store::DeleteEvidence(sql_, chip_, version);
         if (piece.own().run_id() != 0) store::DropGrade(sql_, chip_, piece.own().run_id());
-      } else if (version > version_ && piece.cumulative()) {
+      } else if (version > first_ && piece.cumulative()) {
         response_.add_warnings(absl::StrCat("version ", version,
                                             " stays in use, and may have been built on this one"));
       }
     }
-    store::DeleteReadings(sql_, chip_, version_);
+    for (const uint32_t version : versions_) store::DeleteReadings(sql_, chip_, version);
   }
 
   void WarnMappings() {
@@ -95,10 +124,11 @@ class VersionVoiding {
 
   Sql& sql_;
   const std::string& chip_;
-  const uint32_t version_;
+  const std::set<uint32_t> versions_;
+  const uint32_t first_;
   const std::string& reason_;
-  std::set<uint32_t> voided_;    // The version, and its Bloom filters.
-  std::set<uint32_t> unusable_;  // Those, and the versions that have merged its evidence.
+  std::set<uint32_t> voided_;    // The versions, and their Bloom filters.
+  std::set<uint32_t> unusable_;  // Those, and the versions that have merged their evidence.
   v1::VoidDefectMapResponse response_;
 };
 
@@ -121,12 +151,18 @@ absl::StatusOr<v1::VoidDefectMapResponse> VoidDefectMap(Sql& sql,
       named.exact_version() != 0 && !store::GetDefectMap(sql, chip, named.exact_version()).ok();
   const uint32_t version = stands_for_exact ? named.exact_version() : named.version();
   const std::string reason = named.void_reason().empty() ? request.reason() : named.void_reason();
-  v1::VoidDefectMapResponse response = VersionVoiding(sql, chip, version, reason).Run();
+  const std::set<uint32_t> versions = DeleteRoundsFrom(sql, chip, version);
+  v1::VoidDefectMapResponse response = VersionVoiding(sql, chip, versions, reason).Run();
+  for (const uint32_t later : versions) {
+    if (later == version) continue;
+    response.add_warnings(
+        absl::StrCat("version ", later, " is void too, since its round was planned from this one"));
+  }
   ASSIGN_OR_RETURN(*response.mutable_defect_map(), store::GetDefectMap(sql, chip, named.version()));
 
   const std::vector<v1::DieResult> results = store::ResultsOf(sql, chip);
   const auto of_version = std::ranges::find_if(results, [&](const v1::DieResult& result) {
-    return result.test().defect_map_version() == version && result.void_reason().empty();
+    return versions.contains(result.test().defect_map_version()) && result.void_reason().empty();
   });
   if (!lot || of_version == results.end()) return response;
   RETURN_IF_ERROR(store::CheckIsOpen(*lot));
@@ -155,8 +191,11 @@ absl::StatusOr<v1::VoidResultResponse> VoidResult(Sql& sql, const v1::VoidResult
   ResultChanges changes(sql, *lot);
   const store::DieRecord& die = changes.Die(chip);
   if (const v1::DieResult& result = results[attempt - 1]; result.void_reason().empty()) {
-    if (!IsImported(result))
-      VersionVoiding(sql, chip, result.test().defect_map_version(), request.reason()).Run();
+    if (!IsImported(result)) {
+      const std::set<uint32_t> versions =
+          DeleteRoundsFrom(sql, chip, FirstVersionOfTest(sql, result));
+      VersionVoiding(sql, chip, versions, request.reason()).Run();
+    }
     changes.Void(results, attempt, request.reason());
     changes.Commit();
   }

@@ -1,5 +1,6 @@
 // Taking a test back. A result and the defect map of its test are two sides of one piece of
-// evidence, so voiding either voids both.
+// evidence, so voiding either voids both. Of a test from stored patterns, voiding the result voids
+// every round, and voiding a round's map voids the rounds after it.
 #pragma once
 
 #include "model/base/status.h"

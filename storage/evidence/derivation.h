@@ -2,7 +2,8 @@
 //
 // Within one insertion the pieces of evidence are taken in the order in which they were stored: a
 // test or a defect list replaces those before it, readings overwrite the states that they have
-// read, and findings add faults. The insertions' maps are then merged.
+// read, and findings add faults. A later round of a test takes the place of the round before, and
+// of nothing that came in between. The insertions' maps are then merged.
 //
 // Invariant: a site starts as unknown, and is usable in the result only in a way that the map of
 // every insertion proves.

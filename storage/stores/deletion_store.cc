@@ -76,8 +76,8 @@ void DeleteMembers(Sql& sql, const Members& members) {
   for (const std::string& chip : members.chips) {
     DeleteStepLogs(sql, chip);
     sql.Execute("DELETE FROM events WHERE run IN (SELECT id FROM runs WHERE chip = ?)", chip);
-    for (const char* table :
-         {"ungraded", "runs", "mappings", "readings", "evidence", "defect_maps", "serials"})
+    for (const char* table : {"ungraded", "rounds", "runs", "mappings", "readings", "evidence",
+                              "defect_maps", "serials"})
       sql.Execute(absl::StrCat("DELETE FROM ", table, " WHERE chip = ?"), chip);
     sql.Execute("DELETE FROM chips WHERE name = ?", chip);
   }

@@ -20,6 +20,11 @@ absl::Status CheckIsPla(const v1::Fabric& fabric);
 Evidence EvidenceOfTest(Sql& sql, const std::string& chip, const std::string& insertion,
                         uint32_t newest_version_before);
 
+// Stores the map of a test, and fills in the run's outcome.
+// A later round of stored patterns names the version of the round before, whose place it takes.
+// Returns false if the map is set aside.
+bool StoreTest(Sql& sql, const RunProducts& products, v1::Run& run, uint32_t round_before = 0);
+
 // Both pass on where the run comes from, and what it has to say of its tester.
 v1::DefectMap StoreMap(Sql& sql, Evidence evidence, const store::NewDefectMap& map, v1::Run& run);
 v1::Mapping StoreMapping(Sql& sql, std::pair<v1::Mapping, v1::Configuration>& mapped,

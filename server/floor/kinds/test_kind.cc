@@ -49,28 +49,35 @@ class TestRuns : public RunKind {
     if (run.steps_done() == 0 && !run.has_newest_version_at_start())
       run.set_newest_version_at_start(store::NewestVersion(sql, run.chip()));
     if (!products.map) return;
-    const Evidence evidence =
-        EvidenceOfTest(sql, run.chip(), run.spec().insertion(),
-                       run.has_newest_version_at_start() ? run.newest_version_at_start()
-                                                         : store::NewestVersion(sql, run.chip()));
-    const uint64_t newly_usable = CountNewlyUsable(sql, run, evidence, *products.map);
-    const v1::DefectMap added = StoreMap(sql, evidence, *products.map, run);
-    for (const Readings& readings : products.readings) store::AddReadings(sql, added, readings);
-    run.mutable_test()->set_defect_map_version(added.version());
-    run.mutable_test()->set_parts(added.parts());
-    run.mutable_test()->set_usable(products.map->description.usable());
-    if (newly_usable > 0 && !added.set_aside()) {
-      run.mutable_test()->set_newly_usable(newly_usable);
-      run.add_warnings(absl::StrCat(
-          "this retest passes ", Counted(newly_usable, "part"),
-          " that had failed in the same insertion; if it ran under other conditions, void it and "
-          "give it an --insertion of its own"));
-    }
-    if (!added.set_aside()) store::AwaitGrade(sql, run);
+    if (StoreTest(sql, products, run)) store::AwaitGrade(sql, run);
   }
 };
 
 }  // namespace
+
+bool StoreTest(Sql& sql, const RunProducts& products, v1::Run& run, uint32_t round_before) {
+  const store::NewDefectMap& found = products.map.value();
+  // A run that an older nanoate began does not know the version that it started from.
+  Evidence evidence =
+      EvidenceOfTest(sql, run.chip(), run.spec().insertion(),
+                     run.has_newest_version_at_start() ? run.newest_version_at_start()
+                                                       : store::NewestVersion(sql, run.chip()));
+  evidence.set_corrects(round_before);
+  const uint64_t newly_usable = round_before == 0 ? CountNewlyUsable(sql, run, evidence, found) : 0;
+  const v1::DefectMap added = StoreMap(sql, evidence, found, run);
+  for (const Readings& readings : products.readings) store::AddReadings(sql, added, readings);
+  run.mutable_test()->set_defect_map_version(added.version());
+  run.mutable_test()->set_parts(added.parts());
+  run.mutable_test()->set_usable(found.description.usable());
+  if (newly_usable > 0 && !added.set_aside()) {
+    run.mutable_test()->set_newly_usable(newly_usable);
+    run.add_warnings(absl::StrCat(
+        "this retest passes ", Counted(newly_usable, "part"),
+        " that had failed in the same insertion; if it ran under other conditions, void it and "
+        "give it an --insertion of its own"));
+  }
+  return !added.set_aside();
+}
 
 absl::Status PrepareTest(const v1::Fabric& fabric, v1::RunSpec& spec) {
   RETURN_IF_ERROR(CompleteTestSpec(fabric, *spec.mutable_test()));
