@@ -121,7 +121,7 @@ absl::Status Server::Parts::Open(const ServerOptions& options) {
 
 absl::Status Server::Parts::Listen(const ServerOptions& options) {
   for (const auto add : {rpc::AddCatalogServices, rpc::AddRunService, rpc::AddMappingServices,
-                         rpc::AddFloorServices, rpc::AddAdminService}) {
+                         rpc::AddFloorServices, rpc::AddPatternService, rpc::AddAdminService}) {
     add(*backend, routes, handlers);
   }
   services = rpc::MakeGrpcServices(*backend, routes);

@@ -105,7 +105,7 @@ class Handlers {
 using Services = std::vector<std::unique_ptr<Handlers>>;
 using AddServices = void(Backend& backend, Routes& routes, Services& services);
 AddServices AddCatalogServices, AddRunService, AddMappingServices, AddFloorServices,
-    AddAdminService;
+    AddPatternService, AddAdminService;
 
 // Each is followed by a body that has `call`, `in` and `out`, and returns an absl::Status.
 #define UNARY(Method, policy) NANOATE_HANDLER(Method, policy, v1::Method##Response)
