@@ -18,6 +18,7 @@ class CheckSchedule {
   void NoteStep(const v1::Step& step);
   void NoteCheck(int reads);
 
+  bool has_begun() const { return own_reconfigurations_ > 0; }
   // Whether the step that was noted last is the first window of its reconfiguration.
   bool opens_reconfiguration() const { return opens_reconfiguration_; }
 

@@ -2,6 +2,7 @@
 //
 //   kPlanning  -> kPolling    the strategy has a step
 //              -> kChecking   a check is due before that step, or before the outcome
+//              -> kChecking   the outcome needs more readings for a rate that was asked for
 //              -> kEnded      the strategy has an outcome, and the checks have nothing more to ask
 //   kPolling   -> kPlanning   the step's readings are decided, and the strategy has them
 //   kChecking  -> kPlanning   the check, and any inquiry that it led to, is over
@@ -17,6 +18,7 @@
 
 #include "model/base/text.h"
 #include "server/checks/anchor.h"
+#include "server/checks/asked_rate.h"
 #include "server/checks/check_schedule.h"
 #include "server/checks/polls.h"
 #include "server/checks/probe_watch.h"
@@ -39,13 +41,17 @@ constexpr int kLeastLoweredMargin = 2;
 
 class CheckedRun : public Strategy {
  public:
-  CheckedRun(v1::Fabric fabric, v1::Checks checks, const CheckPolicy& policy, MakeCheckable make)
+  CheckedRun(v1::Fabric fabric, const v1::Checks& checks, const CheckPolicy& policy,
+             MakeCheckable make)
       : fabric_(std::move(fabric)),
         policy_(policy),
         make_(std::move(make)),
-        model_(std::move(checks)),
+        model_(checks),
         probe_(policy.watches_contacts),
-        schedule_(policy) {
+        schedule_(policy),
+        // A run that an older nanoate has queued must plan the very steps that are in its log.
+        numbers_(/*counts_repeats=*/checks.has_escape_rate_asked()) {
+    if (checks.escape_rate_asked()) asked_.emplace(policy);
     BeginAttempt();
   }
 
@@ -118,6 +124,7 @@ class CheckedRun : public Strategy {
     polls_.BeginAttempt();
     schedule_.BeginAttempt();
     numbers_.BeginAttempt();
+    if (asked_) asked_->BeginAttempt();
     state_ = State::kPlanning;
   }
 
@@ -163,10 +170,26 @@ class CheckedRun : public Strategy {
   void Plan() {
     if (!attempt_.planned) attempt_.planned = attempt_.strategy->Next();
     if (auto* step = std::get_if<v1::Step>(&*attempt_.planned)) {
-      if (!BeginCheckBefore(*step)) BeginPoll(std::move(*step));
+      if (!BeginAnewBefore(*step) && !BeginCheckBefore(*step)) BeginPoll(std::move(*step));
     } else {
       PlanEnd(std::get<Outcome>(*attempt_.planned));
     }
+  }
+
+  // False if the model has no use for that margin.
+  bool BeginAnewWith(int higher_margin) {
+    model_.RaiseMargin(higher_margin);
+    if (model_.Advise().margin <= margin()) return false;
+    BeginAttempt();
+    return true;
+  }
+
+  // Before the first step, a higher margin wastes nothing. A strategy that confirms its outcome
+  // gains a read by that, and may well get there as it is.
+  bool BeginAnewBefore(const v1::Step& step) {
+    if (!asked_ || schedule_.has_begun() || policy_.confirms) return false;
+    return BeginAnewWith(
+        asked_->MarginToBeginWith(model_, margin(), StepReadings(fabric_, step).count()));
   }
 
   bool BeginCheckBefore(const v1::Step& step) {
@@ -187,8 +210,27 @@ class CheckedRun : public Strategy {
       return;
     if (control_failed) {
       Fail(kDeadControl);
+    } else if (asked_ && outcome.error.empty()) {
+      MeetAskedRate(*asked_, outcome);
     } else {
       state_ = State::kEnded;
+    }
+  }
+
+  void MeetAskedRate(AskedRate& asked, const Outcome& outcome) {
+    TesterModel at_end = model_;
+    at_end.AddCompared(outcome.readings_asked_again, 0);
+    const Anchor* anchor = anchors_.current();
+    const AskedRate::Remedy remedy =
+        asked.Choose(at_end, margin(), outcome, anchor == nullptr ? 0 : anchor->comparable());
+    if (remedy.kind == AskedRate::Remedy::kNoneNeeded) {
+      state_ = State::kEnded;
+    } else if (remedy.kind == AskedRate::Remedy::kReadAnchor) {
+      // This is outside the budget of the checks, and the anchor's own answer may have counted.
+      check_.emplace(*anchor, Recheck::Terms{.expects_misreads = margin() > 1});
+      state_ = State::kChecking;
+    } else if (remedy.kind == AskedRate::Remedy::kOutOfReach || !BeginAnewWith(remedy.margin)) {
+      Fail(RateNotMet(at_end, margin(), outcome) + "; ask for a higher --escape-rate");
     }
   }
 
@@ -197,6 +239,7 @@ class CheckedRun : public Strategy {
   void BeginPoll(v1::Step step) {
     attempt_.planned.reset();
     schedule_.NoteStep(step);
+    if (asked_) asked_->NoteStep(StepReadings(fabric_, step).count());
     anchors_.NoteWrites(step);
     polls_.Begin(std::move(step));
     state_ = State::kPolling;
@@ -320,15 +363,15 @@ class CheckedRun : public Strategy {
   Anchors anchors_;
   CheckSchedule schedule_;
   StepNumbers numbers_;
+  std::optional<AskedRate> asked_;  // If an escape rate was asked for.
   Spent spent_;
 };
 
 }  // namespace
 
-std::unique_ptr<Strategy> MakeCheckedRun(v1::Fabric fabric, v1::Checks checks,
+std::unique_ptr<Strategy> MakeCheckedRun(v1::Fabric fabric, const v1::Checks& checks,
                                          const CheckPolicy& policy, MakeCheckable make) {
-  return std::make_unique<CheckedRun>(std::move(fabric), std::move(checks), policy,
-                                      std::move(make));
+  return std::make_unique<CheckedRun>(std::move(fabric), checks, policy, std::move(make));
 }
 
 }  // namespace nanoate

@@ -31,8 +31,9 @@ using MakeCheckable = std::function<std::unique_ptr<Checkable>(const Noise&)>;
 // Carries a strategy out on a tester that may misread. While the tester has not been caught out,
 // steps pass through, and now and then an earlier one is asked again. A disagreement leads to an
 // inquiry, which tells misreads, intermittent faults and a changed chip apart. The strategy then
-// begins anew, and gets only readings that repeats have decided.
-std::unique_ptr<Strategy> MakeCheckedRun(v1::Fabric fabric, v1::Checks checks,
+// begins anew, and gets only readings that repeats have decided. An escape rate that was asked for
+// is met by more reads, or the run fails.
+std::unique_ptr<Strategy> MakeCheckedRun(v1::Fabric fabric, const v1::Checks& checks,
                                          const CheckPolicy& policy, MakeCheckable make);
 
 }  // namespace nanoate

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/base/binomial.h"
+
 namespace nanoate {
 namespace {
 
@@ -30,6 +32,21 @@ double EscapesAt(double rate, int margin) {
   double bound = kReadingsOfPart;
   for (int i = 0; i < margin; ++i) bound *= rate / (1 - rate);
   return std::min(bound, 1.0);
+}
+
+double RateAllowed(double escapes, int margin) {
+  const double odds = std::pow(escapes / kReadingsOfPart, 1.0 / margin);
+  return odds / (1 + odds);
+}
+
+// Every two reads beyond the margin make up for one misread.
+int ReadsToDecide(int margin, double rate, double undecided) {
+  constexpr int kMostMisreads = 10;
+  int misreads = 0;
+  while (misreads < kMostMisreads &&
+         BinomialTail(margin + 2 * misreads, misreads + 1, rate) > undecided)
+    ++misreads;
+  return margin + 2 * misreads;
 }
 
 double ChanceOfHoldingStill(int margin) { return std::ldexp(1, 1 - margin); }

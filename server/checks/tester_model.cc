@@ -4,7 +4,8 @@
 // A vote against its majority is a misread, or a fault that comes and goes. The two are told apart
 // by how the dissent is spread; see Add.
 //
-// Invariant: margins and bounds rest on an upper bound of the rate, never on its best guess.
+// Invariant: the bound on escapes rests on an upper bound of the rate that readings bear out, never
+// on a guess.
 #include "server/checks/tester_model.h"
 
 #include <algorithm>
@@ -15,8 +16,6 @@
 namespace nanoate {
 namespace {
 
-// Beyond this, most readings of a step stay undecided, and noise cannot be told from faults.
-constexpr double kHopelessRate = 0.1;
 // A new attempt reckons with this much more noise than the bound, so that it seldom begins again.
 constexpr double kSlackOfAdvice = 1.2;
 // The misreads of one direction get a bound of their own once there are this many.
@@ -33,11 +32,16 @@ constexpr int kLeastIntermittentMargin = 4;
 }  // namespace
 
 absl::Status CompleteChecks(v1::Checks& checks) {
-  if (checks.escape_rate() == 0) checks.set_escape_rate(1e-6);
+  const bool given = checks.escape_rate() != 0;
+  if (!given) checks.set_escape_rate(kDefaultEscapeRate);
+  // A copy of a default run's checks has the default rate, and says that it was not asked for.
+  if (!checks.has_escape_rate_asked() || checks.escape_rate() != kDefaultEscapeRate)
+    checks.set_escape_rate_asked(given);
   if (!(checks.escape_rate() >= 1e-15 && checks.escape_rate() <= 0.1))
     return Invalid("the escape rate must be from 1e-15 to 0.1, such as 1e-6");
-  if (!(checks.misread() >= 0 && checks.misread() <= kHopelessRate))
-    return Invalid("the misread rate must be from 0 to ", kHopelessRate, ", such as 0.001");
+  if (!(checks.misread() >= 0 && checks.misread() <= TesterModel::kHopelessRate))
+    return Invalid("the misread rate must be from 0 to ", TesterModel::kHopelessRate,
+                   ", such as 0.001");
   checks.clear_site_readings();
   checks.clear_site_misreads();
   return absl::OkStatus();
@@ -115,10 +119,13 @@ double TesterModel::RateBound() const {
     if (MisreadsOf(side) >= kMisreadsOfSide)
       rate = std::max(rate, UpperRate(MisreadsOf(side), side.reads));
   }
-  // What the user says stands until readings speak against it.
-  const bool unrefuted = checks_.misread() > 0 && seen_rate() <= checks_.misread() && !distrusted_;
-  return unrefuted && readings() * checks_.misread() < 10 ? checks_.misread()
-                                                          : std::max(rate, checks_.misread());
+  return std::max(rate, checks_.misread());
+}
+
+// A run has few readings when it begins, so it plans by the user's guess until the tester misreads.
+double TesterModel::PlannedRate() const {
+  const bool unrefuted = checks_.misread() > 0 && misreads() == 0 && !distrusted_;
+  return unrefuted ? checks_.misread() : RateBound();
 }
 
 int TesterModel::MarginFor(double rate) const {
@@ -127,21 +134,28 @@ int TesterModel::MarginFor(double rate) const {
   return margin;
 }
 
-int TesterModel::Margin(double slack) const {
+int TesterModel::MarginForNoise(double slack) const {
   const bool caught = misreads() > 0 || checks_.misread() > 0 || checks_.site_misreads() >= 0.5;
   if (!caught && !distrusted_ && !intermittent_) return 1;
   int margin =
-      std::max(MarginFor(std::min(slack * RateBound(), kHopelessRate)), distrusted_ ? 2 : 1);
+      std::max(MarginFor(std::min(slack * PlannedRate(), kHopelessRate)), distrusted_ ? 2 : 1);
   while (intermittent_ && margin < kMostMargin &&
          std::ldexp(1, -margin) > kIntermittentAllowance * checks_.escape_rate())
     ++margin;
   return std::max(margin, intermittent_ ? kLeastIntermittentMargin : 1);
 }
 
-Noise TesterModel::Advise() const { return {Margin(kSlackOfAdvice), RateBound(), intermittent_}; }
+int TesterModel::Margin(double slack) const {
+  // More readings say nothing of how well an intermittent fault hides.
+  const int raised =
+      intermittent_ ? raised_margin_ : std::min(raised_margin_, MarginFor(slack * RateBound()));
+  return std::max(MarginForNoise(slack), raised);
+}
+
+Noise TesterModel::Advise() const { return {Margin(kSlackOfAdvice), PlannedRate(), intermittent_}; }
 
 bool TesterModel::Suffices(const Noise& noise) const {
-  return noise.margin >= Margin(1) && noise.intermittent == intermittent_;
+  return noise.margin >= LeastMargin() && noise.intermittent == intermittent_;
 }
 
 bool TesterModel::Hopeless() const {
@@ -153,9 +167,18 @@ bool TesterModel::Hopeless() const {
 
 double TesterModel::ExpectedDisagreements(size_t readings) const {
   return readings *
-         (kDisagreementsOfMisread * RateBound() + (intermittent_ ? most_split_share_ : 0));
+         (kDisagreementsOfMisread * PlannedRate() + (intermittent_ ? most_split_share_ : 0));
 }
 
 double TesterModel::EscapeBound(int margin) const { return EscapesAt(RateBound(), margin); }
+
+double TesterModel::ReadingsToReach(double escapes, int margin) const {
+  const double allowed = RateAllowed(escapes, margin);
+  if (RateBound() <= allowed) return 0;
+  if (misreads() > 0 || checks_.misread() > allowed) return HUGE_VAL;
+  const double with_site = UpperCount(checks_.site_misreads()) / allowed - checks_.site_readings();
+  const double alone = distrusted_ ? UpperCount(0) / allowed : 0;
+  return std::max(with_site, alone) - readings();
+}
 
 }  // namespace nanoate

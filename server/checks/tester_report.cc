@@ -42,18 +42,31 @@ void AddTesterReport(const TesterModel& model, const ProbeWatch& probe, const Ch
   report.set_escape_bound(EscapeBoundOf(model, totals.margin, outcome));
   report.set_flawless_unconfirmed(probe.flawless() && !probe.control_passed());
 
+  const bool weak =
+      !model.rate_is_asked() && report.escape_bound() > kWeakEscapeBound && outcome.error.empty();
   const std::string of_escapes =
-      absl::StrFormat("; the bound on escapes is %.2g for each part", report.escape_bound());
+      absl::StrFormat("the bound on escapes is %.2g for each part%s", report.escape_bound(),
+                      weak ? "; give --escape-rate RATE for a lower one" : "");
   if (model.intermittent()) {
-    outcome.warnings.push_back("the chip has intermittent faults, so each reading was repeated" +
+    outcome.warnings.push_back("the chip has intermittent faults, so each reading was repeated; " +
                                of_escapes);
   } else if (model.misreads() > 0) {
     outcome.warnings.push_back(
-        absl::StrFormat("the tester misread %.2g of the readings that were checked%s",
+        absl::StrFormat("the tester misread %.2g of the readings that were checked; %s",
                         model.seen_rate(), of_escapes));
   }
   if (std::string warning = probe.Warning(); totals.warns_of_probe && !warning.empty())
     outcome.warnings.push_back(std::move(warning));
+  if (weak && !model.intermittent() && model.misreads() == 0)
+    outcome.warnings.push_back(of_escapes);
+}
+
+std::string RateNotMet(const TesterModel& model, int margin, const Outcome& outcome) {
+  return absl::StrFormat("the bound on escapes is %.2g, and %.2g was asked for: %s",
+                         EscapeBoundOf(model, margin, outcome), model.escape_rate(),
+                         model.intermittent() ? "the chip's intermittent faults may hide too often"
+                         : model.misreads() > 0 ? "the tester misreads too often"
+                                                : "too few readings could be compared");
 }
 
 std::string TooNoisy(const TesterModel& model) {

@@ -25,6 +25,9 @@ double EscapeBoundOf(const TesterModel& model, int margin, const Outcome& outcom
 void AddTesterReport(const TesterModel& model, const ProbeWatch& probe, const CheckTotals& totals,
                      Outcome& outcome);
 
+// The cause to give when the bound is above the escape rate that was asked for.
+std::string RateNotMet(const TesterModel& model, int margin, const Outcome& outcome);
+
 // The cause to give when the model is hopeless.
 std::string TooNoisy(const TesterModel& model);
 

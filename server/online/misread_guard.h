@@ -3,6 +3,7 @@
 #include "nanoate/stored/v1/online_state.pb.h"
 #include "nanoate/v1/checks.pb.h"
 #include "server/online/setup.h"
+#include "server/strategy.h"
 
 namespace nanoate {
 
@@ -28,11 +29,15 @@ class MisreadGuard {
   bool TakeRetest();
 
   v1::TesterReport Report() const;
+  // Gives the run's outcome that report and its warnings, or an error if the escape rate was asked
+  // for and is not met.
+  void Conclude(Outcome& outcome) const;
 
  private:
-  double RateBound() const;
+  double PlannedRate() const;
 
   const double escape_rate_;
+  const bool rate_is_asked_;
   const double prior_rate_;
   stored::v1::OnlineMisreads& state_;
 };

@@ -119,7 +119,9 @@ def test_a_retest_replaces_its_own_insertion_and_warns_of_parts_that_now_pass(wo
     work.write("better.csv", HEADER + "0,open,0,0,\n")
     line = "test c --fabric pla --sim-faults {}.csv --insertion {}"
     for faults, insertion in ("worse", "hot"), ("cold", "cold"):
-        assert "warning" not in work.run(line.format(faults, insertion)).stderr
+        # A default run on so small a chip warns of its weak bound, and of nothing else.
+        said = work.run(line.format(faults, insertion)).stderr
+        assert said.count("warning") == said.count("--escape-rate")
     retest = work.run(line.format("better", "hot"))
     assert retest.returncode == 0 and "warning" in retest.stderr and "6 parts" in retest.stderr
     assert work.defects("c") == {"0,open,0,0,", "3,open,0,0,"}
@@ -282,12 +284,15 @@ def test_a_mapping_holds_until_a_newer_map_takes_away_a_part_that_it_uses(work):
     work.write("hot.csv", HEADER + "29,open,6,1,\n")
     work.ok("defects import d0 hot.csv --insertion hot")
     assert work.ok("mapping show 1")["holds"] is True
-    assert "warning" not in work.run("mapping export 1 --out m.json").stderr
+    # The mapping carries its small test's warning of a weak bound, and no other.
+    said = work.run("mapping export 1 --out m.json").stderr
+    assert said.count("warning") == said.count("--escape-rate")
 
     work.write("hot.csv", HEADER + f"{used.block},broken,{used.product},,\n")
     work.ok("defects import d0 hot.csv --insertion hot")
     assert work.ok("mapping show 1")["holds"] is False
-    work.fails(0, "warning", "mapping export 1 --out old.json")
+    old = work.run("mapping export 1 --out old.json")
+    assert old.returncode == 0 and old.stderr.count("warning") > old.stderr.count("--escape-rate")
     assert json.loads(work.read("old.json"))["chip"] == "d0"
     result = final_results(client)["d0"]
     holds = {each["mapping"]: each["holds"] for each in work.ok("mapping list")["mappings"]}

@@ -56,7 +56,9 @@ def test_both_simulators_agree_and_the_mappings_work(work, kind, chip_of, faults
     assert work.ok("test ours --fabric f --sim-faults faults.csv")["escapes"] == 0
     client, chip = work.serve().client(), chip_of(read_faults(work.path / "faults.csv"))
     work.ok("test theirs --fabric f --no-wait")
-    assert not Station(client, "bench", chip).run("theirs").warnings
+    # A default run on so small a chip warns of its weak bound, and of nothing else.
+    weak = list(Station(client, "bench", chip).run("theirs").warnings)
+    assert all(text.startswith("the bound on escapes") for text in weak)
     assert work.ndm("theirs") == work.ndm("ours")
 
     rows = work.defects("theirs")
@@ -66,7 +68,7 @@ def test_both_simulators_agree_and_the_mappings_work(work, kind, chip_of, faults
     circuit = HALF_ADDER if "mesh" in kind else EXAMPLES / "adder4.blif"
     for name in ("theirs", "listed"):
         mapped = work.ok("map --out m.svg", name, circuit)
-        assert "warnings" not in mapped
+        assert mapped.get("warnings", []) == (weak if name == "theirs" else [])
         assert computes(chip, configuration_of(client, mapped["mapping"]), flat(work, circuit))
 
 

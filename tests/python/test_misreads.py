@@ -64,7 +64,9 @@ def test_unsure_readings_are_asked_again_and_are_no_misreads(work):
     client = work.serve().client()
     carry_out(work, client, "a", Flipping(0))
     run = carry_out(work, client, "b", Flipping(0.0005, knows=True))
-    assert run.tester_report.misread_rate == 0 and not run.warnings
+    assert run.tester_report.misread_rate == 0
+    # A default run on so small a chip warns of its weak bound, and of nothing else.
+    assert all(text.startswith("the bound on escapes") for text in run.warnings)
     assert {row for row in work.defects("b") if "unknown" not in row} <= work.defects("a")
 
 

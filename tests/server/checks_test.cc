@@ -46,11 +46,13 @@ class OnBench : public testing::TestWithParam<Subject> {
   int chips_ = 0;
 };
 
-TEST_P(OnBench, ATruthfulTesterDrawsNoWarningAndFewSteps) {
+TEST_P(OnBench, ATruthfulTesterDrawsNoBlameAndFewSteps) {
   for (int seed = 1; seed <= 3; ++seed) {
     const Played unchecked = PlayTest(GetParam().fabric, *Chip(seed, ""));
     const v1::Run run = Tested(seed, "").run;
-    EXPECT_THAT(run.warnings(), IsEmpty());
+    // A default run on so small a chip warns of its weak bound, and of nothing else.
+    EXPECT_EQ(run.warnings_size(), run.tester_report().escape_bound() > 1e-3);
+    EXPECT_THAT(run.warnings(), testing::Each(HasSubstr("--escape-rate")));
     EXPECT_GT(run.reconfigurations(), unchecked.reconfigurations);
     EXPECT_LE(4 * run.reconfigurations(), 5 * unchecked.reconfigurations);
     EXPECT_EQ(service_.Defects(run.chip()).codes(), unchecked.outcome.defects.value().codes());
@@ -169,7 +171,8 @@ TEST(Checks, AControlCircuitTellsAFlawlessPoolFromADeadProbe) {
   EXPECT_TRUE(service.Run("a", pool, *Sim(pool, "")).tester_report().flawless_unconfirmed());
   const v1::Run flawless = service.Run("b", pool, *Sim(pool, "control=1"));
   EXPECT_EQ(flawless.test().usable(), 1000);
-  EXPECT_THAT(flawless.warnings(), IsEmpty());
+  // A default run on so small a chip warns of its weak bound, and of nothing else.
+  EXPECT_THAT(flawless.warnings(), testing::Each(HasSubstr("--escape-rate")));
   EXPECT_THAT(service.Run("c", pool, *Sim(pool, "component=0.5,control=1,dead=0")).error(),
               HasSubstr("control circuit"));
 }

@@ -189,7 +189,9 @@ TEST(Replay, ARunThatCannotBeReplayedBeginsAgain) {
   EXPECT_EQ(Must(service.client().Call<v1::SubmitObservationResponse>(stale)).step().sequence(), 1);
   service.Restart();
   const v1::Run run = Must(DriveRun(service.client(), id, *chip, Job()));
-  EXPECT_THAT(run.warnings(), testing::ElementsAre(testing::HasSubstr("began again")));
+  // A default run on so small a chip also warns of its weak bound.
+  EXPECT_THAT(run.warnings(), testing::ElementsAre(testing::HasSubstr("began again"),
+                                                   testing::HasSubstr("--escape-rate")));
   EXPECT_EQ(service.Defects("c").codes(), service.Defects("whole").codes());
 }
 

@@ -144,7 +144,8 @@ TEST(Scan, FindsLineFaultsWithinTwiceTheStepsOfASweep) {
   EXPECT_EQ(score.escapes, 0);
   EXPECT_GT(score.recovery(), 0.97);
   EXPECT_LE(run.reconfigurations(), 2 * (2 * 7 + 1));
-  EXPECT_THAT(run.warnings(), testing::IsEmpty());
+  // A default run may warn of a weak bound, and of nothing else.
+  EXPECT_THAT(run.warnings(), testing::Each(HasSubstr("--escape-rate")));
 }
 
 TEST(Scan, TrustsNothingFromATesterThatReadsNoise) {

@@ -33,6 +33,8 @@ bool SameRequest(v1::RunSpec a, v1::RunSpec b) {
     RunKindOf(*spec).ForgetChoices(*spec);
     spec->mutable_checks()->clear_site_readings();
     spec->mutable_checks()->clear_site_misreads();
+    // An older nanoate left this out, and promised no rate.
+    spec->mutable_checks()->set_escape_rate_asked(spec->checks().escape_rate_asked());
     if (!both_checked) spec->clear_checks();
   }
   return a.SerializeAsString() == b.SerializeAsString();
