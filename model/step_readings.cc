@@ -77,7 +77,12 @@ StepReadings::StepReadings(const v1::Fabric& fabric, const v1::Step& step) {
 void StepReadings::AddWords(size_t words, size_t bits) {
   std::string word(WordBytes(bits), '\0');
   for (size_t i = 0; i < bits; ++i) SetBit(word, i);
-  for (size_t i = 0; i < words; ++i) present_ += word;
+  if (words == 0) return;
+  // A step may have millions of words, so what is there is doubled until it is enough.
+  const size_t bytes = words * word.size();
+  word.reserve(bytes);
+  while (word.size() < bytes) word.append(word, 0, bytes - word.size());
+  present_ += word;
 }
 
 void StepReadings::AddMeshReaders(const v1::Mesh& mesh, const v1::MeshStep& step) {
