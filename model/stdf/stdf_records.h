@@ -20,16 +20,19 @@ inline constexpr uint64_t kUnpackedBytes = uint64_t{64} << 30;
 
 // A record's type is in the high byte, and its subtype in the low one. Other values occur too.
 enum class RecordKind : uint16_t {
-  kFar = 0 << 8 | 10,  // File attributes.
-  kMir = 1 << 8 | 10,  // Master information: the lot and its test.
-  kMrr = 1 << 8 | 20,  // Master results, which end the file.
-  kHbr = 1 << 8 | 40,  // A hard bin.
-  kSbr = 1 << 8 | 50,  // A soft bin.
-  kSdr = 1 << 8 | 80,  // The equipment of a group of sites.
-  kWir = 2 << 8 | 10,  // A wafer begins.
-  kWrr = 2 << 8 | 20,  // A wafer ends.
-  kWcr = 2 << 8 | 30,  // The wafers' geometry.
-  kPrr = 5 << 8 | 20,  // A part's result.
+  kFar = 0 << 8 | 10,   // File attributes.
+  kMir = 1 << 8 | 10,   // Master information: the lot and its test.
+  kMrr = 1 << 8 | 20,   // Master results, which end the file.
+  kHbr = 1 << 8 | 40,   // A hard bin.
+  kSbr = 1 << 8 | 50,   // A soft bin.
+  kPmr = 1 << 8 | 60,   // A pin's names.
+  kSdr = 1 << 8 | 80,   // The equipment of a group of sites.
+  kWir = 2 << 8 | 10,   // A wafer begins.
+  kWrr = 2 << 8 | 20,   // A wafer ends.
+  kWcr = 2 << 8 | 30,   // The wafers' geometry.
+  kPir = 5 << 8 | 10,   // A part begins.
+  kPrr = 5 << 8 | 20,   // A part's result.
+  kStr = 15 << 8 | 30,  // The failures of a scan test, in V4-2007.
 };
 
 // How the machine that wrote the file stores numbers.
@@ -48,6 +51,7 @@ class Fields {
   std::optional<uint8_t> U1() { return Next<uint8_t>(); }
   std::optional<uint16_t> U2() { return Next<uint16_t>(); }
   std::optional<uint32_t> U4() { return Next<uint32_t>(); }
+  std::optional<uint64_t> U8() { return Next<uint64_t>(); }
   std::optional<int16_t> I2() { return Next<int16_t>(); }
   std::optional<char> C1() { return Next<char>(); }
   // Also nothing if the file's floats are not IEEE's.
@@ -60,6 +64,8 @@ class Fields {
 
   // Whether the record has ended within a field that was read, which the format does not allow.
   bool damaged() const { return damaged_; }
+  // The bytes that have not been read yet.
+  size_t left() const { return rest_.size(); }
   // All of the record but its header.
   absl::string_view bytes() const { return bytes_; }
 
@@ -71,7 +77,7 @@ class Fields {
   std::optional<Integer> Next() {
     const absl::string_view field = Take(sizeof(Integer));
     if (field.size() < sizeof(Integer)) return std::nullopt;
-    uint32_t value = 0;
+    uint64_t value = 0;
     for (size_t i = 0; i < field.size(); ++i)
       value =
           value << 8 | static_cast<uint8_t>(field[format_.big_endian ? i : field.size() - 1 - i]);
