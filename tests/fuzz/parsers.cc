@@ -1,9 +1,12 @@
 // libFuzzer's entry points. NANOATE_FUZZ picks the parser; `./dev fuzz` runs them all.
 #include <xxhash.h>
 
+#include <algorithm>
 #include <cstdlib>
+#include <fstream>
 #include <map>
 
+#include "absl/strings/escaping.h"
 #include "model/base/message_file.h"
 #include "model/circuit/blif.h"
 #include "model/circuit/circuit_file.h"
@@ -12,6 +15,8 @@
 #include "model/defects/defect_csv.h"
 #include "model/fabric.h"
 #include "model/lot/die_list.h"
+#include "model/patterns/fail_log.h"
+#include "model/patterns/pattern_file.h"
 #include "model/tables/matrix_file.h"
 #include "model/tables/npy.h"
 #include "server/diagnosis/strategies.h"
@@ -100,6 +105,54 @@ void FuzzObservations(absl::string_view bytes) {
   }
 }
 
+// Three scans of one byte: the IDCODE, a reading, and a canary whose bit 0 must fail.
+void FuzzedScans(VisitScan visit) {
+  visit(Scan{.bits = 8, .compared = "\xFF", .expected = "\x01", .is_canary = true});
+  visit(Scan{.bits = 8, .compared = "\x7F", .expected = "\x05"});
+  visit(Scan{.bits = 8, .compared = "\xFF", .is_canary = true, .must_fail = "\x01"});
+}
+
+std::string FuzzedSvf() {
+  std::string svf;
+  Must(WritePatternFile({}, {}, FuzzedScans, [&](absl::string_view piece) {
+    absl::StrAppend(&svf, piece);
+    return absl::OkStatus();
+  }));
+  return svf;
+}
+
+// The contents choose among the readers of CSV, OpenOCD's output, STDF and captured bits.
+void FuzzLog(absl::string_view bytes) {
+  static const ScratchFolder folder = Must(ScratchFolder::Create());
+  static const PatternIndex index(v1::PatternHeader(), v1::Port(), FuzzedScans);
+  ReadPatternHeader(bytes, "f").IgnoreError();
+  std::ofstream(folder / "log", std::ios::binary).write(bytes.data(), bytes.size());
+  const auto visit = [](DieLog& die) {
+    if (die.captured.ok() && die.captured->Next().size() != 1) std::abort();
+    return absl::OkStatus();
+  };
+  ReadFailLog(folder / "log", "f", index, visit).IgnoreError();
+}
+
+std::vector<std::string> LogSeeds() {
+  const std::string svf = FuzzedSvf();
+  // A FAR, a PIR, an STR with the canary's cycle 29, and a PRR.
+  const std::string records = absl::HexStringToBytes(
+      "0200000a0204"
+      "0200050a0101"
+      "41000f1e00010000000101000080000000000000002700000000000000010000000100"
+      "000000000000000000000000000000000000010100000000000000000001001d0000"
+      "0d00051401010001000100010003000400");
+  return {svf,
+          records,
+          "\x01\x04\x01",
+          "scan,bit\n1,3\n2,0\n",
+          "title\nchip;wafer;x;y;Cycle;Pin\na;1;2;3;29;tdo\n\"b\";1;2;4;29;TDO\n",
+          absl::StrCat("Error: tdo check error at line ", std::ranges::count(svf, '\n'),
+                       "\nError: READ = 0x1\nError: WANT = 0x0\nError: MASK = 0xff\n"
+                       "svf file programmed unsuccessfully for 6 commands with 1 errors\n")};
+}
+
 std::vector<std::string> Seeds(const std::string& parser) {
   const auto example = [](const char* name) {
     return Must(ReadFile(SourcePath(absl::StrCat("examples/", name))));
@@ -110,6 +163,7 @@ std::vector<std::string> Seeds(const std::string& parser) {
             "d q re c 1\n"
             ".conn a b\n.exdc\n.names q\n.end\n.model s\n.inputs x\n.outputs y\n.names x y\n0 0\n"};
   }
+  if (parser == "log") return LogSeeds();
   if (parser == "pla")
     return {example("traffic.pla"), ".i 2\n.o 2\n.type fdr\n.phase 10\n1-|1~\n02 4\n0\n"};
   if (parser == "message")
@@ -148,9 +202,9 @@ void (*chosen)(absl::string_view) = nullptr;
 
 extern "C" int LLVMFuzzerInitialize(int* /*argc*/, char*** /*argv*/) {
   const std::map<std::string, decltype(chosen)> parsers = {
-      {"blif", FuzzCircuit},     {"pla", FuzzCircuit},     {"csv", FuzzCsv},
-      {"ndm", FuzzNdm},          {"message", FuzzMessage}, {"observation", FuzzObservations},
-      {"readings", FuzzReadings}};
+      {"blif", FuzzCircuit},      {"pla", FuzzCircuit},     {"csv", FuzzCsv},
+      {"ndm", FuzzNdm},           {"message", FuzzMessage}, {"observation", FuzzObservations},
+      {"readings", FuzzReadings}, {"log", FuzzLog}};
   const char* name = std::getenv("NANOATE_FUZZ");
   chosen = parsers.at(name == nullptr ? "blif" : name);
   if (const char* folder = std::getenv("NANOATE_FUZZ_SEEDS");
