@@ -43,6 +43,20 @@ inline const v1::Recipe& RecipeOf(const v1::Lot& lot, const std::string& name) {
   return insertion != nullptr && insertion->has_recipe() ? insertion->recipe() : lot.recipe();
 }
 
+// Whether two complete specs ask for the same test. "scan" was the default of PLA arrays before
+// "parallel", and proves the same things, so a lot that has either takes the other too.
+inline bool SameTest(v1::TestSpec a, v1::TestSpec b) {
+  for (v1::TestSpec* spec : {&a, &b}) {
+    if (spec->strategy() == "scan") spec->set_strategy("parallel");
+  }
+  return a.SerializeAsString() == b.SerializeAsString();
+}
+
+inline bool SameRecipe(v1::Recipe a, const v1::Recipe& b) {
+  if (SameTest(a.test(), b.test())) *a.mutable_test() = b.test();
+  return a.SerializeAsString() == b.SerializeAsString();
+}
+
 // The die's result in force in an insertion; null if it has none.
 inline const v1::DieResult* ResultIn(const v1::Die& die, const std::string& insertion) {
   const auto found =

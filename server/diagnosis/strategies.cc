@@ -10,6 +10,7 @@
 #include "server/diagnosis/mesh/comparator_plan.h"
 #include "server/diagnosis/mesh/mesh_strategies.h"
 #include "server/diagnosis/pla/scan.h"
+#include "server/diagnosis/pla_parallel/parallel_test.h"
 #include "server/diagnosis/pool/sectioned_strategy.h"
 
 namespace nanoate {
@@ -20,12 +21,22 @@ struct Entry {
   std::unique_ptr<Strategy> (*make)(const v1::Fabric&, const v1::TestSpec&);
 };
 
+// One of our own strategies. Unlike the published ones, they check their tester.
+struct OwnEntry {
+  const char* name;
+  std::unique_ptr<Checkable> (*make)(const v1::Fabric&, const v1::TestSpec&, const Noise&);
+  CheckPolicy policy;
+};
+
 // How one kind of fabric is tested.
 struct TestsOfKind {
-  // Ours, which is the default. It alone is checked.
-  const char* own_name;
-  std::unique_ptr<Checkable> (*make_own)(const v1::Fabric&, const v1::TestSpec&, const Noise&);
-  CheckPolicy policy;
+  // Null if the name is that of no own strategy.
+  const OwnEntry* Own(const std::string& name) const {
+    const auto found = std::ranges::find(own, name.empty() ? own[0].name : name, &OwnEntry::name);
+    return found == own.end() ? nullptr : &*found;
+  }
+
+  std::vector<OwnEntry> own;  // The default first.
   std::vector<Entry> published;
   // Checks the kind's own options, and fills in their defaults.
   absl::Status (*complete)(const v1::Fabric&, v1::TestSpec&);
@@ -50,28 +61,26 @@ absl::Status CompleteForCrossbar(const v1::Fabric& /*fabric*/, v1::TestSpec& spe
 
 TestsOfKind TestsOf(const v1::Fabric& fabric) {
   switch (fabric.kind_case()) {
-    case v1::Fabric::kPla:
+    case v1::Fabric::kPla: {
       // In a few blocks, the same output line may well be broken.
-      return {"scan",
-              MakeScan,
-              {.steps_for_check = 5, .watches_contacts = fabric.pla().blocks() >= 16},
-              {},
-              CompleteNothing};
+      const bool many_blocks = fabric.pla().blocks() >= 16;
+      return {
+          {{"parallel", MakeParallelTest, {.steps_for_check = 10, .watches_contacts = many_blocks}},
+           {"scan", MakeScan, {.steps_for_check = 5, .watches_contacts = many_blocks}}},
+          {},
+          CompleteNothing};
+    }
     case v1::Fabric::kMesh:
-      return {"adaptive",
-              MakeAdaptiveMeshTest,
-              {.steps_for_check = 10},
+      return {{{"adaptive", MakeAdaptiveMeshTest, {.steps_for_check = 10}}},
               {{"comparator", MakeComparatorTest}, {"test-group", MakeTestGroupTest}},
               CompleteForMesh};
     case v1::Fabric::kPool:
-      return {"adaptive",
-              MakeAdaptivePoolTest,
-              {.weighs = true, .confirms = true},
+      return {{{"adaptive", MakeAdaptivePoolTest, {.weighs = true, .confirms = true}}},
               {{"tilings", MakePublishedPoolTest<MakeTilingsSection>},
                {"two-phase", MakePublishedPoolTest<MakeTwoPhaseSection>}},
               CompleteForPool};
     case v1::Fabric::kCrossbar:
-      return {"write-read", MakeWriteReadTest, {}, {}, CompleteForCrossbar};
+      return {{{"write-read", MakeWriteReadTest, {}}}, {}, CompleteForCrossbar};
     case v1::Fabric::KIND_NOT_SET:
       break;
   }
@@ -80,8 +89,9 @@ TestsOfKind TestsOf(const v1::Fabric& fabric) {
 
 absl::StatusOr<Entry> Find(const v1::Fabric& fabric, const std::string& name) {
   const TestsOfKind tests = TestsOf(fabric);
-  if (name.empty() || name == tests.own_name) return Entry{tests.own_name, nullptr};
-  std::vector<absl::string_view> names = {tests.own_name};
+  if (const OwnEntry* own = tests.Own(name)) return Entry{own->name, nullptr};
+  std::vector<absl::string_view> names;
+  for (const OwnEntry& entry : tests.own) names.emplace_back(entry.name);
   for (const Entry& entry : tests.published) {
     if (name == entry.name) return entry;
     names.emplace_back(entry.name);
@@ -111,17 +121,21 @@ absl::StatusOr<std::unique_ptr<Strategy>> MakeTestStrategy(const v1::Fabric& fab
   ASSIGN_OR_RETURN(const Entry entry, Find(fabric, spec.strategy()));
   if (entry.make != nullptr) return entry.make(fabric, spec);
   if (checks == nullptr) return MakeDefaultTest(fabric, spec, {});
-  return MakeCheckedRun(fabric, *checks, TestsOf(fabric).policy,
+  return MakeCheckedRun(fabric, *checks, TestsOf(fabric).Own(entry.name)->policy,
                         [=](const Noise& noise) { return MakeDefaultTest(fabric, spec, noise); });
 }
 
 bool IsDefaultTest(const v1::Fabric& fabric, const v1::TestSpec& spec) {
-  return spec.strategy() == TestsOf(fabric).own_name;
+  return TestsOf(fabric).Own(spec.strategy()) != nullptr;
 }
 
 std::unique_ptr<Checkable> MakeDefaultTest(const v1::Fabric& fabric, const v1::TestSpec& spec,
                                            const Noise& noise) {
-  return TestsOf(fabric).make_own(fabric, spec, noise);
+  return TestsOf(fabric).Own(spec.strategy())->make(fabric, spec, noise);
+}
+
+std::unique_ptr<RoundStrategy> MakeRoundTest(const v1::Fabric& fabric) {
+  return fabric.has_mesh() ? MakeAdaptiveMeshRounds(fabric) : MakeParallelRounds(fabric);
 }
 
 absl::StatusOr<v1::EstimateTestResponse> EstimateTest(const v1::Fabric& fabric, v1::TestSpec spec) {

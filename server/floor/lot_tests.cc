@@ -63,8 +63,7 @@ absl::Status BeginInsertion(Sql& sql, const v1::TestLotRequest& request, v1::Lot
   v1::Recipe recipe = request.recipe();
   recipe.DiscardUnknownFields();
   RETURN_IF_ERROR(CompleteRecipe(sql, fabric, recipe));
-  if (recipe.SerializeAsString() == RecipeOf(lot, name).SerializeAsString())
-    return absl::OkStatus();
+  if (SameRecipe(recipe, RecipeOf(lot, name))) return absl::OkStatus();
   if (lot_takes_recipe) {
     *lot.mutable_recipe() = recipe;
   } else if (is_new && name != kDefaultInsertion) {

@@ -37,7 +37,8 @@ uint64_t BytesOfRun(const v1::Fabric& fabric, uint64_t reconfigurations) {
       return sites * (k * k + k + 4);
     }
     case v1::Fabric::kPla:
-      return sites * 4;
+      // The facts about a product line take 340 bytes, however few its crosspoints are.
+      return sites * 4 + fabric.pla().blocks() * fabric.pla().products() * 340;
     case v1::Fabric::KIND_NOT_SET:
       break;
   }

@@ -107,7 +107,7 @@ absl::StatusOr<v1::RegradeLotResponse> RegradeLot(Sql& sql, const v1::RegradeLot
   recipe.DiscardUnknownFields();
   if (!recipe.has_test()) *recipe.mutable_test() = before.test();
   RETURN_IF_ERROR(CompleteRecipe(sql, fabric, recipe));
-  if (recipe.test().SerializeAsString() != before.test().SerializeAsString())
+  if (!SameTest(recipe.test(), before.test()))
     return Invalid(
         "the recipe has another test than the lot's, whose maps are stored; leave its test out");
   if (recipe.SerializeAsString() != before.SerializeAsString()) {

@@ -12,7 +12,7 @@ void AwaitGrade(Sql& sql, const v1::Run& run) {
   const std::optional<v1::Lot> lot = LotOfDie(sql, run.chip());
   const std::string insertion = InsertionOrDefault(run.spec().insertion());
   if (!lot || lot->has_close_time() || IsImportedInsertion(*lot, insertion) ||
-      RecipeOf(*lot, insertion).test().SerializeAsString() != run.spec().test().SerializeAsString())
+      !SameTest(RecipeOf(*lot, insertion).test(), run.spec().test()))
     return;
   // Grading this test brings the die's other results up to date as well.
   DropGrade(sql, run.chip(), 0);

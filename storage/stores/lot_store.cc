@@ -21,7 +21,7 @@ absl::Status AddLot(Sql& sql, const v1::Lot& lot) {
   LockLot(sql, lot.name());
   if (absl::StatusOr<v1::Lot> known = FindLot(sql, lot.name()); known.ok()) {
     const bool same_fabric = known->fabric() == lot.fabric();
-    if (!same_fabric || known->recipe().SerializeAsString() != lot.recipe().SerializeAsString()) {
+    if (!same_fabric || !SameRecipe(known->recipe(), lot.recipe())) {
       return absl::AlreadyExistsError(
           absl::StrCat("lot ", Quote(lot.name()), " exists already, with ",
                        same_fabric ? "another recipe" : "the fabric " + Quote(known->fabric())));

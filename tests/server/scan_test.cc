@@ -45,7 +45,14 @@ bool Predicts(const BlockDefects& claim, const BlockDefects& truth) {
   return true;
 }
 
-TEST(Scan, PredictsEveryPossibleSmallBlock) {
+class PlaStrategy : public testing::TestWithParam<std::string> {
+ protected:
+  static std::string Spec() { return "strategy: '" + GetParam() + "'"; }
+};
+INSTANTIATE_TEST_SUITE_P(Both, PlaStrategy, testing::Values("scan", "parallel"),
+                         [](const auto& strategy) { return strategy.param; });
+
+TEST_P(PlaStrategy, PredictsEveryPossibleSmallBlock) {
   // Two inputs, three products and one output: all 3^9 blocks. A broken line acts as open
   // crosspoints.
   const v1::Fabric fabric = PlaFabric(19683, 2, 3, 1);
@@ -57,14 +64,14 @@ TEST(Scan, PredictsEveryPossibleSmallBlock) {
     }
   }
   PlaChip chip(truth);
-  const DefectMap map = *PlayTest(fabric, chip).outcome.defects;
+  const DefectMap map = *PlayTest(fabric, chip, Spec()).outcome.defects;
   EXPECT_EQ(chip.Judge(map).escapes, 0);
   for (size_t block = 0; block < 19683; ++block) {
     ASSERT_TRUE(Predicts(BlockDefects(map, block), BlockDefects(truth, block))) << block;
   }
 }
 
-TEST(Scan, LetsNothingEscapeOverManySeeds) {
+TEST_P(PlaStrategy, LetsNothingEscapeOverManySeeds) {
   for (uint64_t seed = 0; seed < 150; ++seed) {
     Random random(seed);
     const int inputs = 1 + random.Below(9);
@@ -74,7 +81,7 @@ TEST(Scan, LetsNothingEscapeOverManySeeds) {
         seed, 0, {{"open", random.Unit() * 0.4}, {"closed", random.Unit() * 0.4}, {"line", 0.05}}};
     const DefectMap truth = RandomPlaFaults(fabric, spec);
     PlaChip chip(truth);
-    const Outcome outcome = PlayTest(fabric, chip).outcome;
+    const Outcome outcome = PlayTest(fabric, chip, Spec()).outcome;
     ASSERT_EQ(chip.Judge(*outcome.defects).escapes, 0) << seed;
     ASSERT_TRUE(outcome.warnings.empty()) << seed;
     for (size_t block = 0; block < 60 && inputs <= 3; ++block) {
@@ -84,24 +91,25 @@ TEST(Scan, LetsNothingEscapeOverManySeeds) {
   }
 }
 
-TEST(Scan, FindsExactlyTheFaultsEvenBehindClosedCrosspoints) {
+TEST_P(PlaStrategy, FindsExactlyTheFaultsEvenBehindClosedCrosspoints) {
   const std::string faults =
       "block,fault,product,input,output\n"
       "0,open,0,1,\n0,closed,0,,0\n0,closed,1,2,\n0,open,2,1,\n0,broken,3,,\n"
       "1,open,1,,1\n1,broken,,2,\n1,broken,,,0\n";
   const v1::Fabric fabric = PlaFabric(2, 4, 4, 3);
   std::string found;
-  WriteDefectCsv(*PlayTest(fabric, *Must(ChipWithFaults(fabric, {faults, "f"}))).outcome.defects,
-                 [&](absl::string_view piece) { absl::StrAppend(&found, piece); });
+  WriteDefectCsv(
+      *PlayTest(fabric, *Must(ChipWithFaults(fabric, {faults, "f"})), Spec()).outcome.defects,
+      [&](absl::string_view piece) { absl::StrAppend(&found, piece); });
   EXPECT_EQ(found, faults);
 }
 
-TEST(Scan, RecoversNearlyAllInStepsThatDoNotFollowTheSize) {
+TEST_P(PlaStrategy, RecoversNearlyAllInStepsThatDoNotFollowTheSize) {
   std::vector<uint64_t> steps;
   for (const v1::Fabric& fabric :
        {PlaFabric(1200, 7, 7, 3), PlaFabric(120'000, 7, 7, 3), PlaFabric(20, 56, 110, 12)}) {
     const auto chip = Sim(fabric, kUsual);
-    const Played played = PlayTest(fabric, *chip);
+    const Played played = PlayTest(fabric, *chip, Spec());
     const Score score = chip->Judge(*played.outcome.defects);
     EXPECT_EQ(score.escapes, 0);
     EXPECT_GT(score.recovery(), 0.99);
@@ -110,25 +118,25 @@ TEST(Scan, RecoversNearlyAllInStepsThatDoNotFollowTheSize) {
   EXPECT_LT(steps[1], 3 * steps[0]);
 }
 
-TEST(Scan, IsSafeFromEverySingleLineFaultBesideTheOthers) {
+TEST_P(PlaStrategy, IsSafeFromEverySingleLineFaultBesideTheOthers) {
   const v1::Fabric fabric = PlaFabric(1000, 7, 7, 3);
   for (const char* beside : {"", "open=0.1,", "open=0.1,closed=0.02,line=0.02,"}) {
     for (const char* fault : {"bridge=1", "stuck=1"}) {
       const auto chip = Sim(fabric, absl::StrCat(beside, fault));
-      EXPECT_EQ(chip->Judge(*PlayTest(fabric, *chip).outcome.defects).escapes, 0)
+      EXPECT_EQ(chip->Judge(*PlayTest(fabric, *chip, Spec()).outcome.defects).escapes, 0)
           << beside << fault;
     }
   }
 }
 
-TEST(Scan, NamesBridgedLinesAndKeepsTheRestOfTheirBlocks) {
+TEST_P(PlaStrategy, NamesBridgedLinesAndKeepsTheRestOfTheirBlocks) {
   const v1::Fabric fabric = PlaFabric(3, 7, 7, 3);
   const auto chip = Must(ChipWithFaults(
       fabric,
       {"block,fault,product,input,output\n0,bridge_and,,2,\n1,bridge_or,4,,\n2,bridge_or,,,0\n",
        "f"}));
   std::string found;
-  WriteDefectCsv(*PlayTest(fabric, *chip).outcome.defects,
+  WriteDefectCsv(*PlayTest(fabric, *chip, Spec()).outcome.defects,
                  [&](absl::string_view piece) { absl::StrAppend(&found, piece); });
   EXPECT_EQ(found,
             "block,fault,product,input,output\n0,bridged,,2,\n0,bridged,,3,\n1,bridged,4,,\n1,"
@@ -139,7 +147,7 @@ TEST(Scan, FindsLineFaultsWithinTwiceTheStepsOfASweep) {
   const Service service;
   const v1::Fabric fabric = PlaFabric(2000, 7, 7, 3);
   const auto chip = Sim(fabric, "open=0.1,bridge=0.025,stuck=0.025");
-  const v1::Run run = service.Run("c", fabric, *chip);
+  const v1::Run run = service.Run("c", fabric, *chip, "test {strategy: 'scan'}");
   const Score score = chip->Judge(service.Defects("c"));
   EXPECT_EQ(score.escapes, 0);
   EXPECT_GT(score.recovery(), 0.97);
@@ -148,7 +156,7 @@ TEST(Scan, FindsLineFaultsWithinTwiceTheStepsOfASweep) {
   EXPECT_THAT(run.warnings(), testing::Each(HasSubstr("--escape-rate")));
 }
 
-TEST(Scan, TrustsNothingFromATesterThatReadsNoise) {
+TEST_P(PlaStrategy, TrustsNothingFromATesterThatReadsNoise) {
   struct Noisy : PlaChip {
     using PlaChip::PlaChip;
     absl::StatusOr<std::string> Apply(const v1::Step& step) override {
@@ -160,7 +168,7 @@ TEST(Scan, TrustsNothingFromATesterThatReadsNoise) {
   };
   const v1::Fabric fabric = PlaFabric(50, 7, 7, 3);
   Noisy chip{DefectMap::Flawless(fabric)};
-  const Outcome outcome = PlayTest(fabric, chip).outcome;
+  const Outcome outcome = PlayTest(fabric, chip, Spec()).outcome;
   EXPECT_EQ(CountDefects(*outcome.defects).usable, 0);
   EXPECT_THAT(outcome.warnings, testing::ElementsAre(HasSubstr("50 blocks")));
 }
