@@ -24,9 +24,9 @@ void AccessAnyStep(const v1::Step& step, RegisterAccess& access) {
 }
 
 // Compares so many bits from the IDCODE register, and expects the wrong value at the 1s of `wrong`.
-// After its own 32 bits, the register gives back the 0s that were shifted in.
+// After its own 32 bits, the register gives back the bits of `echo`, which are shifted in.
 void CompareIdcode(const RegisterSet& registers, size_t lanes, size_t positions, uint64_t wrong,
-                   VisitScan visit) {
+                   uint64_t echo, size_t delay, VisitScan visit) {
   const ScanFrame frame = registers.ReadFrame(positions, lanes);
   const auto framed = [&](uint64_t word) {
     std::string bits(WordBytes(frame.bits), '\0');
@@ -36,7 +36,12 @@ void CompareIdcode(const RegisterSet& registers, size_t lanes, size_t positions,
   Scan scan = frame.Blank();
   scan.is_canary = true;
   scan.compared = framed(LowBits(positions));
-  scan.expected = framed(registers.idcode() ^ wrong);
+  // Each device between the tester and the chip holds the echo up for a cycle.
+  const uint64_t echoed =
+      delay < RegisterSet::kIdcodeBits ? echo << (RegisterSet::kIdcodeBits + delay) : 0;
+  scan.expected = framed(((registers.idcode() | echoed) & LowBits(positions)) ^ wrong);
+  if (echo != 0) scan.shifted_in.assign(WordBytes(frame.bits), '\0');
+  ForEachBit(echo, [&](int i) { SetBit(scan.shifted_in, i); });
   if (wrong != 0) scan.must_fail = framed(wrong);
   // A reset would select IDCODE too, but would not put the other devices into BYPASS.
   visit(registers.InstructionScan(PortOp::kIdcode));
@@ -77,7 +82,7 @@ absl::Status TestPort::CheckConfiguration(const v1::Configuration& configuration
 
 void TestPort::Begin(VisitScan visit) const {
   visit(Scan{.kind = Scan::kReset});
-  CompareIdcode(registers_, 1, RegisterSet::kIdcodeBits, 0, visit);
+  CompareIdcode(registers_, 1, RegisterSet::kIdcodeBits, 0, 0, 0, visit);
   if (registers_.lanes() == 1) return;
   PortScanMaker maker(registers_, visit);
   maker.Write(PortOp::kParallel, [](BitFieldWriter& fields) { fields.Number(1, 1); });
@@ -85,11 +90,12 @@ void TestPort::Begin(VisitScan visit) const {
 
 void TestPort::Canary(uint64_t key, VisitScan visit) const {
   const size_t lanes = registers_.lanes();
-  const size_t positions = std::max(RegisterSet::kIdcodeBits, 2 * lanes);
+  const size_t positions = 2 * RegisterSet::kIdcodeBits;
   const size_t cycles = positions / lanes;
-  // A quarter of the bits fail. That is enough to tell keys apart, and keeps the log short.
+  // An eighth of the bits fail. That is enough to tell keys apart, and keeps the log short.
   Random random(key);
   uint64_t wrong = random.Next() & LowBits(positions);
+  wrong &= random.Next();
   wrong &= random.Next();
   for (size_t lane = 0; lane < lanes; ++lane) {
     const size_t failing = random.Below(cycles);
@@ -97,7 +103,10 @@ void TestPort::Canary(uint64_t key, VisitScan visit) const {
     wrong |= uint64_t{1} << (failing * lanes + lane);
     wrong &= ~(uint64_t{1} << (passing * lanes + lane));
   }
-  CompareIdcode(registers_, lanes, positions, wrong, visit);
+  // A log of captured bits has no compares to fail, so only the echo ties it to its patterns.
+  const uint64_t echo = random.Next() & LowBits(RegisterSet::kIdcodeBits);
+  const size_t delay = lanes == 1 ? completed().devices_before_size() : 0;
+  CompareIdcode(registers_, lanes, positions, wrong, echo, delay, visit);
 }
 
 void TestPort::ScansOf(const v1::Step& step, absl::string_view expected, absl::string_view compared,

@@ -63,7 +63,7 @@ CheckedRounds::CheckedRounds(v1::Fabric fabric, v1::Checks completed,
 const std::vector<const v1::Step*>& CheckedRounds::PlanRound() {
   if (!round_.taken) return round_.plan;
   round_ = Round();
-  if (failure_.ok()) round_.steps = strategy_->PlanRound();
+  if (refusal_.ok()) round_.steps = strategy_->PlanRound();
   if (round_.steps.empty()) return round_.plan;
   round_.taken = false;
   round_.plays.resize(round_.steps.size());
@@ -111,7 +111,7 @@ int CheckedRounds::FirstMargin() const {
 }
 
 absl::Status CheckedRounds::TakeRound(const std::vector<std::string>& answers) {
-  RETURN_IF_ERROR(failure_);
+  RETURN_IF_ERROR(refusal_);
   if (round_.taken) return Invalid("no round is waiting for its answers");
   if (answers.size() != round_.plan.size()) {
     return Invalid("round ", rounds_, " has ", Counted(round_.plan.size(), "step"), ", but got ",
@@ -125,9 +125,9 @@ absl::Status CheckedRounds::TakeRound(const std::vector<std::string>& answers) {
   }
   round_.taken = true;
   check_steps_ += round_.plan.size() - round_.steps.size();
-  failure_ = JudgeTester(answers);
-  if (failure_.ok()) failure_ = WeighRound(answers);
-  return failure_;
+  refusal_ = JudgeTester(answers);
+  if (refusal_.ok()) refusal_ = WeighRound(answers);
+  return refusal_;
 }
 
 Ballot CheckedRounds::BallotOf(size_t step, const std::vector<std::string>& answers) const {
@@ -248,7 +248,7 @@ std::string CheckedRounds::AdviceToRepeat() const {
 }
 
 Outcome CheckedRounds::Conclude() {
-  std::string fault(failure_.message());
+  std::string fault(refusal_.message());
   Outcome outcome = fault.empty() ? strategy_->Conclude() : Outcome();
   if (outcome.contradicted && margin_ == 1) {
     fault =

@@ -67,7 +67,7 @@ class CheckedRounds {
   int margin_ = 1;                // Round 1 sets it for all rounds, since the weakest one counts.
   std::optional<Anchor> anchor_;  // The step of round 1 with the most contrast.
   uint64_t check_steps_ = 0;
-  absl::Status failure_;
+  absl::Status refusal_;
 };
 
 }  // namespace nanoate

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "model/base/reason.h"
+#include "server/checks/tester_model.h"
 #include "server/floor/kinds/shared.h"
 #include "server/floor/runs.h"
 #include "server/mapping/holds.h"
@@ -41,6 +42,7 @@ v1::CreateRunRequest VerifyAfter(const v1::Run& test, uint64_t mapping, uint32_t
   spec.mutable_verify()->set_mapping_id(mapping);
   spec.mutable_verify()->set_defect_map_version(version);
   *spec.mutable_checks() = test.spec().checks();
+  MarkAsCompleted(*spec.mutable_checks());
   return request;
 }
 

@@ -6,6 +6,7 @@
 #include "model/insertion.h"
 #include "model/lot/insertions.h"
 #include "model/lot/meta.h"
+#include "server/checks/tester_model.h"
 #include "server/floor/kinds/run_kind.h"
 #include "server/floor/live_run.h"
 #include "storage/stores/chip_store.h"
@@ -85,6 +86,7 @@ absl::StatusOr<v1::CreateRunRequest> Runs::Repetition(uint64_t id) {
   request.set_priority(run.priority());
   request.set_resume_key(run.resume_key());
   *request.mutable_spec() = run.spec();
+  if (run.spec().has_checks()) MarkAsCompleted(*request.mutable_spec()->mutable_checks());
   *request.mutable_meta() = run.meta();
   return request;
 }

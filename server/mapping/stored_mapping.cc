@@ -98,6 +98,17 @@ absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec
   });
 }
 
+absl::StatusOr<DefectMap> DefectsOfMapping(Database& database, const v1::MappingSpec& made,
+                                           const v1::Fabric& fabric) {
+  if (made.defect_map_version() == 0) return DefectMap::Flawless(fabric);
+  ASSIGN_OR_RETURN(const store::StoredMap map, database.Read([&](Sql& sql) {
+    auto own = store::LoadDefectMap(sql, made.chip(), made.defect_map_version());
+    // That version may have been dropped for a Bloom filter.
+    return absl::IsNotFound(own.status()) ? store::LoadDefectMap(sql, made.chip(), 0) : own;
+  }));
+  return map.packed.Unpack();
+}
+
 absl::StatusOr<v1::Mapping> PlaceMatrix(Database& database, const v1::PlaceMatrixRequest& request,
                                         const Job& job) {
   const std::string name = request.name().empty() ? "matrix" : request.name();

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "model/base/job.h"
+#include "model/defects/defect_map.h"
 #include "nanoate/v1/mapping.pb.h"
 #include "storage/database.h"
 #include "storage/stores/chip_store.h"
@@ -19,5 +20,10 @@ absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec
 
 absl::StatusOr<v1::Mapping> PlaceMatrix(Database& database, const v1::PlaceMatrixRequest& request,
                                         const Job& job);
+
+// The map that a mapping was made for. That of a configure run rests on none, and expects every
+// part that it uses to work.
+absl::StatusOr<DefectMap> DefectsOfMapping(Database& database, const v1::MappingSpec& made,
+                                           const v1::Fabric& fabric);
 
 }  // namespace nanoate

@@ -494,12 +494,7 @@ class OnlineRun : public Strategy {
       outcome.warnings.push_back(
           absl::StrCat("for want of spare blocks, the groups grew to ", roster_.group_size()));
     }
-    const v1::TesterReport& report = *outcome.report.mutable_tester_report() = guard_.Report();
-    if (report.misread_rate() > 0) {
-      outcome.warnings.push_back(absl::StrFormat(
-          "the tester misread %.2g of its readings; the bound on escapes is %.2g for each fault",
-          report.misread_rate(), report.escape_bound()));
-    }
+    guard_.Conclude(outcome);
     return outcome;
   }
 

@@ -11,6 +11,7 @@
 #include "model/patterns/pattern_file.h"
 #include "model/port/bitstream.h"
 #include "server/mapping/holds.h"
+#include "server/mapping/stored_mapping.h"
 #include "server/patterns/file_setup.h"
 #include "server/verify/trial.h"
 #include "storage/stores/circuit_store.h"
@@ -18,19 +19,6 @@
 
 namespace nanoate {
 namespace {
-
-// The map that the mapping was made for. That of a configure run rests on none, and expects every
-// part that it uses to work.
-absl::StatusOr<DefectMap> DefectsOfMapping(Database& database, const v1::MappingSpec& made,
-                                           const v1::Fabric& fabric) {
-  if (made.defect_map_version() == 0) return DefectMap::Flawless(fabric);
-  ASSIGN_OR_RETURN(const store::StoredMap map, database.Read([&](Sql& sql) {
-    auto own = store::LoadDefectMap(sql, made.chip(), made.defect_map_version());
-    // That version may have been dropped for a Bloom filter.
-    return absl::IsNotFound(own.status()) ? store::LoadDefectMap(sql, made.chip(), 0) : own;
-  }));
-  return map.packed.Unpack();
-}
 
 // The steps are made anew for each visit, since those of a large mesh would not fit in memory.
 absl::Status VisitVerifySteps(const TrialSetting& setting,

@@ -6,6 +6,7 @@
 #include "server/floor/kinds/shared.h"
 #include "server/mapping/mapper.h"
 #include "server/mapping/matrix/place.h"
+#include "server/mapping/stored_mapping.h"
 #include "server/verify/verify_run.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/grading_store.h"
@@ -49,18 +50,6 @@ absl::StatusOr<Mapped> MapAgain(Database& database, const Mapped& before, const 
   return again;
 }
 
-// The map that says what the mapping expects of the chip's parts. That of a configure run rests on
-// none, and expects every part that it uses to work. This map is never stored.
-absl::StatusOr<DefectMap> MapBehind(const RunSetting& setting, const v1::MappingSpec& made) {
-  if (made.defect_map_version() == 0) return DefectMap::Flawless(setting.fabric);
-  ASSIGN_OR_RETURN(const store::StoredMap stored, setting.database.Read([&](Sql& sql) {
-    auto own = store::LoadDefectMap(sql, setting.chip, made.defect_map_version());
-    // That version may have been dropped for a Bloom filter.
-    return absl::IsNotFound(own.status()) ? store::LoadDefectMap(sql, setting.chip, 0) : own;
-  }));
-  return stored.packed.Unpack();
-}
-
 Evidence EvidenceOfRepair(Sql& sql, const std::string& chip, const v1::Fabric& fabric,
                           const v1::RunSpec& spec) {
   if (RepairTestsAgain(fabric))
@@ -100,7 +89,7 @@ absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::RunSp
     return Invalid("mapping ", spec.mapping_id(), " is for chip ", Quote(made.chip()), ", not ",
                    Quote(setting.chip));
 
-  ASSIGN_OR_RETURN(DefectMap mapped_on, MapBehind(setting, made));
+  ASSIGN_OR_RETURN(DefectMap mapped_on, DefectsOfMapping(setting.database, made, setting.fabric));
   VerifyPlan plan{mapped, {}, std::move(mapped_on)};
   if (!mapped.second.has_matrix()) {
     ASSIGN_OR_RETURN(const Circuit circuit,
