@@ -28,7 +28,8 @@ inline double UsableShare(const v1::TestOutcome& test) {
 
 // Whether the circuit maps, and has not failed on the chip.
 inline bool Works(const v1::CircuitFit& fit) {
-  return (fit.mapping_id() != 0 || fit.fits_own_map_only()) && (fit.verified() || !fit.has_verified());
+  return (fit.mapping_id() != 0 || fit.fits_own_map_only()) &&
+         (fit.verified() || !fit.has_verified());
 }
 
 // Nothing if no die has been tested.

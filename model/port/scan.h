@@ -11,8 +11,9 @@
 
 namespace nanoate {
 
-// One trip of the TAP controller that starts and ends in Run-Test/Idle. Its bits are those of the whole
-// JTAG chain, other devices included. They are packed as in step.proto, and bit 0 is shifted first.
+// One trip of the TAP controller that starts and ends in Run-Test/Idle. Its bits are those of the
+// whole JTAG chain, other devices included. They are packed as in step.proto, and bit 0 is shifted
+// first.
 struct Scan {
   enum Kind {
     kReset,        // Five cycles with TMS high, and one with it low. It has no bits.
@@ -27,22 +28,23 @@ struct Scan {
 
   Kind kind = kData;
   size_t bits = 0;
-  // With more than 1, bit i goes in at scan_in[i % chains] and out at scan_out[i % chains], in cycle
-  // i / chains of the shift. `bits` is then a multiple of it.
+  // With more than 1, bit i goes in at scan_in[i % chains] and out at scan_out[i % chains], in
+  // cycle i / chains of the shift. `bits` is then a multiple of it.
   size_t chains = 1;
   std::string shifted_in;  // Empty for all 0s.
   std::string compared;    // The bits that the tester compares; empty for none.
   std::string expected;    // What the file tells it to expect there; 0 where nothing is compared.
-  // A *canary* reads bits that every chip gives alike, and expects the wrong value in some of them. A
-  // log that lacks those failures has been cut short, or belongs to other patterns.
+  // A *canary* reads bits that every chip gives alike, and expects the wrong value in some of them.
+  // A log that lacks those failures has been cut short, or belongs to other patterns.
   bool is_canary = false;
   std::string must_fail;  // Of a canary: the bits whose expected value is the wrong one.
 };
 
 using VisitScan = absl::FunctionRef<void(const Scan&)>;
 
-// Passes all the scans of a pattern file to a visitor, in order. It can be called again, and gives the
-// same scans each time, so a file of any size is written or indexed without being held in memory.
+// Passes all the scans of a pattern file to a visitor, in order. It can be called again, and gives
+// the same scans each time, so a file of any size is written or indexed without being held in
+// memory.
 using ScanSource = std::function<void(VisitScan)>;
 
 }  // namespace nanoate

@@ -6,15 +6,16 @@
 
 namespace nanoate {
 
-// A test in rounds. A round is a batch of steps that needs no answer until its end, so that a tester
-// can play it from a stored file. The same answers always lead to the same steps. Not thread-safe.
+// A test in rounds. A round is a batch of steps that needs no answer until its end, so that a
+// tester can play it from a stored file. The same answers always lead to the same steps. Not
+// thread-safe.
 class RoundStrategy {
  public:
   virtual ~RoundStrategy() = default;
 
-  // The next round, once every step of the last has been weighed; empty if the test is over. The first
-  // round depends on the fabric alone. Each step is a whole reconfiguration, however large that is, and
-  // has neither its sequence nor its reconfiguration set.
+  // The next round, once every step of the last has been weighed; empty if the test is over. The
+  // first round depends on the fabric alone. Each step is a whole reconfiguration, however large
+  // that is, and has neither its sequence nor its reconfiguration set.
   virtual std::vector<v1::Step> PlanRound() = 0;
 
   // Takes in the answer to the round's next step. They come in the order of the plan.

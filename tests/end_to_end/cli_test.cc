@@ -4,9 +4,9 @@
 
 #include "model/base/message_file.h"
 #include "nanoate/v1/configuration.pb.h"
+#include "storage/map_codes/packed_map.h"
 #include "tests/support/matchers.h"
 #include "tests/support/programs.h"
-#include "storage/map_codes/packed_map.h"
 
 namespace nanoate {
 namespace {

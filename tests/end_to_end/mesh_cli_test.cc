@@ -12,9 +12,9 @@ TEST(MeshCli, TestsCompressesQueriesAndDraws) {
   EXPECT_EQ(test.Json("strategy") + test.Json("usable") + " " + test.Json("escapes"),
             "adaptive106 0");
   work.Ok("defects export c --out c.csv");
-  EXPECT_THAT(work.Read("c.csv"),
-              testing::MatchesRegex(
-                  "row,col,fault,h,v\n(#[^\n]*\n)+2,4,gates_only,,\n5,0,unusable,,\n"));
+  EXPECT_THAT(
+      work.Read("c.csv"),
+      testing::MatchesRegex("row,col,fault,h,v\n(#[^\n]*\n)+2,4,gates_only,,\n5,0,unusable,,\n"));
   work.Ok("defects export c --out c.png");
   EXPECT_EQ(work.Read("c.png").substr(1, 3), "PNG");
 

@@ -5,6 +5,7 @@
 
 #include <future>
 
+#include "server/floor/lot_tests.h"
 #include "server/floor/lots.h"
 #include "server/service/backend.h"
 #include "server/service/caretaker.h"
@@ -13,7 +14,6 @@
 #include "storage/stores/lot_store.h"
 #include "tests/support/basics.h"
 #include "tests/support/databases.h"
-#include "server/floor/lot_tests.h"
 
 namespace nanoate {
 namespace {
