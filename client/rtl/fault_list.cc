@@ -6,6 +6,7 @@
 #include "absl/strings/str_format.h"
 #include "client/simulator/mesh_chip.h"
 #include "client/simulator/pla_chip.h"
+#include "model/base/limits.h"
 #include "model/base/text.h"
 #include "model/pla/layout.h"
 
@@ -19,7 +20,7 @@ constexpr std::array kNamesOfLines = {"INPUT", "PRODUCT", "OUTPUT"};
 
 // Past the limit it only counts, so that the error can give the number.
 void AddEntry(absl::string_view fields, VerilogFaults& list) {
-  if (list.count < kMostFaultsOfModel)
+  if (list.count < limits::kFaultsOfModel)
     absl::StrAppend(&list.statements, "    fault[", list.count, "] = {", fields, "};\n");
   ++list.count;
 }
@@ -82,9 +83,9 @@ absl::StatusOr<VerilogFaults> ListFaults(const v1::Fabric& fabric, const SimChip
   } else {
     return Internal("this kind of simulated chip has no Verilog model");
   }
-  if (list.count <= kMostFaultsOfModel) return list;
+  if (list.count <= limits::kFaultsOfModel) return list;
   return Invalid("the chip has ", Grouped(list.count), " faults, and a Verilog model may have ",
-                 Grouped(kMostFaultsOfModel), "; use lower rates or a smaller fabric");
+                 Grouped(limits::kFaultsOfModel), "; use lower rates or a smaller fabric");
 }
 
 }  // namespace nanoate

@@ -9,9 +9,6 @@
 
 namespace nanoate {
 
-// Simulators compile a statement for each fault, which is slow beyond this many.
-inline constexpr size_t kMostFaultsOfModel = 1'000'000;
-
 struct VerilogFaults {
   size_t count = 0;
   std::string statements;

@@ -8,14 +8,12 @@
 
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
+#include "model/base/limits.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
 
 namespace nanoate {
 namespace {
-
-constexpr uint64_t kMostCrosspointsOfModel = 10'000'000;
-constexpr uint64_t kMostMeshBlocksOfModel = 65'536;
 
 constexpr std::pair<const char*, const char*> kVerilogFiles[] = {
 #include "rtl_files.inc"
@@ -112,7 +110,7 @@ std::string PortModule(const v1::Port& port) {
 }  // namespace
 
 absl::Status CheckModelSize(const v1::Fabric& fabric) {
-  const uint64_t most = fabric.has_pla() ? kMostCrosspointsOfModel : kMostMeshBlocksOfModel;
+  const uint64_t most = fabric.has_pla() ? limits::kCrosspointsOfModel : limits::kMeshBlocksOfModel;
   if (PartCount(fabric) <= most) return absl::OkStatus();
   const char* noun = fabric.has_pla() ? " crosspoints" : " blocks";
   return Invalid("fabric ", Quote(fabric.name()), " is too large for a Verilog model: it has ",

@@ -59,6 +59,21 @@ inline constexpr int kSerialsOfChip = 16;
 inline constexpr size_t kMetaEntries = 64;
 inline constexpr size_t kLotsOfAnalysis = 100;
 
+// A test port. A pattern file repeats its port in its header, which must stay below a mebibyte.
+inline constexpr uint32_t kParallelChains = 32;
+inline constexpr uint32_t kPortSignals = 1 << 20;
+inline constexpr size_t kPortLayoutPeriod = 4096;  // Entries of `order` or `inverted`.
+inline constexpr int kOtherJtagDevices = 100;      // On each side of the chip.
+inline constexpr uint32_t kOtherInstructionBits = 256;
+
+// The fail log of one import, which the server keeps on its disk.
+inline constexpr uint64_t kLogBytes = uint64_t{16} << 30;
+
+// A Verilog model. Simulators compile a statement for each fault, which is slow beyond this many.
+inline constexpr size_t kFaultsOfModel = 1'000'000;
+inline constexpr uint64_t kCrosspointsOfModel = 10'000'000;
+inline constexpr uint64_t kMeshBlocksOfModel = 65'536;
+
 // One call of ABC or Yosys.
 inline constexpr int kToolSeconds = 900;
 inline constexpr uint64_t kToolBytes = uint64_t{8} << 30;

@@ -8,6 +8,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/strip.h"
+#include "model/base/limits.h"
 #include "model/base/text.h"
 
 namespace nanoate {
@@ -17,13 +18,6 @@ constexpr uint32_t kReferenceInstructionBits = 5;
 constexpr char kReferenceIdcode[] = "0A7E0001";
 constexpr double kReferenceClockHz = 10e6;
 constexpr uint32_t kReferenceSignals = 1024;
-
-constexpr uint32_t kMostParallelChains = 32;
-constexpr uint32_t kMostPortSignals = 1 << 20;
-constexpr int kMostOtherDevices = 100;  // On each side of the chip.
-constexpr uint32_t kMostBitsOfOtherInstruction = 256;
-// A pattern file repeats its port in its header, which must stay below a mebibyte.
-constexpr size_t kLongestLayoutPeriod = 4096;
 
 absl::Status CheckPortNumber(absl::string_view field, uint64_t value, uint64_t least,
                              uint64_t most) {
@@ -106,9 +100,9 @@ absl::Status CheckChainLayout(const std::string& name, const v1::ChainLayout& la
   }
   const size_t period = layout.order().size();
   RETURN_IF_ERROR(
-      CheckPortNumber("the length of " + field + ".order", period, 0, kLongestLayoutPeriod));
+      CheckPortNumber("the length of " + field + ".order", period, 0, limits::kPortLayoutPeriod));
   RETURN_IF_ERROR(CheckPortNumber("the length of " + field + ".inverted", layout.inverted().size(),
-                                  0, kLongestLayoutPeriod));
+                                  0, limits::kPortLayoutPeriod));
   std::vector<bool> seen(period);
   for (const uint32_t entry : layout.order()) {
     if (entry >= period || seen[entry]) {
@@ -123,11 +117,11 @@ absl::Status CheckChainLayout(const std::string& name, const v1::ChainLayout& la
 
 absl::Status CheckOtherDevices(absl::string_view field,
                                const google::protobuf::RepeatedField<uint32_t>& devices) {
-  RETURN_IF_ERROR(
-      CheckPortNumber(absl::StrCat("the length of ", field), devices.size(), 0, kMostOtherDevices));
+  RETURN_IF_ERROR(CheckPortNumber(absl::StrCat("the length of ", field), devices.size(), 0,
+                                  limits::kOtherJtagDevices));
   for (int i = 0; i < devices.size(); ++i) {
     RETURN_IF_ERROR(CheckPortNumber(absl::StrCat(field, "[", i, "]"), devices[i], 2,
-                                    kMostBitsOfOtherInstruction));
+                                    limits::kOtherInstructionBits));
   }
   return absl::OkStatus();
 }
@@ -154,8 +148,8 @@ absl::StatusOr<v1::Port> WithPortDefaults(v1::Port port) {
   if (port.signals() == 0) port.set_signals(kReferenceSignals);
   if (port.clock_hz() == 0) port.set_clock_hz(kReferenceClockHz);
   RETURN_IF_ERROR(
-      CheckPortNumber("parallel_chains", port.parallel_chains(), 1, kMostParallelChains));
-  RETURN_IF_ERROR(CheckPortNumber("signals", port.signals(), 1, kMostPortSignals));
+      CheckPortNumber("parallel_chains", port.parallel_chains(), 1, limits::kParallelChains));
+  RETURN_IF_ERROR(CheckPortNumber("signals", port.signals(), 1, limits::kPortSignals));
   // The test is written this way round so that NaN fails it.
   if (!(port.clock_hz() >= 1 && port.clock_hz() <= 1e9))
     return Invalid("clock_hz is ", port.clock_hz(), ", but must be from 1 to 1e9");

@@ -1,5 +1,6 @@
 #include "server/patterns/spooled_log.h"
 
+#include "model/base/limits.h"
 #include "model/base/reason.h"
 #include "model/base/text.h"
 
@@ -10,10 +11,11 @@ SpooledLog::SpooledLog(ScratchFolder folder, std::string label)
 
 absl::Status SpooledLog::Append(absl::string_view piece) {
   bytes_ += piece.size();
-  if (bytes_ > kLogBytes) {
-    return Because(v1::ERROR_REASON_REQUEST_TOO_LARGE,
-                   Invalid(label_, ": the log is larger than the limit of ", kLogBytes >> 30,
-                           " GiB; split it by die, or log all captured bits as a binary file"));
+  if (bytes_ > limits::kLogBytes) {
+    return Because(
+        v1::ERROR_REASON_REQUEST_TOO_LARGE,
+        Invalid(label_, ": the log is larger than the limit of ", limits::kLogBytes >> 30,
+                " GiB; split it by die, or log all captured bits as a binary file"));
   }
   file_.write(piece.data(), static_cast<std::streamsize>(piece.size()));
   return CheckWritten();

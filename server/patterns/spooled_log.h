@@ -8,9 +8,6 @@
 
 namespace nanoate {
 
-// The log of one import, on the server's disk. docs/limits.md states the same figure.
-inline constexpr uint64_t kLogBytes = uint64_t{16} << 30;
-
 // Keeps a tester's log in a temporary file, since it may be far larger than the server's memory.
 class SpooledLog {
  public:
