@@ -37,13 +37,6 @@ absl::StatusOr<std::vector<std::string>> LogFilesAmong(const std::vector<std::st
   return logs;
 }
 
-// A log need not have every die that has a pattern file, so this refusal is no failure. The server
-// tells it from the others only by its words; see server/patterns/log_import.cc.
-bool SaysLogLacksChip(const std::string& error) {
-  return absl::StrContains(error, ", and none is chip ") ||
-         absl::StrContains(error, ": the log is of chip ");
-}
-
 // Sends each log with the pattern files that it belongs to, and collects what became of its dies.
 class LotLogImporter {
  public:
@@ -118,14 +111,15 @@ class LotLogImporter {
   }
 
   // A call takes one pattern file, and in a later round each die has its own. So the log is sent
-  // with each of them, and the server picks out that die's part.
+  // with each of them, and the server picks out that die's part. A log need not have every die that
+  // has a pattern file, so that refusal is no failure.
   absl::Status ImportLaterRound(const std::string& log, const std::vector<std::string>& chips) {
     const size_t before = dies_.size();
     for (const std::string& chip : chips) {
       const absl::StatusOr<Responses> responses = Send(log, chip, /*for_lot=*/true);
       if (!responses.ok()) {
         RETURN_IF_ERROR(KeepRefusal(log, chip, responses.status()));
-      } else if (!SaysLogLacksChip(responses->front().error())) {
+      } else if (responses->front().reason() != v1::ERROR_REASON_CHIP_NOT_IN_LOG) {
         dies_.push_back({log, responses->front()});
       }
     }

@@ -4,6 +4,7 @@
 // Invariant: a log is read only against patterns whose fingerprint is that of the header.
 #include "server/patterns/log_import.h"
 
+#include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/insertion.h"
 #include "model/lot/insertions.h"
@@ -177,12 +178,11 @@ class LogImport {
     };
     RETURN_IF_ERROR(ReadParts(file, visit));
     if (found) return *std::move(found);
-    if (parts == 1) {
-      return Invalid(log_.label(), ": the log is of chip ", Quote(first_chip), ", not ",
-                     Quote(target.chip.name));
-    }
-    return Invalid(log_.label(), ": the log has ", Counted(parts, "part"), ", and none is chip ",
-                   Quote(target.chip.name));
+    const std::string instead =
+        parts == 1 ? absl::StrCat("is of chip ", Quote(first_chip), ", not ")
+                   : absl::StrCat("has ", Counted(parts, "part"), ", and none is chip ");
+    return Because(v1::ERROR_REASON_CHIP_NOT_IN_LOG,
+                   Invalid(log_.label(), ": the log ", instead, Quote(target.chip.name)));
   }
 
   // The plan that the log is read against also takes the answers, so the round is planned once.
@@ -267,6 +267,7 @@ class LogImport {
     const bool of_die = absl::IsInvalidArgument(status) || absl::IsFailedPrecondition(status);
     if (request_.lot().empty() || !of_die) return status;
     response.set_error(Printable(status.message()));
+    response.set_reason(ReasonOf(status));
     return report_(response);
   }
 
