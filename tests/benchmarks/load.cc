@@ -7,6 +7,7 @@
 #include <sys/resource.h>
 #include "client/connection/calls.h"
 #include "nanoate/v1/tester.pb.h"
+#include "server/checks/tester_model.h"
 #include "server/diagnosis/strategies.h"
 #include "tests/benchmarks/measure.h"
 #include "tests/support/databases.h"
@@ -71,13 +72,15 @@ void EchoWork(Station& station) {
 // A scan of it has about 300 small steps.
 v1::Fabric LoadFabric() { return PlaFabric(8, 7, 100, 3); }
 
+v1::RunSpec ScanSpec() { return Proto<v1::RunSpec>("test {strategy: 'scan'}"); }
+
 // Worked out once, since the simulator is not what is measured.
 const std::vector<std::string>& Answers() {
   static const std::vector<std::string> answers = [] {
     const auto chip = Sim(LoadFabric(), "open=0.1,closed=0.002");
-    const auto checks = Proto<v1::Checks>("escape_rate: 1e-6");
-    const auto scan =
-        Must(MakeTestStrategy(LoadFabric(), Proto<v1::TestSpec>("strategy: 'scan'"), &checks));
+    v1::Checks checks;
+    Must(CompleteChecks(checks));
+    const auto scan = Must(MakeTestStrategy(LoadFabric(), ScanSpec().test(), &checks));
     std::vector<std::string> seen;
     for (auto next = scan->Next(); const auto* step = std::get_if<v1::Step>(&next);
          next = scan->Next()) {
@@ -128,7 +131,7 @@ void TesterWork(Station& station) {
     v1::ClaimRunRequest claim;
     claim.set_tester(tester);
     claim.set_chip(absl::StrCat("c", ++names));
-    Must(call::CreateRun(client, claim.chip(), LoadFabric().name(), {}));
+    Must(call::CreateRun(client, claim.chip(), LoadFabric().name(), ScanSpec()));
     kDrive(station, Must(client.Call<v1::ClaimRunResponse>(claim)).lease());
   }
 }

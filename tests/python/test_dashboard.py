@@ -69,7 +69,7 @@ def test_from_the_floor_to_a_die(work, browser):
     browser.shows(ODD, "1 of 2", "No run is under way")
     client.call("GetStep", run_id=claim.run.id, lease_id=claim.lease.id)
     browser.shows("running", "No run waits")  # By itself.
-    browser.shows("test, scan: step 1", "4 not seen lately")
+    browser.shows("test, parallel: step 1", "4 not seen lately")
     browser.picture("floor")
 
     browser.click("Lots")
