@@ -1,6 +1,7 @@
 // The measured resistances of crossbars.
 #pragma once
 
+#include "model/crossbar/cell_model.h"
 #include "model/crossbar/readings.h"
 #include "storage/engines/sql.h"
 
@@ -17,5 +18,10 @@ bool HasOppositeReadings(Sql& sql, const std::string& chip, uint32_t version,
 // Each cell's newest reading, of those in `state` if that is set. Simulated and measured readings
 // are never mixed: the sort that came last counts.
 absl::StatusOr<Readings> NewestReadings(Sql& sql, const std::string& chip, v1::CellState state);
+
+// The model of a chip's cells, from `map` and from the newest readings up to that `version` of its
+// defect map; 0 for all of them.
+absl::StatusOr<CellModel> LoadCellModel(Sql& sql, const std::string& chip, uint32_t version,
+                                        const DefectMap& map);
 
 }  // namespace nanoate::store
