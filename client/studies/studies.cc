@@ -27,6 +27,7 @@ constexpr StudyEntry kStudies[] = {
     {"tightness", StudyTightness, 4,
      "Mapping onto a crossbar against its spare lines and stuck cells"},
     {"misreads", StudyMisreads, 3, "Escapes, losses and steps with testers that misread"},
+    {"networks", StudyNetworks, 5, "The error of a placed neural network against the stuck cells"},
 };
 
 }  // namespace

@@ -22,6 +22,7 @@ std::string StudyList();
 
 StudyFunction StudyCoverage, StudyComparator, StudyMeshRecovery, StudyMeshEscapes, StudyMapSizes,
     StudyOutputRow, StudyMeshMapping, StudyGroupTesting, StudyConfigure, StudyChipYield,
-    StudyOnline, StudyReprogramming, StudySwitchblocks, StudyTightness, StudyMisreads;
+    StudyOnline, StudyReprogramming, StudySwitchblocks, StudyTightness, StudyMisreads,
+    StudyNetworks;
 
 }  // namespace nanoate
