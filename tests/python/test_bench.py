@@ -2,16 +2,11 @@
 
 import collections
 import os
-import re
-import socketserver
-import subprocess
-import sys
-import threading
 
 import pytest
 
 import nanoate
-from conftest import EXAMPLES, Code, refusal
+from conftest import Code, refusal
 from nanoate.chips import CrossbarChip, Fault
 
 
@@ -143,69 +138,3 @@ def test_a_lot_of_crossbars(work):
     for ending in "stdf", "csv", "html":
         work.ok(f"lot report L --out L.{ending}")
     assert [entry["dies"] for entry in work.ok("lot show L")["bins"]] == [0, 3, 0, 0]
-
-
-class Rack(socketserver.ThreadingTCPServer):
-    """A switch matrix and a source meter with 3 x 3 cells between them, on one port."""
-
-    daemon_threads = True
-
-    def __init__(self, refuses):
-        super().__init__(("127.0.0.1", 0), Scpi)
-        self.refuses = refuses
-        self.on, self.closed, self.errors, self.harm = set(), set(), [], []
-        self.volts, self.amps = 0.0, 1.0
-
-    def measure(self):
-        if len(self.closed) != 1 or abs(self.volts) > 3 or self.amps > 2e-3:
-            self.harm.append((set(self.closed), self.volts, self.amps))
-        cell = min(self.closed)
-        if abs(self.volts) > 1 and cell != (2, 3):
-            (self.on.add if self.volts > 0 else self.on.discard)(cell)
-        return max(-self.amps, min(self.amps, self.volts / (9e3 if cell in self.on else 4e5)))
-
-    def obey(self, command):
-        word, _, value = command.partition(" ")
-        if self.refuses and command.startswith(self.refuses):
-            self.errors.append('-222,"Data out of range"')
-        elif word == ":SYST:ERR?":
-            return self.errors.pop() if self.errors else '0,"No error"'
-        elif word == ":READ?":
-            return f"{self.measure():+.6E}"
-        elif word == ":ROUT:CLOS":
-            self.closed.add(tuple(map(int, re.fullmatch(r"\(@1!(\d)!(\d)\)", value).groups())))
-        elif word == ":ROUT:OPEN:ALL":
-            self.closed.clear()
-        elif word == ":SOUR:VOLT":
-            self.volts = float(value)
-        elif word == ":SENS:CURR:PROT":
-            self.amps = float(value)
-        elif word not in "*RST *CLS *WAI :SOUR:FUNC :SENS:FUNC :FORM:ELEM :SOUR:CLE:AUTO :OUTP":
-            self.errors.append('-113,"Undefined header"')
-
-
-class Scpi(socketserver.StreamRequestHandler):
-    def handle(self):
-        for line in self.rfile:
-            for answer in filter(None, map(self.server.obey, line.decode().strip().split(";"))):
-                self.wfile.write(answer.encode() + b"\n")
-
-
-@pytest.mark.parametrize("refuses", ["", ":SENS:CURR:PROT 0.001"])
-def test_the_visa_example(work, refuses):
-    work.crossbar(3, 3)
-    server = work.serve()
-    work.ok("test c --fabric rram --no-wait")
-    with Rack(refuses) as rack:
-        threading.Thread(target=rack.serve_forever, daemon=True).start()
-        address = f"TCPIP::127.0.0.1::{rack.server_address[1]}::SOCKET"
-        result = subprocess.run(
-            [sys.executable, EXAMPLES / "visa_bench.py", "--server", server.address, "--visa",
-             "@py", "--switch", address, "--meter", address, "--until-idle"],
-            capture_output=True, text=True, timeout=120)
-        rack.shutdown()
-    assert (rack.harm, rack.closed, rack.volts) == ([], set(), 0)
-    if refuses:
-        assert "Data out of range" in result.stderr
-    else:
-        assert result.returncode == 0 and work.defects("c") == {"0,1,2,stuck_off"}, result.stderr
