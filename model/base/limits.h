@@ -37,6 +37,8 @@ inline constexpr uint32_t kPoolCountLimit = 254;
 inline constexpr uint64_t kCrossbarCells = 30'000'000;
 inline constexpr uint32_t kCrossbarSide = 65'536;
 inline constexpr uint32_t kMatrixSide = 4096;
+// The newest mappings of a chip that a new placement is compared with, to warn of shared cells.
+inline constexpr size_t kMappingsCheckedForOverlap = 20;
 inline constexpr uint32_t kWriteAttempts = 250;
 inline constexpr uint32_t kWriteCycles = 10'000;
 inline constexpr size_t kTableLineBytes = size_t{8} << 20;

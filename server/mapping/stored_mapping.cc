@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <optional>
+#include <set>
 
 #include "absl/strings/str_join.h"
 #include "model/base/reason.h"
@@ -9,9 +10,12 @@
 #include "model/fabric.h"
 #include "server/mapping/mapper.h"
 #include "server/mapping/matrix/place.h"
+#include "server/mapping/network/place_network.h"
+#include "server/mapping/shared_cells.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/defect_store.h"
+#include "storage/stores/readings_store.h"
 
 namespace nanoate {
 namespace {
@@ -82,11 +86,44 @@ absl::StatusOr<v1::Mapping> MakeAndStore(Database& database, const v1::MappingSp
                                       kTries, " times while it was mapped onto; try again")));
 }
 
+// What placing a matrix and placing a network have in common. `kind` is one of those two words, and
+// `place` does the work.
+template <typename Request>
+absl::StatusOr<v1::Mapping> PlaceAndStore(Database& database, const Request& request,
+                                          const std::string& kind, const Job& job,
+                                          absl::Status (*place)(const Request&,
+                                                                const PlacementChip&, const Job&,
+                                                                v1::Configuration&, v1::Mapping&)) {
+  const std::string name = request.name().empty() ? kind : request.name();
+  RETURN_IF_ERROR(CheckName(kind, name));
+  v1::MappingSpec spec;
+  spec.set_chip(request.chip());
+  spec.set_defect_map_version(request.defect_map_version());
+  const std::set<uint64_t> kept(request.keep().begin(), request.keep().end());
+  return MakeAndStore(database, spec, nullptr, [&](BegunMapping& begun) -> absl::Status {
+    const v1::Fabric& fabric = begun.configuration.fabric();
+    RETURN_IF_ERROR(CheckIsCrossbar(fabric, absl::StrCat("takes a ", kind)));
+    ASSIGN_OR_RETURN(const std::vector<bool> taken,
+                     CellsOfKeptMappings(database, spec.chip(), fabric.crossbar(), kept, job));
+    job.Report("reading the chip's cells", 0, 0);
+    ASSIGN_OR_RETURN(const DefectMap defects, begun.defects.packed.Unpack());
+    const auto load_cells = [&](Sql& sql) {
+      return store::LoadCellModel(sql, spec.chip(), begun.defects.description.version(), defects);
+    };
+    ASSIGN_OR_RETURN(const CellModel cells, database.Read(load_cells));
+    begun.mapping.set_circuit_name(name);
+    const PlacementChip chip{defects, cells, taken};
+    RETURN_IF_ERROR(place(request, chip, job, begun.configuration, begun.mapping));
+    return WarnOfSharedCells(database, begun.configuration, kept, job, begun.mapping);
+  });
+}
+
 }  // namespace
 
 absl::StatusOr<v1::Mapping> MapCircuit(Database& database, const v1::MappingSpec& spec,
                                        const Job& job, const store::ChipStamp* as_read) {
   if (!(spec.time_limit() >= 0)) return Invalid("the time limit cannot be negative");
+  if (!(spec.min_margin() >= 0)) return Invalid("the least read margin cannot be negative");
   return MakeAndStore(database, spec, as_read, [&](BegunMapping& begun) {
     absl::Status status =
         MapOnto(database, begun.defects.packed, job, begun.configuration, begun.mapping);
@@ -111,17 +148,12 @@ absl::StatusOr<DefectMap> DefectsOfMapping(Database& database, const v1::Mapping
 
 absl::StatusOr<v1::Mapping> PlaceMatrix(Database& database, const v1::PlaceMatrixRequest& request,
                                         const Job& job) {
-  const std::string name = request.name().empty() ? "matrix" : request.name();
-  RETURN_IF_ERROR(CheckName("matrix", name));
-  v1::MappingSpec spec;
-  spec.set_chip(request.chip());
-  spec.set_defect_map_version(request.defect_map_version());
-  return MakeAndStore(database, spec, nullptr, [&](BegunMapping& begun) -> absl::Status {
-    RETURN_IF_ERROR(CheckIsCrossbar(begun.configuration.fabric(), "takes a matrix"));
-    ASSIGN_OR_RETURN(const DefectMap cells, begun.defects.packed.Unpack());
-    begun.mapping.set_circuit_name(name);
-    return PlaceOnCrossbar(request, cells, job, begun.configuration, begun.mapping);
-  });
+  return PlaceAndStore(database, request, "matrix", job, &PlaceOnCrossbar);
+}
+
+absl::StatusOr<v1::Mapping> PlaceNetwork(Database& database, const v1::PlaceNetworkRequest& request,
+                                         const Job& job) {
+  return PlaceAndStore(database, request, "network", job, &PlaceNetworkOnCrossbar);
 }
 
 }  // namespace nanoate

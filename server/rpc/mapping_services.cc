@@ -14,12 +14,19 @@
 namespace nanoate::rpc {
 namespace {
 
-using MappingWriter = Responses<v1::StreamMappingResponse>;
+// A response has at most 4 MiB. A network on thousands of small arrays has more tiles than fit, so
+// the caller has to take them from the configuration, which comes in pieces.
+void DropTilesIfTooMany(v1::Mapping& mapping) {
+  constexpr size_t kMostBytes = size_t{3} << 20;
+  if (mapping.has_network() && mapping.ByteSizeLong() > kMostBytes)
+    mapping.mutable_network()->clear_tiles();
+}
 
 // Sends each new stage, and progress within a stage a few times a second.
+template <typename Response>
 class StreamedJob : public Job {
  public:
-  StreamedJob(const Call& call, MappingWriter& writer) : call_(call), writer_(writer) {}
+  StreamedJob(const Call& call, Responses<Response>& writer) : call_(call), writer_(writer) {}
 
   absl::Status Check() const override { return call_.Check(); }
 
@@ -29,7 +36,7 @@ class StreamedJob : public Job {
     if (stage == stage_ && now < sent_ + std::chrono::milliseconds(200)) return;
     stage_ = std::string(stage);
     sent_ = now;
-    v1::StreamMappingResponse response;
+    Response response;
     response.mutable_progress()->set_stage(stage_);
     response.mutable_progress()->set_done(done);
     response.mutable_progress()->set_total(total);
@@ -38,7 +45,7 @@ class StreamedJob : public Job {
 
  private:
   const Call& call_;
-  MappingWriter& writer_;
+  Responses<Response>& writer_;
   mutable std::mutex mutex_;
   mutable std::string stage_;
   mutable std::chrono::steady_clock::time_point sent_;
@@ -52,32 +59,51 @@ class MappingService final : public Handlers {
     return Assign(*out.mutable_mapping(),
                   WithHolds(database_, MapCircuit(database_, in.spec(), call), call));
   }
-  // It joins the queue itself, so that the caller hears of the wait.
   SERVER_STREAM(StreamMapping, kWork) {
-    const StreamedJob job(call, out);
-    v1::StreamMappingResponse last;
-    RETURN_IF_ERROR(backend_.jobs.Run(job, [&] {
-      return Assign(*last.mutable_mapping(),
-                    WithHolds(database_, MapCircuit(database_, in.spec(), job), job));
-    }));
-    out.Write(last);
-    return absl::OkStatus();
+    return MapWithProgress(call, out,
+                           [&](const Job& job) { return MapCircuit(database_, in.spec(), job); });
   }
   UNARY(PlaceMatrix, WithFile(Heavy(kWork))) {
     return Assign(*out.mutable_mapping(),
                   WithHolds(database_, nanoate::PlaceMatrix(database_, in, call), call));
   }
+  SERVER_STREAM(PlaceNetwork, WithFile(kWork)) {
+    return MapWithProgress(
+        call, out, [&](const Job& job) { return nanoate::PlaceNetwork(database_, in, job); });
+  }
   UNARY(GetMapping, kView) {
-    return Assign(*out.mutable_mapping(), CheckedMapping(database_, in.mapping_id(), call));
+    RETURN_IF_ERROR(
+        Assign(*out.mutable_mapping(), CheckedMapping(database_, in.mapping_id(), call)));
+    DropTilesIfTooMany(*out.mutable_mapping());
+    return absl::OkStatus();
   }
 
-  UNARY(ListMappings, kView) { return Assign(out, ListCheckedMappings(database_, in, call)); }
+  UNARY(ListMappings, kView) {
+    RETURN_IF_ERROR(Assign(out, ListCheckedMappings(database_, in, call)));
+    for (v1::Mapping& mapping : *out.mutable_mappings()) DropTilesIfTooMany(mapping);
+    return absl::OkStatus();
+  }
 
   SERVER_STREAM(ExportConfiguration, kView) {
     ASSIGN_OR_RETURN(const std::string configuration, database_.Read([&](Sql& sql) {
       return store::GetConfiguration(sql, in.mapping_id());
     }));
     return Send(out, configuration);
+  }
+
+ private:
+  // Sends the progress of `make(job)`, and then its mapping. It joins the queue of heavy jobs
+  // itself, so that the caller hears of the wait.
+  template <typename Response, typename Make>
+  absl::Status MapWithProgress(const Call& call, Responses<Response>& out, const Make& make) {
+    const StreamedJob<Response> job(call, out);
+    Response last;
+    RETURN_IF_ERROR(backend_.jobs.Run(job, [&] {
+      return Assign(*last.mutable_mapping(), WithHolds(database_, make(job), job));
+    }));
+    DropTilesIfTooMany(*last.mutable_mapping());
+    out.Write(last);
+    return absl::OkStatus();
   }
 };
 

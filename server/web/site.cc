@@ -133,8 +133,12 @@ std::string RequestJson(Site::Query& query) {
 absl::StatusOr<Site::Content> MappingsPage(Backend& backend, Site::Query& query) {
   v1::ListMappingsRequest request;
   RETURN_IF_ERROR(ParseMessageFile(RequestJson(query), "the request", request));
-  ASSIGN_OR_RETURN(const v1::ListMappingsResponse page,
+  ASSIGN_OR_RETURN(v1::ListMappingsResponse page,
                    ListCheckedMappings(backend.database, request, backend.drain));
+  // The dashboard shows no tiles, and those of a large network are megabytes of JSON.
+  for (v1::Mapping& mapping : *page.mutable_mappings()) {
+    if (mapping.has_network()) mapping.mutable_network()->clear_tiles();
+  }
   return Site::Content{kJson, ToJson(page)};
 }
 

@@ -24,7 +24,7 @@ FOR_VIEWERS = """
 FOR_TESTERS = """
     CreateChip CreateCircuit CreateMapping StreamMapping GenerateVectors CreateRun CancelRun
     RepeatRun GetStep SubmitObservation DriveRun RegisterTester ClaimRun RenewLease ReleaseLease
-    AddDies TestLot PlaceMatrix CancelLot AliasChip CloseLot ImportPatterns""".split()
+    AddDies TestLot PlaceMatrix PlaceNetwork CancelLot AliasChip CloseLot ImportPatterns""".split()
 
 FOR_ADMINS = ["ReopenLot", "ImportResults"]
 

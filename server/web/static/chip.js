@@ -126,7 +126,7 @@ export async function chipPage({ name: nameOrSerial, version = '', insertion = '
     shown && (await defectMap(shown, insertion, fabric)),
     html('h2', {}, 'Mappings'),
     table(mappings, {
-      Mapping: (mapping) => (mapping.matrix ? mapping.id : html('a', { href: `mapping.svg?id=${mapping.id}` }, `${mapping.id}, picture`)),
+      Mapping: (mapping) => (mapping.matrix || mapping.network ? mapping.id : html('a', { href: `mapping.svg?id=${mapping.id}` }, `${mapping.id}, picture`)),
       Circuit: (mapping) => mapping.circuit_name,
       Holds: holds,
       Blocks: (mapping) => number(mapping.blocks_used),
