@@ -16,6 +16,17 @@
 
 namespace nanoate::cli {
 
+// The options of `place`, as they were typed.
+struct PlaceOptions {
+  std::optional<uint32_t> array;
+  double effort = 0;
+  std::optional<uint32_t> levels;
+  std::vector<std::string> keep;
+  std::optional<std::string> window;
+  std::optional<std::string> scale;
+  std::string bias = "digital";
+};
+
 // All that a command line can say. syntax/ tells which command takes what.
 struct Arguments {
   std::string server;
@@ -30,6 +41,8 @@ struct Arguments {
   std::string file;  // To read.
   std::string out;
   std::string readback;
+  std::string effective;
+  std::string thresholds;
   CircuitSources circuit;
   std::string state;
   uint64_t id = 0;
@@ -83,7 +96,9 @@ struct Arguments {
   std::optional<uint32_t> on_bit;
   bool assume_good = false;
   v1::ReadingsFormat readings_format;
-  v1::PlaceMatrixRequest place;
+  PlaceOptions place;
+  std::optional<double> tolerance;
+  std::optional<uint32_t> write_attempts;
 
   std::optional<std::string> sim;
   std::string sim_faults;

@@ -4,6 +4,7 @@
 
 #include <iostream>
 
+#include <algorithm>
 #include <cstring>
 #include <filesystem>
 #include "absl/strings/ascii.h"
@@ -31,6 +32,14 @@ int ExitStatus(absl::StatusCode code) {
     default:
       return 1;
   }
+}
+
+// "[######--------------] ", or nothing if the total is not known.
+std::string ProgressBar(uint64_t done, uint64_t total) {
+  constexpr uint64_t kBarWidth = 20;
+  if (total == 0) return "";
+  const uint64_t filled = std::min(done, total) * kBarWidth / total;
+  return absl::StrCat("[", std::string(filled, '#'), std::string(kBarWidth - filled, '-'), "] ");
 }
 
 }  // namespace
@@ -118,6 +127,7 @@ void Console::Report(absl::string_view stage, uint64_t done, uint64_t total) con
   const bool terminal = isatty(STDERR_FILENO);
   quiet_until_ = Clock::now() + std::chrono::milliseconds(terminal ? 100 : 2000);
   ClearProgress();
+  if (terminal) std::cerr << ProgressBar(done, total);
   std::cerr << Printable(stage) << (done + total == 0 ? "" : " " + Grouped(done))
             << (total == 0 ? "" : " of " + Grouped(total)) << (terminal ? " ..." : "\n");
   progress_shown_ = terminal;

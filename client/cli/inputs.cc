@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <filesystem>
+#include <map>
 #include "absl/strings/str_join.h"
 #include "client/cli/open_chip.h"
 #include "client/connection/calls.h"
@@ -76,7 +77,13 @@ absl::Status CheckOutputsSpareInputs(const Arguments& arguments) {
                arguments.recipe, arguments.expect, arguments.token_file, credentials.authority,
                credentials.certificate, credentials.key, arguments.port});
   if (arguments.server.empty()) kept.push_back(arguments.database);
-  for (const std::string& output : {arguments.out, arguments.readback}) {
+  const std::pair<std::string, std::string> outputs[] = {{"--out", arguments.out},
+                                                         {"--readback", arguments.readback},
+                                                         {"--effective", arguments.effective},
+                                                         {"--thresholds", arguments.thresholds}};
+  std::map<std::filesystem::path, std::string> written_by;
+  for (const auto& [option, output] : outputs) {
+    if (output.empty()) continue;
     for (const std::string& input : kept) {
       std::error_code error;
       if (!std::filesystem::is_regular_file(input, error) ||
@@ -85,9 +92,15 @@ absl::Status CheckOutputsSpareInputs(const Arguments& arguments) {
       return Invalid(output, ": the output would overwrite the input ", input,
                      "; choose another name");
     }
+    // The outputs may not exist yet, so they are compared by their paths.
+    std::error_code no_folder;
+    const std::filesystem::path whole =
+        std::filesystem::absolute(output, no_folder).lexically_normal();
+    const auto [first, is_new] = written_by.emplace(whole, option);
+    if (!is_new)
+      return Invalid(output, ": ", first->second, " and ", option, " would overwrite each other");
   }
-  if (arguments.out.empty() || arguments.out != arguments.readback) return absl::OkStatus();
-  return Invalid(arguments.out, ": --out and --readback would overwrite each other");
+  return absl::OkStatus();
 }
 
 absl::Status CheckOutput(const std::string& path, const std::vector<std::string>& endings) {

@@ -10,12 +10,19 @@ namespace nanoate::cli {
 absl::Status Map(const Arguments& given, Console& console) {
   Arguments arguments = given;
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
+  if (arguments.mapping.min_margin() < 0) return Invalid("--min-margin cannot be negative");
+  if (!arguments.thresholds.empty() && !arguments.defects_file.empty())
+    return Invalid("--thresholds needs the chip's readings, and the file of --defects has none");
   ASSIGN_OR_RETURN(const Circuit circuit, LoadCircuit(arguments.circuit, console));
   ASSIGN_OR_RETURN(const Client client, OpenChip(arguments, console));
   ASSIGN_OR_RETURN(const v1::Fabric fabric, call::FabricOf(client, arguments.chip));
   if (FileEnding(arguments.out) == ".csv" || FileEnding(arguments.out) == ".npy") {
     RETURN_IF_ERROR(At(arguments.out, CheckIsCrossbar(fabric, "has cells to write")));
   }
+  if (!arguments.thresholds.empty())
+    RETURN_IF_ERROR(At("--thresholds", CheckIsCrossbar(fabric, "has sense thresholds")));
+  if (arguments.mapping.min_margin() > 0)
+    RETURN_IF_ERROR(At("--min-margin", CheckIsCrossbar(fabric, "has a read margin")));
   RETURN_IF_ERROR(CheckPortForOut(arguments, fabric));
   ASSIGN_OR_RETURN(const Simulation simulation, Simulate(arguments, fabric, &console));
   v1::MappingSpec spec = arguments.mapping;
@@ -50,6 +57,8 @@ absl::Status MappingShow(const Arguments& arguments, Console& console) {
 }
 
 absl::Status MappingExport(const Arguments& arguments, Console& console) {
+  if (arguments.out.empty() && arguments.thresholds.empty())
+    return Invalid("--out is required, or --thresholds FILE; see --help");
   RETURN_IF_ERROR(CheckMappingOutputs(arguments));
   ASSIGN_OR_RETURN(const Client client, console.Connect());
   ASSIGN_OR_RETURN(v1::Mapping mapping, call::GetMapping(client, arguments.id));

@@ -2,6 +2,7 @@
 
 #include <google/protobuf/text_format.h>
 
+#include "client/cli/crossbar_records.h"
 #include "client/cli/pattern_files.h"
 #include "client/cli/running.h"
 #include "client/connection/calls.h"
@@ -22,26 +23,6 @@
 
 namespace nanoate::cli {
 namespace {
-
-std::vector<int64_t> Numbers(const google::protobuf::RepeatedField<uint32_t>& lines) {
-  return {lines.begin(), lines.end()};
-}
-
-Record MatrixRecord(const v1::MatrixMeasures& matrix) {
-  Record record;
-  record.Add("wrong_cells", matrix.wrong_cells())
-      .Add("wrong_cells_unplaced", matrix.wrong_cells_unplaced());
-  if (!matrix.binary()) {
-    record.Add("squared_error", matrix.squared_error())
-        .Add("squared_error_unplaced", matrix.squared_error_unplaced());
-    record.Add("full_scale", matrix.full_scale());
-  }
-  record.Add("array", matrix.array())
-      .Add("rows", Numbers(matrix.rows()))
-      .Add("cols", Numbers(matrix.cols()));
-  if (!matrix.negative_cols().empty()) record.Add("negative_cols", Numbers(matrix.negative_cols()));
-  return record;
-}
 
 // A signal of a crossbar's circuit, for a person who has to wire it.
 std::string SignalName(const v1::Configuration& configuration, const v1::PlaSignal& signal) {
@@ -72,10 +53,18 @@ Record Wiring(const v1::Configuration& configuration) {
     outputs.push_back(
         Record().Add("output", name).Add("read_from", SignalName(configuration, sink)));
   }
-  return Record()
-      .Add("other_input_cols", "held high")
-      .Add("input_cols", inputs)
-      .Add("outputs", outputs);
+  Record record;
+  record.Add("other_input_cols", "held high");
+  // The thresholds are only right if these lines leak nothing into the outputs.
+  if (!configuration.sense_thresholds().empty()) record.Add("unused_product_lines", "held at 0");
+  return record.Add("input_cols", inputs).Add("outputs", outputs);
+}
+
+absl::Status WriteSenseThresholds(const v1::Mapping& mapping,
+                                  const v1::Configuration& configuration, const std::string& path) {
+  if (mapping.pla().has_read_margin()) return WriteFile(path, SenseThresholdsCsv(configuration));
+  return Refused(path, ": mapping ", mapping.id(), " has no sense thresholds; only a circuit ",
+                 "that was mapped onto a crossbar with readings has them");
 }
 
 Record HoldsFields(const v1::Mapping& mapping) {
@@ -131,6 +120,9 @@ Record MappingRecord(const v1::Mapping& mapping) {
     record.Add("functions", pla.functions()).Add("terms", pla.terms());
     record.Add("defective_blocks_used", pla.defective_blocks_used());
     record.Add("closed_crosspoints_used", pla.closed_crosspoints_used());
+    if (pla.has_read_margin())
+      record.Add("read_margin", pla.read_margin())
+          .Add("read_margin_exact", pla.read_margin_exact());
   }
   if (mapping.has_mesh()) {
     const v1::MeshMeasures& mesh = mapping.mesh();
@@ -143,8 +135,9 @@ Record MappingRecord(const v1::Mapping& mapping) {
     record.Add("logic_density", mesh.logic_density());
     record.Add("effective_logic_density", mesh.effective_logic_density());
   }
-  if (mapping.assumed() > 0) record.Add("assumed", mapping.assumed());
+  if (mapping.assumed() > 0 || mapping.has_network()) record.Add("assumed", mapping.assumed());
   if (mapping.has_matrix()) record.Extend(MatrixRecord(mapping.matrix()));
+  if (mapping.has_network()) record.Extend(NetworkRecord(mapping.network()));
   if (mapping.has_verification()) {
     const v1::Verification& last = mapping.verification();
     Record verification = Record()
@@ -152,12 +145,16 @@ Record MappingRecord(const v1::Mapping& mapping) {
                               .Add("time", last.time())
                               .Add("origin", OriginName(last.origin()));
     if (!last.tester().empty()) verification.Add("tester", last.tester()).Add("site", last.site());
+    if (last.has_read_back()) verification.Extend(ReadBackRecord(last.read_back()));
     record.Add("verified", last.verified())
         .Add("verification", verification.Add("vectors", last.vectors())
                                  .Add("coverage", last.coverage())
                                  .Add("interconnect_checked", last.interconnect_checked()));
   }
-  return record.Extend(TesterRecord(mapping)).AddAny("warnings", mapping.warnings());
+  record.Extend(TesterRecord(mapping));
+  if (mapping.has_network() && mapping.warnings().empty())
+    return record.AddForJson("warnings", std::vector<std::string>());
+  return record.AddAny("warnings", mapping.warnings());
 }
 
 absl::Status CheckMappingOutputs(const Arguments& arguments) {
@@ -165,6 +162,7 @@ absl::Status CheckMappingOutputs(const Arguments& arguments) {
     RETURN_IF_ERROR(CheckOutput(arguments.out, {".json", ".txtpb", ".textproto", ".pb", ".binpb",
                                                 ".svg", ".csv", ".npy", ".svf", ".stil", ".bin"}));
   }
+  if (!arguments.thresholds.empty()) RETURN_IF_ERROR(CheckOutput(arguments.thresholds, {".csv"}));
   if (!arguments.port.empty() && !PatternFormatOfPath(arguments.out).has_value())
     return Invalid("--port is for an --out file that ends in .svf, .stil or .bin");
   RETURN_IF_ERROR(PortOfArguments(arguments).status());
@@ -211,7 +209,8 @@ absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping
 }
 
 absl::Status Deliver(const Client& client, const Arguments& arguments, const v1::Mapping& mapping,
-                     const Circuit& circuit, const SimChip* chip, Record record, Console& console) {
+                     const Circuit& circuit, const SimChip* chip, Record record, Console& console,
+                     const v1::Configuration* at_hand) {
   console.Warn(mapping.warnings());
   if (mapping.assumed() > 0) {
     console.Note(absl::StrCat("warning: the mapping relies on ", Counted(mapping.assumed(), "cell"),
@@ -220,10 +219,13 @@ absl::Status Deliver(const Client& client, const Arguments& arguments, const v1:
   if (!arguments.defects_file.empty() && arguments.out.empty())
     console.Note("with --defects nothing is stored; add --out FILE to keep the mapping");
   const bool for_port = PatternFormatOfPath(arguments.out).has_value();
-  v1::Configuration configuration;
-  if ((!arguments.out.empty() && !for_port) || chip != nullptr) {
-    ASSIGN_OR_RETURN(configuration, call::GetConfiguration(client, mapping.id()));
+  const bool has_thresholds = mapping.pla().has_read_margin();
+  v1::Configuration downloaded;
+  if (at_hand == nullptr &&
+      ((!arguments.out.empty() && !for_port) || chip != nullptr || has_thresholds)) {
+    ASSIGN_OR_RETURN(downloaded, call::GetConfiguration(client, mapping.id()));
   }
+  const v1::Configuration& configuration = at_hand != nullptr ? *at_hand : downloaded;
   if (for_port) {
     ASSIGN_OR_RETURN(const Record file,
                      WriteMappingForPort(client, arguments, mapping.id(), console));
@@ -234,6 +236,11 @@ absl::Status Deliver(const Client& client, const Arguments& arguments, const v1:
     const bool only_cells =
         FileEnding(arguments.out) == ".csv" || FileEnding(arguments.out) == ".npy";
     if (only_cells && configuration.has_pla()) record.Extend(Wiring(configuration));
+  }
+  if (has_thresholds) record.Extend(SenseThresholdsField(configuration));
+  if (!arguments.thresholds.empty()) {
+    RETURN_IF_ERROR(WriteSenseThresholds(mapping, configuration, arguments.thresholds));
+    record.Add("thresholds", arguments.thresholds);
   }
   bool equivalent = true;
   if (chip != nullptr) {

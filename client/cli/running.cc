@@ -1,6 +1,7 @@
 #include "client/cli/running.h"
 
 #include <algorithm>
+#include "client/cli/crossbar_records.h"
 #include "client/cli/die_grade.h"
 #include "client/connection/calls.h"
 #include "client/simulator/tester.h"
@@ -179,6 +180,7 @@ Record RunRecord(const v1::Run& run) {
           .Add("coverage", verify.coverage())
           .Add("repairs", verify.repairs())
           .Add("interconnect_checked", verify.interconnect_checked());
+    if (verify.has_read_back()) record.Extend(ReadBackRecord(verify.read_back()));
     if (verify.defect_map_version() != 0) record.Add("version", verify.defect_map_version());
   }
   record.Extend(TesterRecord(run)).AddAny("warnings", run.warnings());

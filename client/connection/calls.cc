@@ -3,6 +3,37 @@
 #include <thread>
 
 namespace nanoate::call {
+namespace {
+
+// Reads a stream of progress that ends in a mapping.
+template <typename Event>
+absl::StatusOr<v1::Mapping> AwaitMapping(const Client& client,
+                                         const google::protobuf::Message& request, const Job& job) {
+  v1::Mapping mapping;
+  const auto attempt = [&](const Client& server) -> absl::Status {
+    const std::unique_ptr<Stream> stream = server.Open(request);
+    for (Event event; stream->Read(event);) {
+      RETURN_IF_ERROR(job.Check());
+      const v1::Progress& progress = event.progress();
+      if (event.has_progress()) job.Report(progress.stage(), progress.done(), progress.total());
+      mapping = event.mapping();
+    }
+    return stream->Finish();
+  };
+  RETURN_IF_ERROR(client.WithFailover(attempt, job));
+  return mapping;
+}
+
+// The server leaves out a network's tiles if they are too many for one response.
+absl::StatusOr<v1::Mapping> WithAllTiles(const Client& client, v1::Mapping mapping) {
+  if (!mapping.has_network() || !mapping.network().tiles().empty()) return mapping;
+  ASSIGN_OR_RETURN(const v1::Configuration configuration, GetConfiguration(client, mapping.id()));
+  for (const v1::TileConfiguration& tile : configuration.network().tiles())
+    *mapping.mutable_network()->add_tiles() = tile.tile();
+  return mapping;
+}
+
+}  // namespace
 
 absl::Status CreateFabric(const Client& client, const v1::Fabric& fabric) {
   v1::CreateFabricRequest request;
@@ -112,26 +143,21 @@ absl::StatusOr<v1::Circuit> CreateCircuit(const Client& client, const std::strin
 absl::StatusOr<v1::Mapping> Map(const Client& client, const v1::MappingSpec& spec, const Job& job) {
   v1::StreamMappingRequest request;
   *request.mutable_spec() = spec;
-  v1::Mapping mapping;
-  const auto attempt = [&](const Client& server) {
-    const std::unique_ptr<Stream> stream = server.Open(request);
-    for (v1::StreamMappingResponse event; stream->Read(event);) {
-      RETURN_IF_ERROR(job.Check());
-      const v1::Progress& progress = event.progress();
-      if (event.has_progress()) job.Report(progress.stage(), progress.done(), progress.total());
-      mapping = event.mapping();
-    }
-    return stream->Finish();
-  };
-  RETURN_IF_ERROR(client.WithFailover(attempt, job));
-  return mapping;
+  return AwaitMapping<v1::StreamMappingResponse>(client, request, job);
+}
+
+absl::StatusOr<v1::Mapping> PlaceNetwork(const Client& client,
+                                         const v1::PlaceNetworkRequest& request, const Job& job) {
+  ASSIGN_OR_RETURN(v1::Mapping mapping,
+                   AwaitMapping<v1::PlaceNetworkResponse>(client, request, job));
+  return WithAllTiles(client, std::move(mapping));
 }
 
 absl::StatusOr<v1::Mapping> GetMapping(const Client& client, uint64_t id) {
   v1::GetMappingRequest request;
   request.set_mapping_id(id);
   ASSIGN_OR_RETURN(const auto response, client.Call<v1::GetMappingResponse>(request));
-  return response.mapping();
+  return WithAllTiles(client, response.mapping());
 }
 
 absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_t mapping) {

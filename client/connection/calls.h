@@ -47,8 +47,11 @@ absl::StatusOr<v1::DefectMap> ImportDefectMap(const Client& client, const std::s
 absl::StatusOr<v1::Circuit> CreateCircuit(const Client& client, const std::string& file,
                                           std::string data);
 
-// Passes the server's progress on to `job`.
+// These two pass the server's progress on to `job`.
 absl::StatusOr<v1::Mapping> Map(const Client& client, const v1::MappingSpec& spec, const Job& job);
+absl::StatusOr<v1::Mapping> PlaceNetwork(const Client& client,
+                                         const v1::PlaceNetworkRequest& request, const Job& job);
+
 absl::StatusOr<v1::Mapping> GetMapping(const Client& client, uint64_t id);
 absl::StatusOr<v1::Configuration> GetConfiguration(const Client& client, uint64_t mapping);
 

@@ -38,14 +38,17 @@ void Cut(Syntax command, Arguments& arguments) {
                  });
 }
 
-Option ConfigurationOut(Syntax command, Arguments& arguments) {
-  const Option out =
-      command.Text("--out FILE", arguments.out,
-                   "Write the configuration (.json, .txtpb, .pb) or a picture (.svg);\n"
-                   "patterns that load and check it (.svf, .stil) or its bitstream (.bin);\n"
-                   "for a crossbar also each cell's target (.csv, .npy)");
+void ConfigurationOut(Syntax command, Arguments& arguments) {
+  command.Text("--out FILE", arguments.out,
+               "Write the configuration (.json, .txtpb, .pb) or a picture (.svg);\n"
+               "patterns that load and check it (.svf, .stil) or its bitstream (.bin);\n"
+               "for a crossbar also each cell's target (.csv, .npy)");
   AddPortFile(command, arguments);
-  return out;
+}
+
+void ThresholdsOut(Syntax command, Arguments& arguments) {
+  command.Text("--thresholds FILE", arguments.thresholds,
+               "Crossbar: write the sense threshold of each line in use (.csv)");
 }
 
 void AddCircuit(Syntax root, Arguments& arguments) {
@@ -68,6 +71,10 @@ void AddMap(Syntax root, Arguments& arguments) {
   map.Text("--method NAME", *arguments.mapping.mutable_method(),
            "Mesh: negotiated (default), or Kundaikar's rows and rows-pos");
   Cut(map, arguments);
+  map.Setting<double>("--min-margin X",
+                      "Crossbar: refuse a read margin below this, with exit status 1",
+                      [&arguments](double x) { arguments.mapping.set_min_margin(x); });
+  ThresholdsOut(map, arguments);
   map.Setting<double>("--time-limit SECONDS", "Give up after this long (default 900)",
                       [&arguments](double t) { arguments.mapping.set_time_limit(t); });
   Sim(map, arguments);
@@ -79,7 +86,8 @@ void AddMap(Syntax root, Arguments& arguments) {
       .Value("ID", arguments.id, "The mapping's number");
   const auto write = mapping.Add("export", MappingExport, "Write a stored mapping to a file");
   write.Value("ID", arguments.id, "The mapping's number");
-  ConfigurationOut(write, arguments).Required();
+  ConfigurationOut(write, arguments);
+  ThresholdsOut(write, arguments);
 }
 
 void AddConfigure(Syntax root, Arguments& arguments) {
@@ -111,13 +119,27 @@ void AddConfigure(Syntax root, Arguments& arguments) {
 
 void AddVerify(Syntax root, Arguments& arguments) {
   const auto verify =
-      root.Add("verify", Verify, "Load a mapping, and check the chip against its circuit");
+      root.Add("verify", Verify, "Load a mapping, and check that the chip computes or holds it");
   verify.Footer("The exit status is 0 if the chip works, and 1 if it does not.");
   Chip(verify, arguments);
   verify.Setting<uint64_t>("--mapping ID", "Which mapping (default the chip's newest)",
                            [&](auto id) { arguments.verify.set_mapping_id(id); });
   verify.Flag("--repair", "Find where it fails and map again, until it works or nothing fits",
               [&] { arguments.verify.set_repair(true); });
+  for (const Option option : {
+           verify.Setting<double>("--max-error X",
+                                  "Fail if the relative error that is read back is higher\n"
+                                  "(default: a margin over the placement's own)",
+                                  [&](double x) { arguments.verify.set_max_error(x); }),
+           verify.Setting<double>("--tolerance SHARE",
+                                  "Write a cell again if it is further from its target,\n"
+                                  "as a share of the range of conductance in use",
+                                  [&](double share) { arguments.tolerance = share; }),
+           verify.Setting<uint32_t>("--attempts N", "Most writes of one cell (default 10)",
+                                    [&](uint32_t n) { arguments.write_attempts = n; }),
+       }) {
+    option.Under("For a matrix or a network");
+  }
   ConfigurationOut(verify, arguments);
   AddInsertion(verify, arguments);
   AddMeta(verify, arguments);

@@ -44,16 +44,43 @@ void AddReadingsImport(Syntax readings, Arguments& arguments) {
 }
 
 void AddPlace(Syntax root, Arguments& arguments) {
-  const auto place = root.Add("place", Place, "Choose a crossbar's rows and columns for a matrix");
-  place.Footer("  nanoate place c1 weights.npy --out targets.csv");
+  const auto place = root.Add("place", Place, "Put a matrix or a neural network on a crossbar");
+  place.Footer(
+      "  nanoate place c1 weights.npy --out targets.csv\n"
+      "  nanoate place c1 digits.onnx --out cells.npy --effective on_chip.onnx\n"
+      "With --window or --scale, a matrix is placed as a network of one layer.");
+  PlaceOptions& options = arguments.place;
   ChipOrDefectsFile(place, arguments);
-  place.Text("MATRIX", arguments.file, "A CSV or .npy file; 1 is on").Optional();
+  place
+      .Text("FILE", arguments.file,
+            "A matrix (CSV or .npy; 1 is on) or a model (.onnx, .safetensors, .npz)")
+      .Optional();
   place.Text("--out FILE", arguments.out,
              "Write each cell's target (.csv, .npy) or the configuration (.json, .txtpb, .pb)");
-  place.Setting<uint32_t>("--array N", "Default: the one with the fewest defects",
-                          [&arguments](uint32_t n) { arguments.place.set_array(n); });
-  place.Setting<double>("--effort FACTOR", "Search so many times as long (default 1)",
-                        [&arguments](double effort) { arguments.place.set_effort(effort); });
+  place.Texts("--keep MAPPING", options.keep,
+              "Leave the cells of this earlier mapping alone; repeat it for more");
+  place.Setting<uint32_t>("--levels N",
+                          "Use only so many levels, from 2 to 256 (default: any conductance)",
+                          [&options](uint32_t n) { options.levels = n; });
+  place.Setting<uint32_t>("--array N",
+                          "Use only this array. A plain matrix takes the one with the\n"
+                          "fewest defects by default, and a network as many as it needs",
+                          [&options](uint32_t n) { options.array = n; });
+  place.Value("--effort FACTOR", options.effort, "Search so many times as long (default 1)");
+  for (const Option option : {
+           place.Text("--effective FILE", arguments.effective,
+                      "Write the model again, with the weights that the chip will really hold"),
+           place.Text("--bias digital|row", options.bias,
+                      "Leave the biases off the chip (default), or give them a row"),
+           place.Text("--window measured|limits", options.window,
+                      "Use each cell's measured range (default for a model),\n"
+                      "or only that between the fabric's limits (default for a matrix)"),
+           place.Text("--scale column|layer", options.scale,
+                      "Give each output its own scale (default for a model),\n"
+                      "or each layer one (default for a matrix)"),
+       }) {
+    option.Under("For a network");
+  }
   DecimalMarkOption(place, arguments, "Options");
 }
 

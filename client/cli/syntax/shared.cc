@@ -41,7 +41,8 @@ absl::Status PlaceWordsAfterChip(Command* chosen, Arguments& arguments) {
     }
   }
   if (chosen == Map && circuits.empty()) return Invalid("CIRCUIT is required; see --help");
-  if (chosen == Place && arguments.file.empty()) return Invalid("MATRIX is required; see --help");
+  if (chosen == Place && arguments.file.empty())
+    return Invalid("FILE is required: a matrix or a model; see --help");
   return absl::OkStatus();
 }
 
