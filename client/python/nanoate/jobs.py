@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, Iterator, Mapping, Optional, Sequence, Un
 
 from google.protobuf import json_format
 
+from nanoate.placing import matrix_fields, network_fields
 from nanoate.v1 import (
-    chip_pb2, defect_map_pb2, fabric_pb2, lot_pb2, mapping_pb2, readings_pb2, run_pb2, yield_pb2,
+    chip_pb2, configuration_pb2, defect_map_pb2, fabric_pb2, lot_pb2, mapping_pb2, readings_pb2,
+    run_pb2, yield_pb2,
 )
 
 if TYPE_CHECKING:
@@ -93,36 +95,66 @@ class Jobs(ABC):
         return self._run(chip, fabric, spec, meta, wait)
 
     def verify(self, chip: str, *, mapping: int = 0, repair: bool = False,
+               max_error: Optional[float] = None, tolerance: float = 0, attempts: int = 0,
                insertion: str = "", meta: Optional[Mapping[str, str]] = None,
                wait: bool = True) -> run_pb2.Run:
-        """The same for a mapping, by default the newest: `client.verify("c1").verify.verified`."""
-        spec = {"verify": {"mapping_id": mapping, "repair": repair}, "insertion": insertion}
+        """The same for a mapping, by default the newest: `client.verify("c1").verify.verified`.
+
+        A matrix or a network fails if the relative error in `verify.read_back` is above
+        `max_error`. A cell is written at most `attempts` times, until it is within `tolerance` of
+        its target, as a share of the range in use. For those two, 0 is the server's default.
+        """
+        verify = {"mapping_id": mapping, "repair": repair, "max_error": max_error,
+                  "tolerance": tolerance, "attempts": attempts}
+        spec = {"verify": verify, "insertion": insertion}
         return self._run(chip, "", spec, meta, wait)
 
     def holds(self, mapping: int) -> bool:
         """Whether a mapping is still proven on the map in force, and has not failed since."""
         return bool(self.call("GetMapping", mapping_id=mapping).mapping.holds)
 
-    def map(self, chip: str, circuit: Union[str, Path], *, version: int = 0) -> mapping_pb2.Mapping:
-        """Fits the circuit of a file around the defects: `client.map("c1", "adder4.blif").id`."""
+    def map(self, chip: str, circuit: Union[str, Path], *, version: int = 0,
+            min_margin: float = 0) -> mapping_pb2.Mapping:
+        """Fits the circuit of a file around the defects: `client.map("c1", "adder4.blif").id`.
+
+        On a crossbar, the call fails if `pla.read_margin` would be below `min_margin`.
+        """
         file = Path(circuit)
         stored = self.call("CreateCircuit", file_name=file.name, data=file.read_bytes()).circuit
-        spec = {"chip": chip, "circuit_id": stored.id, "defect_map_version": version}
+        spec = {"chip": chip, "circuit_id": stored.id, "defect_map_version": version,
+                "min_margin": min_margin}
         mapping: mapping_pb2.Mapping = self.call("CreateMapping", spec=spec).mapping
         return mapping
 
-    def place(self, chip: str, matrix: ArrayLike, *, name: str = "matrix",
-              effort: float = 1) -> mapping_pb2.Mapping:
-        """Chooses a crossbar's lines for a matrix: `client.place("c1", weights).matrix.rows`."""
-        import numpy
+    def place(self, chip: str, matrix: Union[ArrayLike, Mapping[str, ArrayLike]], *, name: str = "",
+              effort: float = 1, window: Optional[str] = None, scale: Optional[str] = None,
+              levels: int = 0, keep: Sequence[int] = (),
+              array: Optional[int] = None) -> mapping_pb2.Mapping:
+        """Chooses a crossbar's lines for a matrix: `client.place("c1", weights).matrix.rows`.
 
-        values = numpy.asarray(matrix, dtype=numpy.float32)
-        if values.ndim != 2:
-            raise ValueError(f"a matrix has two dimensions, not {values.ndim}")
-        given = {"rows": values.shape[0], "cols": values.shape[1],
-                 "values": values.ravel().tolist()}
-        mapping: mapping_pb2.Mapping = self.call("PlaceMatrix", chip=chip, name=name, matrix=given,
-                                                 effort=effort).mapping
+        A dict of arrays, each inputs by outputs, is placed as the layers of a network:
+        `client.place("c1", {"fc1": w1, "fc2": w2}).network.tiles`. So is one matrix, if `window`
+        ("measured" or "limits") or `scale` ("column" or "layer") is given. They default to the
+        first of those words for a dict, and to the second for a matrix. `keep` has the ids of
+        mappings whose cells are left alone.
+        """
+        common = {"chip": chip, "name": name, "effort": effort, "levels": levels, "keep": keep,
+                  "array": array}
+        mapping: mapping_pb2.Mapping
+        if isinstance(matrix, Mapping):
+            fields = network_fields(matrix, window or "measured", scale or "column")
+        elif window or scale:
+            common["name"] = name = name or "matrix"
+            fields = network_fields({name: matrix}, window or "limits", scale or "layer")
+        else:
+            mapping = self.call("PlaceMatrix", **common, **matrix_fields(matrix)).mapping
+            return mapping
+        *_, last = self.call("PlaceNetwork", **common, **fields)
+        mapping = last.mapping
+        if not mapping.network.tiles:  # They were too many for one response.
+            stored = configuration_pb2.Configuration.FromString(
+                self.download("ExportConfiguration", mapping_id=mapping.id))
+            mapping.network.tiles.extend(each.tile for each in stored.network.tiles)
         return mapping
 
     def lot_results(self, lot: str, *, insertion: str = "") -> DieResults:
