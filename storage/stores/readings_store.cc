@@ -1,8 +1,12 @@
 #include "storage/stores/readings_store.h"
 
+#include <atomic>
+
+#include "model/base/parallel.h"
 #include "model/base/text.h"
 #include "model/fabric.h"
 #include "storage/stores/chip_store.h"
+#include "storage/stores/defect_store.h"
 #include "storage/stores/records.h"
 
 namespace nanoate::store {
@@ -24,6 +28,24 @@ absl::StatusOr<Readings> ReadingsOf(Sql& sql, const Rows& row, size_t cells) {
   absl::StatusOr<Readings> readings = Readings::FromMessage(message, cells);
   if (readings.ok()) return readings;
   return absl::DataLossError("stored readings are damaged");
+}
+
+// Gives the cells that `newest` lacks their readings from `older`, of those in `state` if that is
+// set. Returns how many it has added.
+size_t AddOlderReadings(const Readings& older, v1::CellState state, Readings& newest) {
+  std::atomic<size_t> added = 0;
+  // The ranges start at multiples of 8, so no two threads share a byte of `meant_on`.
+  ParallelRanges(newest.cells(), 1 << 18, [&](size_t begin, size_t end) {
+    size_t in_range = 0;
+    for (size_t cell = begin; cell < end; ++cell) {
+      if (newest.IsRead(cell) || !older.IsRead(cell)) continue;
+      if (state == (older.meant_on(cell) ? v1::CELL_STATE_OFF : v1::CELL_STATE_ON)) continue;
+      newest.Set(cell, older.ohms(cell), older.meant_on(cell));
+      ++in_range;
+    }
+    added += in_range;
+  });
+  return added;
 }
 
 }  // namespace
@@ -81,14 +103,35 @@ absl::StatusOr<Readings> NewestReadings(Sql& sql, const std::string& chip, v1::C
   size_t missing = newest.cells();
   do {
     ASSIGN_OR_RETURN(const Readings older, ReadingsOf(sql, rows, newest.cells()));
-    for (size_t cell = 0; cell < newest.cells(); ++cell) {
-      if (newest.IsRead(cell) || !older.IsRead(cell)) continue;
-      if (state == (older.meant_on(cell) ? v1::CELL_STATE_OFF : v1::CELL_STATE_ON)) continue;
-      newest.Set(cell, older.ohms(cell), older.meant_on(cell));
-      --missing;
-    }
+    missing -= AddOlderReadings(older, state, newest);
   } while (missing > 0 && rows.Next());
   return newest;
+}
+
+// Void versions need no check here, since voiding a version deletes its readings.
+absl::StatusOr<CellModel> LoadCellModel(Sql& sql, const std::string& chip, uint32_t version,
+                                        const DefectMap& map) {
+  // A simulated map goes with simulated readings, and any other with real ones. The version itself
+  // may have been dropped for a Bloom filter.
+  absl::StatusOr<v1::DefectMap> described = GetDefectMap(sql, chip, version);
+  if (!described.ok()) described = GetDefectMap(sql, chip, 0);
+  const bool simulated = described.ok() && described->origin() == v1::ORIGIN_SIMULATED;
+  const uint32_t last_version = version == 0 ? NewestVersion(sql, chip) : version;
+  Rows rows = sql.Query(
+      "SELECT id, meant_on FROM readings WHERE chip = ? AND version <= ? AND simulated = ? "
+      "ORDER BY id DESC",
+      chip, last_version, simulated);
+  if (!rows.Next()) return CellModel(map);
+  const size_t cells = PartCount(map.fabric);
+  Readings off(cells);
+  Readings on(cells);
+  size_t missing = 2 * cells;
+  do {
+    ASSIGN_OR_RETURN(const Readings older, ReadingsOf(sql, rows, cells));
+    missing -= AddOlderReadings(older, v1::CELL_STATE_OFF, off);
+    missing -= AddOlderReadings(older, v1::CELL_STATE_ON, on);
+  } while (missing > 0 && rows.Next());
+  return CellModel(map, off, on);
 }
 
 }  // namespace nanoate::store

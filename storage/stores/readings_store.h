@@ -20,7 +20,8 @@ bool HasOppositeReadings(Sql& sql, const std::string& chip, uint32_t version,
 absl::StatusOr<Readings> NewestReadings(Sql& sql, const std::string& chip, v1::CellState state);
 
 // The model of a chip's cells, from `map` and from the newest readings up to that `version` of its
-// defect map; 0 for all of them.
+// defect map; 0 for all of them. Readings of void versions are left out, and simulated ones count
+// only for a simulated map.
 absl::StatusOr<CellModel> LoadCellModel(Sql& sql, const std::string& chip, uint32_t version,
                                         const DefectMap& map);
 
