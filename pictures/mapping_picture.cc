@@ -22,6 +22,7 @@ absl::StatusOr<std::string> DrawMapping(const v1::Configuration& configuration,
     }
     case v1::Fabric::kCrossbar: {
       if (configuration.has_matrix()) return Invalid("the mapping of a matrix has no picture");
+      if (configuration.has_network()) return Invalid("the mapping of a network has no picture");
       ASSIGN_OR_RETURN(const DefectMap cells, packed.Unpack());
       ASSIGN_OR_RETURN(const v1::Configuration narrow, Narrowed(configuration));
       return DrawPla(narrow, PlaDefectsOf(cells));

@@ -2,6 +2,7 @@
 
 #include <charconv>
 
+#include "model/crossbar/held_values.h"
 #include "model/crossbar/logic.h"
 #include "model/fabric.h"
 #include "model/tables/npy.h"
@@ -10,23 +11,19 @@ namespace nanoate {
 namespace {
 
 std::vector<float> TargetsOf(const v1::Configuration& configuration) {
-  if (!configuration.has_matrix()) {
+  if (!HoldsValues(configuration)) {
     const std::vector<bool> on = CellStatesOf(configuration);
     return {on.begin(), on.end()};
   }
   const v1::Crossbar& crossbar = configuration.fabric().crossbar();
-  const CellLayout layout(crossbar);
-  const v1::MatrixConfiguration& matrix = configuration.matrix();
-  const double off = matrix.binary() ? 0 : 1 / crossbar.off_ohms();
-  const double on = matrix.binary() ? 1 : 1 / crossbar.on_ohms();
-  std::vector<float> targets(layout.cells(), static_cast<float>(off));
-  const float* level = matrix.levels().data();
-  for (const uint32_t row : matrix.rows()) {
-    for (const uint32_t col : matrix.cols()) {
-      targets[layout.Address(matrix.array(), row, col)] =
-          static_cast<float>(off + *level++ * (on - off));
-    }
-  }
+  const bool bits = HoldsBits(configuration);
+  std::vector<float> targets(CellLayout(crossbar).cells(),
+                             static_cast<float>(bits ? 0 : 1 / crossbar.off_ohms()));
+  ForEachHeldValue(configuration, [&](const HeldValue& held) {
+    targets[held.added.address] = static_cast<float>(bits ? held.wanted : held.added.siemens);
+    if (held.subtracted)
+      targets[held.subtracted->address] = static_cast<float>(held.subtracted->siemens);
+  });
   return targets;
 }
 

@@ -9,7 +9,7 @@ namespace nanoate {
 
 // What a configuration has each cell of a crossbar written to, as the contents of a ".csv" or
 // ".npy" file: a matrix of the whole chip, array below array. It holds bits, with 1 for on; or, for
-// a matrix of other values, siemens. Cells that are not used are off.
+// a network or a matrix of other values, siemens. Cells that are not used are off.
 absl::StatusOr<std::string> CellTargets(const v1::Configuration& configuration,
                                         absl::string_view ending);
 

@@ -1,16 +1,20 @@
 #include "server/mapping/holds.h"
 
+#include <cmath>
 #include <optional>
 #include <vector>
 
+#include "absl/strings/str_format.h"
 #include "model/base/text.h"
 #include "model/circuit/abc.h"
 #include "model/circuit/blif.h"
 #include "model/circuit/interface.h"
 #include "model/crossbar/cells.h"
+#include "model/crossbar/held_values.h"
 #include "server/mapping/mapper.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/evidence_store.h"
+#include "storage/stores/readings_store.h"
 
 namespace nanoate {
 namespace {
@@ -61,30 +65,62 @@ absl::StatusOr<std::string> ReadWhyNotHolds(Sql& sql, const v1::Mapping& mapping
   return std::string();
 }
 
-// A placement may have had wrong cells from the start. It holds while it has no others.
-absl::StatusOr<std::string> WhyMatrixIsUnproven(const v1::Mapping& mapping,
+// A placement may have had wrong cells from the start. It holds while it has no others. This is the
+// rule for bits, and for the matrices of earlier releases, whose stated errors assume ideal cells.
+absl::StatusOr<std::string> WhyCellsAreUnproven(const v1::Mapping& mapping,
                                                 const Reproof& reproof) {
-  const v1::MatrixConfiguration& matrix = reproof.configuration.matrix();
   ASSIGN_OR_RETURN(const DefectMap now, reproof.maps[0].Unpack());
   ASSIGN_OR_RETURN(const DefectMap before,
                    reproof.made_on ? reproof.made_on->Unpack() : DefectMap::Flawless(now.fabric));
   const CellLayout layout(now.fabric.crossbar());
-  const auto can_hold = [&](const DefectMap& cells, size_t address, float level) {
+  const auto can_hold = [&](const DefectMap& cells, size_t address, double level) {
     return (level <= 0 || IsReliedOn(cells.cell(layout.Site(address, true)))) &&
            (level >= 1 || IsReliedOn(cells.cell(layout.Site(address, false))));
   };
   uint64_t lost = 0;
-  int next_level = 0;
-  for (const uint32_t row : matrix.rows()) {
-    for (const uint32_t col : matrix.cols()) {
-      const size_t address = layout.Address(matrix.array(), row, col);
-      const float level = matrix.levels(next_level++);
-      lost += can_hold(before, address, level) && !can_hold(now, address, level);
-    }
-  }
+  ForEachHeldValue(reproof.configuration, [&](const HeldValue& held) {
+    lost += can_hold(before, held.added.address, held.wanted) &&
+            !can_hold(now, held.added.address, held.wanted);
+  });
   if (lost == 0) return std::string();
   return absl::StrCat(Counted(lost, "cell"), " of ", Quote(mapping.circuit_name()),
                       " cannot be relied on");
+}
+
+// The relative error of a matrix or a network whose cells are written to their stored targets.
+double RelativeErrorOnCells(const v1::Configuration& configuration, const CellModel& cells) {
+  double squared_errors = 0;
+  double squared_values = 0;
+  ForEachHeldValue(configuration, [&](const HeldValue& held) {
+    const CellRange& added = cells[held.added.address];
+    const CellRange subtracted = held.subtracted ? cells[held.subtracted->address] : CellRange();
+    const double value =
+        held.ValueOf(added.Nearest(held.added.siemens),
+                     held.subtracted ? subtracted.Nearest(held.subtracted->siemens) : 0);
+    const double error =
+        std::abs(value - held.wanted) + (added.doubt + subtracted.doubt) * std::abs(held.scale);
+    squared_errors += error * error;
+    squared_values += held.wanted * held.wanted;
+  });
+  return squared_values == 0 ? 0 : std::sqrt(squared_errors / squared_values);
+}
+
+// Cells never read the same twice, so a placement holds until its error is clearly worse than the
+// one that it stated.
+absl::StatusOr<std::string> WhyErrorIsTooLarge(Database& database, const v1::Mapping& mapping,
+                                               const Reproof& reproof) {
+  constexpr double kAllowedFactor = 1.2;
+  constexpr double kAllowedRise = 0.005;
+  ASSIGN_OR_RETURN(const DefectMap map, reproof.maps[0].Unpack());
+  ASSIGN_OR_RETURN(const CellModel cells, database.Read([&](Sql& sql) {
+    return store::LoadCellModel(sql, mapping.spec().chip(), reproof.version, map);
+  }));
+  const double stated = mapping.has_network() ? mapping.network().relative_error()
+                                              : mapping.matrix().relative_error();
+  const double now = RelativeErrorOnCells(reproof.configuration, cells);
+  if (now <= kAllowedFactor * stated + kAllowedRise) return std::string();
+  return absl::StrCat("the relative error of ", Quote(mapping.circuit_name()),
+                      absl::StrFormat(" has risen from %.1f%% to %.1f%%", 100 * stated, 100 * now));
 }
 
 absl::StatusOr<std::string> WhyCircuitIsUnproven(Database& database, const v1::Mapping& mapping,
@@ -107,6 +143,15 @@ absl::StatusOr<std::string> WhyCircuitIsUnproven(Database& database, const v1::M
     proven = std::move(gates);
   }
   return std::string();
+}
+
+absl::StatusOr<std::string> WhyMappingIsUnproven(Database& database, const v1::Mapping& mapping,
+                                                 const Reproof& reproof, const Job& job) {
+  const v1::Configuration& configuration = reproof.configuration;
+  if (!HoldsValues(configuration)) return WhyCircuitIsUnproven(database, mapping, reproof, job);
+  if (configuration.has_matrix() && configuration.matrix().values().empty())
+    return WhyCellsAreUnproven(mapping, reproof);
+  return WhyErrorIsTooLarge(database, mapping, reproof);
 }
 
 }  // namespace
@@ -134,9 +179,7 @@ absl::StatusOr<std::string> WhyNotHolds(Database& database, const v1::Mapping& m
     return ReadWhyNotHolds(sql, mapping, version, reproof);
   }));
   if (!reproof) return why;
-  ASSIGN_OR_RETURN(why, reproof->configuration.has_matrix()
-                            ? WhyMatrixIsUnproven(mapping, *reproof)
-                            : WhyCircuitIsUnproven(database, mapping, *reproof, job));
+  ASSIGN_OR_RETURN(why, WhyMappingIsUnproven(database, mapping, *reproof, job));
   if (why.empty()) return why;
   return absl::StrCat("it is not proven on version ", reproof->version,
                       " of the defect map: ", why);
