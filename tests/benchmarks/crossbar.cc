@@ -1,4 +1,5 @@
-#include "model/crossbar/cells.h"
+#include "model/base/random.h"
+#include "model/crossbar/cell_model.h"
 #include "server/mapping/matrix/place.h"
 #include "tests/benchmarks/measure.h"
 #include "tests/support/programs.h"
@@ -44,11 +45,13 @@ void ComparePlacing(int side, benchmark::UserCounters& counters) {
   request.mutable_matrix()->set_rows(side);
   request.mutable_matrix()->set_cols(side);
   for (const float bit : floats("bits")) request.mutable_matrix()->add_values(bit);
+  const CellModel model(cells);
+  const std::vector<bool> taken;
   v1::Mapping mapping;
   const auto place = [&] {
     v1::Configuration configuration;
     mapping.Clear();
-    Must(PlaceOnCrossbar(request, cells, Job(), configuration, mapping));
+    Must(PlaceOnCrossbar(request, {cells, model, taken}, Job(), configuration, mapping));
   };
   counters["default_seconds"] = Seconds(place);
   counters["default_wrong"] = mapping.matrix().wrong_cells();
@@ -67,6 +70,40 @@ void ComparePlacing(int side, benchmark::UserCounters& counters) {
 
 MEASUREMENT(Place128, false) { ComparePlacing(128, counters); }
 MEASUREMENT(Place1024, false) { ComparePlacing(1024, counters); }
+
+// A matrix that fills an array with 5% of its cells stuck on and 5% stuck off. The time includes
+// that of building the model of the cells.
+double SecondsToFillArray(int side, bool bits) {
+  Random random(1);
+  DefectMap defects = DefectMap::Flawless(CrossbarFabric(side, side));
+  const CellLayout layout(defects.fabric.crossbar());
+  v1::PlaceMatrixRequest request;
+  request.mutable_matrix()->set_rows(side);
+  request.mutable_matrix()->set_cols(side);
+  for (size_t cell = 0; cell < layout.cells(); ++cell) {
+    if (random.Chance(0.1)) defects.Set(layout.Site(cell, random.Chance(0.5)), CellVerdict::kStuck);
+    const double value = random.Unit();
+    request.mutable_matrix()->add_values(static_cast<float>(bits ? std::round(value) : value));
+  }
+  return Seconds([&] {
+    const CellModel model(defects);
+    const std::vector<bool> taken;
+    v1::Configuration configuration;
+    v1::Mapping mapping;
+    Must(PlaceOnCrossbar(request, {defects, model, taken}, Job(), configuration, mapping));
+  });
+}
+
+// How the time grows for ten times the cells.
+MEASUREMENT(Place1296Against4096, false) {
+  for (const std::string kind : {"bits", "values"}) {
+    const double small = counters[kind + "_seconds_1296"] =
+        SecondsToFillArray(1296, kind == "bits");
+    const double large = counters[kind + "_seconds_4096"] =
+        SecondsToFillArray(4096, kind == "bits");
+    counters[kind + "_growth"] = large / small;
+  }
+}
 
 // The slowest `map` over its allowance: three times ABC's own proof, plus a second.
 MEASUREMENT(MapOnMeasuredChips, true) {

@@ -143,20 +143,101 @@ def test_bits_on_measured_chips(work, chip, least):
     assert check_bits(work, chip, random_bits(256, 256), *import_measured(work, chip)) == least
 
 
+def stored_ranges(work, chip):
+    """The least and the most that each cell has been seen to conduct."""
+    ends = []
+    for state in "off", "on":
+        work.ok(f"readings export {chip} --state {state} --out ohms.npy")
+        ends.append(1 / np.load(work.path / "ohms.npy").astype(float))
+    return np.fmin(*ends), np.fmax(*ends)
+
+
+def place_values(work, chip, values, options=""):
+    """Returns what `place` says, and the squared error when each cell comes as near as it can."""
+    np.save(work.path / "w.npy", values)
+    placed = work.ok(f"place {chip} w.npy --out g.npy {options}")
+    targets = np.load(work.path / "g.npy").astype(float)
+    assert 0.999999 / 60000 < targets.min() and targets.max() < 1.000001 / 30000
+    siemens = np.clip(targets, *stored_ranges(work, chip))[placed["rows"]]
+    zero = siemens[:, placed["negative_cols"]] if values.min() < 0 else 1 / 60000
+    held = (siemens[:, placed["cols"]] - zero) / (1 / 30000 - 1 / 60000) * placed["full_scale"]
+    return placed, ((held - values) ** 2).sum()
+
+
+def random_values(rows, cols):
+    return np.random.default_rng(4).normal(size=(rows, cols))
+
+
 @pytest.mark.parametrize("signed", [False, True])
 def test_real_values(work, signed):
-    can_on, can_off = import_random(work, 40, 50, 0.05)
-    values = np.random.default_rng(4).normal(size=(38, 24))
-    values = values if signed else abs(values)
-    np.savetxt(work.path / "w.csv", values, delimiter=",")
-    placed = work.ok("place c w.csv --out g.npy")
-    target = (np.load(work.path / "g.npy") - 1 / 60000) / (1 / 30000 - 1 / 60000)
-    assert -1e-6 < target.min() and target.max() < 1 + 1e-6
-    level = np.where(can_on & can_off, target, can_on)[placed["rows"]]
-    held = level[:, placed["cols"]] - (level[:, placed["negative_cols"]] if signed else 0)
-    error = ((held * placed["full_scale"] - values) ** 2).sum()
-    assert error == pytest.approx(placed["squared_error"], rel=1e-3, abs=1e-6)
-    assert error < placed["squared_error_unplaced"] / 2
+    import_random(work, 40, 50, 0.05)
+    values = random_values(38, 24) if signed else abs(random_values(38, 24))
+    placed, error = place_values(work, "c", values)
+    assert error == pytest.approx(placed["squared_error"], rel=1e-3)
+    assert placed["relative_error"] == pytest.approx((error / (values ** 2).sum()) ** 0.5, rel=1e-3)
+    # A cell that is stuck on sits at five times the full scale, where it suits no value. With so
+    # few spare lines, no choice can halve the error as it could on ideal switches.
+    assert error < 0.9 * placed["squared_error_unplaced"]
+
+
+@needs_shared
+def test_the_stated_error_is_true_on_a_measured_chip(work):
+    import_measured(work, "c1")
+    for shape in (64, 128), (128, 10), (256, 128):
+        placed, error = place_values(work, "c1", random_values(*shape))
+        assert placed["squared_error"] == pytest.approx(error, rel=0.1, abs=1e-6)
+    assert error > 1  # The last matrix fills the chip, so it cannot avoid the stuck cells.
+
+
+def test_the_stated_error_is_true_after_a_simulated_test(work):
+    work.crossbar(96, 96)
+    work.ok("test c --fabric rram --sim stuck_on=0.05,stuck_off=0.05")
+    placed, error = place_values(work, "c", random_values(64, 40))
+    assert error > 100 and placed["squared_error"] == pytest.approx(error, rel=0.1)
+
+
+@pytest.mark.parametrize("rate", [0, 0.05])
+def test_rounding_to_levels_counts_in_the_error(work, rate):
+    import_random(work, 20, 20, rate)
+    placed, error = place_values(work, "c", random_values(16, 8), "--levels 5")
+    assert error > 1 and placed["squared_error"] == pytest.approx(error, rel=1e-3)
+    assert rate > 0 or placed["wrong_cells"] == 0
+    steps = (np.load(work.path / "g.npy") * 60000 - 1) * 4
+    assert abs(steps - steps.round()).max() < 1e-4
+
+
+def test_a_kept_matrix_keeps_its_cells(work):
+    import_random(work, 12, 12, 0.05)
+    cells, options = [], ""
+    for _ in range(2):
+        placed, error = place_values(work, "c", random_values(6, 6), options)
+        assert placed["squared_error"] == pytest.approx(error, rel=1e-3, abs=1e-6)
+        cells.append(set(itertools.product(placed["rows"],
+                                           placed["cols"] + placed["negative_cols"])))
+        options += f" --keep {placed['mapping']}"
+    assert not cells[0] & cells[1]
+    work.fails(1, "does not fit", "place c w.npy" + options)
+
+
+def test_a_matrix_holds_until_readings_make_it_clearly_worse(work):
+    import_random(work, 4, 4, 0)
+    values = abs(random_values(4, 4))
+    number = place_values(work, "c", values)[0]["mapping"]
+
+    def holds_after(ohms):
+        np.save(work.path / "off.npy", ohms)
+        work.ok("readings import c off.npy --expect off")
+        return work.ok(f"mapping show {number}")["holds"]
+
+    ohms = np.full((4, 4), 1e5)
+    assert holds_after(ohms)
+    ohms[1, 2] = 6000
+    assert not holds_after(ohms)
+    assert work.ok("place c w.npy")["wrong_cells"] == 1
+
+    work.ok("defects void c --version 4 --reason probe")
+    assert work.ok(f"mapping show {number}")["holds"]
+    assert work.ok("place c w.npy")["squared_error"] == 0
 
 
 def test_matrices_that_cannot_be_placed(work):

@@ -110,9 +110,11 @@ LineProblem RandomLineProblem(size_t rows, size_t cols, size_t spare, double fla
   Random random(seed);
   LineProblem problem{.rows = rows, .cols = cols, .place_rows = rows + spare, .place_cols = cols};
   for (size_t i = 0; i < rows * cols; ++i) problem.values.push_back(random.Chance(0.5));
-  for (size_t i = 0; i < (rows + spare) * cols; ++i)
-    problem.flaws.push_back(random.Chance(flawed) ? 1 + random.Below(2) : 0);
-  problem.cost = [](uint8_t flaw, float value) { return flaw == 1 + value; };
+  for (size_t i = 0; i < (rows + spare) * cols; ++i) {
+    Reach reach{0, 1, 0};
+    if (random.Chance(flawed)) reach.low = reach.high = random.Below(2) == 0 ? 1 : 0;
+    problem.places.push_back(reach);
+  }
   return problem;
 }
 
@@ -121,7 +123,8 @@ double CostOfChoice(const LineProblem& problem, const LineChoice& choice) {
   for (size_t at = 0; at < problem.values.size(); ++at) {
     const size_t place =
         choice.rows[at / problem.cols] * problem.place_cols + choice.cols[at % problem.cols];
-    cost += problem.cost(problem.flaws[place], problem.values[at]);
+    const Reach& reach = problem.places[place];
+    cost += problem.values[at] < reach.low || problem.values[at] > reach.high;
   }
   return cost;
 }
