@@ -1,5 +1,6 @@
 #include "model/tables/npy.h"
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <cstring>
@@ -23,6 +24,8 @@ absl::string_view EntryOf(absl::string_view header, absl::string_view key, char 
   return header.substr(0, header.find(close));
 }
 
+}  // namespace
+
 double FromHalf(uint16_t bits) {
   const int exponent = bits >> 10 & 31;
   const int fraction = bits & 1023;
@@ -32,14 +35,12 @@ double FromHalf(uint16_t bits) {
   return bits >> 15 ? -size : size;
 }
 
-}  // namespace
-
 bool NpyArray::Recognises(absl::string_view bytes) { return absl::StartsWith(bytes, kNpyMagic); }
 
 absl::StatusOr<NpyArray> NpyArray::Parse(absl::string_view bytes) {
   constexpr size_t kLengthAt = 8;
   constexpr size_t kMostDimensions = 32;
-  const absl::Status cut_short = Invalid("the .npy file is cut short");
+  const absl::Status cut_short = CutShort();
   if (bytes.size() < kLengthAt + sizeof(uint32_t)) return cut_short;
   const size_t length_bytes = bytes[kNpyMagic.size()] == 1 ? 2 : 4;
   size_t length = 0;
@@ -107,6 +108,25 @@ void NpyArray::Read(size_t first, absl::Span<double> values) const {
   for (size_t i = 0; i < values.size(); ++i) {
     values[i] = Decode(&data_[item_bytes_ * (fortran_order_ ? StoredIndex(first + i) : first + i)]);
   }
+}
+
+void NpyArray::CopyItem(const char* from, char* to) const {
+  std::memcpy(to, from, item_bytes_);
+  if (big_endian_) std::reverse(to, to + item_bytes_);
+}
+
+std::string NpyArray::Items() const {
+  std::string items(data_.size(), '\0');
+  for (size_t i = 0, count = size(); i < count; ++i)
+    CopyItem(&data_[item_bytes_ * (fortran_order_ ? StoredIndex(i) : i)], &items[item_bytes_ * i]);
+  return items;
+}
+
+std::string NpyArray::Stored(absl::string_view items) const {
+  std::string stored(data_.size(), '\0');
+  for (size_t i = 0, count = size(); i < count; ++i)
+    CopyItem(&items[item_bytes_ * i], &stored[item_bytes_ * (fortran_order_ ? StoredIndex(i) : i)]);
+  return stored;
 }
 
 std::string NpyHeader(const std::vector<size_t>& shape) {
