@@ -44,6 +44,11 @@ inline constexpr uint32_t kWriteAttempts = 250;
 inline constexpr uint32_t kWriteCycles = 10'000;
 inline constexpr size_t kTableLineBytes = size_t{8} << 20;
 
+// A file with a neural network. The weights of its layers, at 4 bytes each, go in one request.
+inline constexpr size_t kModelBytes = size_t{1} << 30;  // Unpacked, and with its external data.
+inline constexpr size_t kModelHeaderBytes = size_t{16} << 20;  // Of a safetensors file.
+inline constexpr size_t kModelWeights = 30'000'000;
+
 // A circuit, after its hierarchy has been flattened.
 inline constexpr size_t kCircuitElements = 5'000'000;  // Gates, latches and instances.
 inline constexpr size_t kCircuitBytes = size_t{256} << 20;
