@@ -45,6 +45,9 @@ pkg_check_modules(cairo REQUIRED IMPORTED_TARGET cairo)
 pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
 pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+pkg_check_modules(zip REQUIRED IMPORTED_TARGET libzip)
+# Only ONNX's messages are needed, and none of the other libraries that its CMake package loads.
+find_library(ONNX_PROTO onnx_proto REQUIRED)
 
 include(cmake/targets.cmake)
 

@@ -1,5 +1,6 @@
 // A trained neural network in a file: ONNX, safetensors or .npz. Only the client reads these, so
-// that the server parses none of them.
+// that the server parses none of them. onnx_graph.h, safetensors.h and npz.h say which tensors are
+// layers, and which way round they are read.
 #pragma once
 
 #include <memory>
@@ -24,6 +25,8 @@ class ModelFile {
   // One sentence for each layer or tensor of weights that is not among them, with the reason.
   virtual const std::vector<std::string>& left_out() const = 0;
   // Writes the model again in its own format, with other weights. `layers` are shaped as layers().
+  // Tensors keep their types, so the weights are rounded in a model of 16-bit floats. The files
+  // that the model was read from are never overwritten.
   virtual absl::Status WriteWith(const std::vector<v1::Layer>& layers,
                                  const std::string& path) const = 0;
 };
