@@ -36,6 +36,16 @@ bool Jumped(const v1::Crossbar& crossbar, double a, double b) {
   return std::isnan(a) || std::isnan(b) || std::max(a, b) > kLeastJump * std::min(a, b);
 }
 
+// Two readings of a level disagree if they differ by more than the cell's own noise could make
+// them. The noisiest measured cells vary by 12%, but successive readings correlate, so that they
+// differ by about 7%. Cells near off drift by much larger factors, yet by little conductance.
+bool LevelJumped(double a, double b, double least_siemens) {
+  constexpr double kLeastLevelJump = 1.4;
+  if (!(a > 0 && b > 0)) return (a > 0) != (b > 0);
+  return std::max(a, b) > kLeastLevelJump * std::min(a, b) &&
+         std::abs(1 / a - 1 / b) > least_siemens;
+}
+
 }  // namespace
 
 StepReadings::StepReadings(const v1::Fabric& fabric, const v1::Step& step) {
@@ -64,6 +74,7 @@ StepReadings::StepReadings(const v1::Fabric& fabric, const v1::Step& step) {
     case v1::Step::kCrossbar:
       form_ = kOhms;
       crossbar_ = fabric.crossbar();
+      of_level_ = AsksForLevel(step.crossbar().write());
       AddWords(1, step.crossbar().cells_size());
       break;
     case v1::Step::kOnline:
@@ -142,6 +153,15 @@ size_t StepReadings::Contrast(absl::string_view data) const {
   return count_ - std::ranges::max(tally);
 }
 
+bool StepReadings::OhmsDisagree(double a, double b) const {
+  const double between_limits = 1 / crossbar_.on_ohms() - 1 / crossbar_.off_ohms();
+  return Jumped(crossbar_, a, b) || (of_level_ && LevelJumped(a, b, between_limits / 4));
+}
+
+bool StepReadings::LevelsDisagree(uint64_t a, uint64_t b) const {
+  return of_level_ && OhmsDisagree(std::bit_cast<double>(a), std::bit_cast<double>(b));
+}
+
 std::vector<uint32_t> StepReadings::Disagreements(absl::string_view a, absl::string_view b) const {
   std::vector<uint32_t> slots;
   if (a == b) return slots;
@@ -152,9 +172,8 @@ std::vector<uint32_t> StepReadings::Disagreements(absl::string_view a, absl::str
   for (size_t slot = 0; form_ != kBit && slot < slots_; ++slot) {
     const uint64_t first = Value(a, slot);
     const uint64_t second = Value(b, slot);
-    if (form_ == kCount
-            ? first != second
-            : Jumped(crossbar_, std::bit_cast<double>(first), std::bit_cast<double>(second)))
+    if (form_ == kCount ? first != second
+                        : OhmsDisagree(std::bit_cast<double>(first), std::bit_cast<double>(second)))
       slots.push_back(slot);
   }
   return slots;

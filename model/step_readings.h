@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -40,14 +41,19 @@ class StepReadings {
   // The readings that are not like the most of them: how much the answer says about the chip.
   size_t Contrast(absl::string_view data) const;
 
-  // Resistances drift, so they disagree only by a jump from one state to another.
+  // Resistances drift, so they disagree only by a jump from one state to another; or, where
+  // the cells were written to a level, by a change that read noise does not explain.
   std::vector<uint32_t> Disagreements(absl::string_view a, absl::string_view b) const;
+  // Whether two values are readings of a level that disagree. Unlike on and off, such readings can
+  // be wrong in more than one way.
+  bool LevelsDisagree(uint64_t a, uint64_t b) const;
   std::vector<uint32_t> Marked(absl::string_view mask) const;
   void Mark(std::string& mask, size_t slot) const { SetValue(mask, slot, 1); }
 
  private:
   void AddWords(size_t words, size_t bits);
   void AddMeshReaders(const v1::Mesh& mesh, const v1::MeshStep& step);
+  bool OhmsDisagree(double a, double b) const;
 
   Form form_ = kBit;
   size_t slots_ = 0;
@@ -55,6 +61,7 @@ class StepReadings {
   size_t slots_of_word_ = 1;
   std::string present_;  // A bit for each slot.
   v1::Crossbar crossbar_;
+  bool of_level_ = false;
 };
 
 // Refuses an answer that no tester could give.
@@ -62,6 +69,11 @@ absl::Status CheckAnswer(const v1::Fabric& fabric, const v1::Step& step, absl::s
 
 // The answer to a CrossbarStep, with NaN for the readings that a mask marks.
 std::vector<double> DecidedOhms(absl::string_view data, absl::string_view undecided);
+
+// Whether a write asks for a level, and not for on or off.
+inline bool AsksForLevel(const v1::CrossbarWrite& write) {
+  return write.low_ohms() > 0 && std::isfinite(write.high_ohms());
+}
 
 // The step that reads the same things again.
 v1::Step AskedAgain(v1::Step step);

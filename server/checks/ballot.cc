@@ -28,8 +28,15 @@ void Ballot::Add(const v1::Observation& observation) {
       ++votes.as_first;
       continue;
     }
-    ++votes.otherwise;
     const uint64_t value = readings_.Value(observation.data(), slot);
+    // If the first reading of a level was wrong, a second misread must not replace the value that
+    // now leads. It counts against that value instead.
+    if (votes.otherwise > votes.as_first &&
+        readings_.LevelsDisagree(value, readings_.Value(other_, slot))) {
+      ++votes.as_first;
+      continue;
+    }
+    ++votes.otherwise;
     // Counts have more than two values. Those that are neither cancel, and decide nothing.
     if (readings_.form() == StepReadings::kCount && votes.otherwise > 1 &&
         value != readings_.Value(other_, slot))
