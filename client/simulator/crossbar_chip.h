@@ -22,8 +22,6 @@ class CrossbarChip : public SimChip {
   }
 
  private:
-  double Read(size_t address, const v1::Step& step) const;
-
   DefectMap faults_;
   uint64_t seed_;
 };

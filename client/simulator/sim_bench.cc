@@ -40,6 +40,7 @@ class SimBench : public SimChip {
       }
     } else {
       Misread(step, readings, seen);
+      MisreadAnalog(step, readings, seen);
     }
     return seen;
   }
@@ -57,6 +58,7 @@ class SimBench : public SimChip {
   // Keep these draws apart from those of the chip's faults.
   static constexpr uint64_t kOfFaults = 0x5bd1e9955bd1e995;
   static constexpr uint64_t kOfMisreads = 0x27d4eb2f165667c5;
+  static constexpr uint64_t kOfAnalogMisreads = 0x165667b19e3779f9;
 
   double Key(const std::string& key) const {
     return spec_.bench.contains(key) ? spec_.bench.at(key) : 0;
@@ -92,6 +94,24 @@ class SimBench : public SimChip {
       if (rises || falls)
         readings.SetValue(seen, slot,
                           rises && (!falls || random.Chance(0.5)) ? count + 1 : count - 1);
+    }
+  }
+
+  // A resistance is off by a small factor, either way, as through a poor contact or a meter that
+  // has not settled.
+  void MisreadAnalog(const v1::Step& step, const StepReadings& readings, std::string& seen) const {
+    constexpr double kLeastFactor = 1.5;
+    constexpr double kMostFactor = 3;
+    const double rate = Key("misread_analog");
+    if (rate == 0 || readings.form() != StepReadings::kOhms) return;
+    Random random(Random(spec_.seed ^ kOfAnalogMisreads, step.reconfiguration()).Next(),
+                  step.sequence());
+    for (size_t slot = 0; slot < readings.slots(); ++slot) {
+      if (!random.Chance(rate)) continue;
+      const double factor = kLeastFactor + (kMostFactor - kLeastFactor) * random.Unit();
+      const auto ohms = std::bit_cast<double>(readings.Value(seen, slot));
+      readings.SetValue(
+          seen, slot, std::bit_cast<uint64_t>(random.Chance(0.5) ? ohms * factor : ohms / factor));
     }
   }
 

@@ -19,12 +19,14 @@ namespace nanoate {
 namespace {
 
 constexpr std::array kBenchKeys = {"misread", "misread_up", "misread_down", "intermittent",
-                                   "dead",    "swap",       "control"};
+                                   "dead",    "swap",       "control",      "misread_analog"};
 
 std::vector<std::string> KeysOf(const v1::Fabric& fabric) {
   std::vector<std::string> keys = SimKindOf(fabric).rate_keys;
   keys.insert(keys.begin(), {"seed", "cluster"});
-  keys.insert(keys.end(), kBenchKeys.begin(), kBenchKeys.end() - (fabric.has_pool() ? 0 : 1));
+  keys.insert(keys.end(), kBenchKeys.begin(), kBenchKeys.end());
+  if (!fabric.has_pool()) std::erase(keys, "control");
+  if (!fabric.has_crossbar()) std::erase(keys, "misread_analog");
   return keys;
 }
 
