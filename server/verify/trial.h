@@ -9,9 +9,17 @@
 
 #include "model/base/bits.h"
 #include "model/circuit/circuit.h"
+#include "model/crossbar/cell_model.h"
 #include "server/checks/checkable.h"
 
 namespace nanoate {
+
+// How a crossbar is written and judged; see VerifySpec. 0 stands for the default.
+struct WritingOptions {
+  std::optional<double> max_error;
+  double tolerance = 0;
+  uint32_t attempts = 0;
+};
 
 // What a trial is given. All of it must outlive the trial.
 struct TrialSetting {
@@ -23,6 +31,8 @@ struct TrialSetting {
   uint32_t number = 0;                // Among the trials of its run.
   bool through_interconnect = false;  // The tester takes ConfigurationSteps.
   size_t most_signals = SIZE_MAX;     // The sources, and the sinks, that the interconnect has.
+  const CellModel* cells = nullptr;   // Of `defects`. A matrix or a network needs it.
+  WritingOptions writing;
 };
 
 struct TrialVerdict {
@@ -32,6 +42,9 @@ struct TrialVerdict {
   bool unsteady = false;  // The same patterns gave different answers.
   // Sites, with the codes of states that would keep a new mapping from failing in this way.
   std::vector<std::pair<uint64_t, uint8_t>> suspects;
+  // If the failure looks like the bench's, why. The suspects are then not to be believed.
+  std::string sign_of_bench;
+  std::optional<v1::ReadBack> read_back;  // Of a matrix or a network.
   uint64_t vectors = 0;
   double coverage = 1;
   bool interconnect_checked = false;
@@ -69,5 +82,7 @@ class Trial {
 
 using MakeTrial = absl::StatusOr<std::unique_ptr<Trial>>(const TrialSetting& setting);
 MakeTrial MakePlaTrial, MakeMeshTrial, MakeCrossbarTrial;
+// For a matrix or a network that is not of bits. MakeCrossbarTrial turns to it.
+MakeTrial MakeValuesTrial;
 
 }  // namespace nanoate

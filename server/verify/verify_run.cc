@@ -42,7 +42,8 @@ class VerifyRun : public Checkable {
       : plan_(std::move(plan)),
         noise_(noise),
         kind_(VerifiedKindOf(fabric())),
-        mapped_(plan_->mapped) {}
+        mapped_(plan_->mapped),
+        cells_(plan_->cells) {}
 
   std::variant<v1::Step, Outcome> Next() override {
     while (!ended_) {
@@ -71,10 +72,16 @@ class VerifyRun : public Checkable {
   // These two return nothing at the end of their phase, having set up what follows.
   absl::StatusOr<std::optional<v1::Step>> NextOfTrial() {
     if (trial_ == nullptr) {
-      ASSIGN_OR_RETURN(trial_, kind_.make_trial({mapped_.second, plan_->logic,
-                                                 remapped_on_ ? *remapped_on_ : plan_->mapped_on,
-                                                 noise_, plan_->map_again != nullptr, repairs_,
-                                                 plan_->through_interconnect}));
+      const TrialSetting setting{.configuration = mapped_.second,
+                                 .logic = plan_->logic,
+                                 .defects = remapped_on_ ? *remapped_on_ : plan_->mapped_on,
+                                 .noise = noise_,
+                                 .locate = plan_->map_again != nullptr,
+                                 .number = repairs_,
+                                 .through_interconnect = plan_->through_interconnect,
+                                 .cells = cells_.get(),
+                                 .writing = plan_->writing};
+      ASSIGN_OR_RETURN(trial_, kind_.make_trial(setting));
     }
     ASSIGN_OR_RETURN(auto next, trial_->Next());
     if (auto* step = std::get_if<v1::Step>(&next)) return std::move(*step);
@@ -89,7 +96,11 @@ class VerifyRun : public Checkable {
       if (ended_ || !seen_once_.empty()) return std::nullopt;
     }
     if (verdict_.failure.empty() || plan_->map_again == nullptr) {
-      End("");
+      End(verdict_.sign_of_bench.empty() ? "" : "; " + verdict_.sign_of_bench);
+    } else if (!verdict_.sign_of_bench.empty()) {
+      BlameBench();
+    } else if (!kind_.tests_again && verdict_.suspects.empty()) {
+      End("; no good cell has failed outright, so a repair cannot help");
     } else if (repairs_ == kMostRepairs) {
       End(absl::StrCat("; ", kMostRepairs, " repairs have not helped"));
     } else if (kind_.tests_again && !repaired_) {
@@ -128,8 +139,18 @@ class VerifyRun : public Checkable {
     RETURN_IF_ERROR(again.status());
     mapped_ = std::move(again->mapped);
     remapped_on_ = std::move(again->mapped_on);
+    cells_ = std::move(again->cells);
     ++repairs_;
     return absl::OkStatus();
+  }
+
+  // Nothing is stored, not even what earlier trials of this run have found with the same bench.
+  void BlameBench() {
+    ended_ = true;
+    outcome_.tester_at_fault = true;
+    outcome_.error = absl::StrCat(verdict_.sign_of_bench,
+                                  "; no cell was marked bad. Check how the bench writes, or test "
+                                  "the chip again if it has really changed so much");
   }
 
   void End(const std::string& of_repair) {
@@ -140,6 +161,7 @@ class VerifyRun : public Checkable {
     report.set_coverage(verdict_.coverage);
     report.set_repairs(repairs_);
     report.set_interconnect_checked(verdict_.interconnect_checked);
+    if (verdict_.read_back) *report.mutable_read_back() = *verdict_.read_back;
     outcome_.warnings.insert(outcome_.warnings.end(), verdict_.warnings.begin(),
                              verdict_.warnings.end());
     outcome_.defects = std::move(repaired_);
@@ -154,8 +176,9 @@ class VerifyRun : public Checkable {
   const Noise noise_;
   const VerifiedKind kind_;
   Mapped mapped_;
-  std::optional<DefectMap> repaired_;     // What this run has found.
-  std::optional<DefectMap> remapped_on_;  // That, merged with the chip's other evidence.
+  std::shared_ptr<const CellModel> cells_;  // That mapped_ was placed by.
+  std::optional<DefectMap> repaired_;       // What this run has found.
+  std::optional<DefectMap> remapped_on_;    // That, merged with the chip's other evidence.
   uint32_t repairs_ = 0;
 
   std::unique_ptr<Trial> trial_;
@@ -175,7 +198,11 @@ bool RepairTestsAgain(const v1::Fabric& fabric) { return VerifiedKindOf(fabric).
 absl::Status CheckVerifiable(const VerifyPlan& plan) {
   const v1::Configuration& configuration = plan.mapped.second;
   return VerifiedKindOf(configuration.fabric())
-      .make_trial({configuration, plan.logic, plan.mapped_on})
+      .make_trial({.configuration = configuration,
+                   .logic = plan.logic,
+                   .defects = plan.mapped_on,
+                   .cells = plan.cells.get(),
+                   .writing = plan.writing})
       .status();
 }
 

@@ -6,6 +6,7 @@
 
 #include "model/circuit/circuit.h"
 #include "server/strategy.h"
+#include "server/verify/trial.h"
 
 namespace nanoate {
 
@@ -15,6 +16,7 @@ using Mapped = std::pair<v1::Mapping, v1::Configuration>;
 struct Remapped {
   Mapped mapped;
   DefectMap mapped_on;
+  std::shared_ptr<const CellModel> cells;  // As in VerifyPlan.
 };
 
 // What a verify run works from.
@@ -26,6 +28,8 @@ struct VerifyPlan {
   // repair.
   std::function<absl::StatusOr<Remapped>(const DefectMap& found)> map_again;
   bool through_interconnect = false;
+  std::shared_ptr<const CellModel> cells;  // Null but for a matrix or a network.
+  WritingOptions writing;
 };
 
 // Whether a repair tests the whole chip. If not, it only adds faults to the chip's map, and the map

@@ -1,53 +1,76 @@
 // Trying a mapping on its chip as a kind of run.
 #include "model/base/abandon.h"
+#include "model/base/limits.h"
 #include "model/base/reason.h"
 #include "model/base/text.h"
 #include "model/circuit/interface.h"
+#include "model/crossbar/held_values.h"
 #include "server/floor/kinds/shared.h"
 #include "server/mapping/mapper.h"
-#include "server/mapping/matrix/place.h"
 #include "server/mapping/stored_mapping.h"
+#include "server/verify/place_again.h"
 #include "server/verify/verify_run.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/grading_store.h"
+#include "storage/stores/readings_store.h"
 
 namespace nanoate {
 namespace {
 
-// The values that a placed matrix stands for. Exact if it is one of bits, or has no wrong cell.
-v1::Matrix MatrixOf(const Mapped& mapped) {
-  const v1::MatrixMeasures& measures = mapped.first.matrix();
-  const auto& levels = mapped.second.matrix().levels();
-  const bool is_signed = !measures.negative_cols().empty();
-  v1::Matrix matrix;
-  matrix.set_rows(measures.rows_size());
-  matrix.set_cols(measures.cols_size());
-  for (int i = 0; i < levels.size(); i += is_signed ? 2 : 1)
-    matrix.add_values(
-        static_cast<float>((levels[i] - (is_signed ? levels[i + 1] : 0)) * measures.full_scale()));
-  return matrix;
+// As shares of the range of conductance in use.
+constexpr double kLeastWriteTolerance = 0.001;
+constexpr double kMostWriteTolerance = 0.5;
+
+absl::Status CheckWritingOptions(const v1::VerifySpec& spec,
+                                 const v1::Configuration& configuration) {
+  if (!(spec.max_error() >= 0 && std::isfinite(spec.max_error())))
+    return Invalid("the maximum error is a relative error of 0 or more, such as 0.05");
+  if (spec.tolerance() != 0 &&
+      !(spec.tolerance() >= kLeastWriteTolerance && spec.tolerance() <= kMostWriteTolerance)) {
+    return Invalid("the tolerance is a share of the range from ", kLeastWriteTolerance, " to ",
+                   kMostWriteTolerance);
+  }
+  if (spec.attempts() > limits::kWriteAttempts)
+    return Invalid("a cell gets from 1 to ", limits::kWriteAttempts, " attempts");
+  if ((spec.has_max_error() || spec.tolerance() != 0) && !HoldsValues(configuration)) {
+    return Invalid("mapping ", spec.mapping_id(),
+                   " is of logic; a maximum error and a tolerance are for a matrix or a network");
+  }
+  if (spec.attempts() != 0 && !configuration.fabric().has_crossbar())
+    return Invalid("attempts are for the cells of a crossbar, and this chip is none");
+  return absl::OkStatus();
 }
 
-absl::StatusOr<Mapped> MapAgain(Database& database, const Mapped& before, const DefectMap& defects,
-                                const Job& job) {
-  Mapped again;
-  *again.first.mutable_spec() = before.first.spec();
-  again.first.set_circuit_name(before.first.circuit_name());
-  again.second.set_chip(before.second.chip());
-  *again.second.mutable_fabric() = before.second.fabric();
-  if (before.second.has_matrix()) {
-    v1::PlaceMatrixRequest request;
-    *request.mutable_matrix() = MatrixOf(before);
-    request.set_array(before.second.matrix().array());
-    RETURN_IF_ERROR(PlaceOnCrossbar(request, defects, job, again.second, again.first));
-    // To accept more wrong values than the user has seen is no repair.
-    if (again.first.matrix().wrong_cells() <= before.first.matrix().wrong_cells()) return again;
-    return Misfit("the matrix does not fit: its best placement has ",
-                  Counted(again.first.matrix().wrong_cells(), "wrong cell"),
-                  "; place it again to accept that");
+absl::StatusOr<std::shared_ptr<const CellModel>> SharedCellModel(Database& database,
+                                                                 const std::string& chip,
+                                                                 uint32_t version,
+                                                                 const DefectMap& defects) {
+  ASSIGN_OR_RETURN(CellModel cells, database.Read([&](Sql& sql) {
+    return store::LoadCellModel(sql, chip, version, defects);
+  }));
+  return std::make_shared<const CellModel>(std::move(cells));
+}
+
+// The cells of the mappings that share the chip with `mapped`, which a repair must not write over.
+// A mapping that overlaps it, or has failed on the chip, is not on the chip beside it.
+absl::StatusOr<std::vector<bool>> CellsOfNeighbours(Sql& sql, const Mapped& mapped) {
+  std::vector<bool> own(CellLayout(mapped.second.fabric().crossbar()).cells());
+  for (const uint32_t address : CellsInUse(mapped.second)) own[address] = true;
+  std::vector<bool> taken;
+  for (const v1::Mapping& other : store::MappingsOf(sql, mapped.first.spec().chip(), "")) {
+    if (other.id() == mapped.first.id() ||
+        (other.has_verification() && !other.verification().verified()))
+      continue;
+    ASSIGN_OR_RETURN(const std::string bytes, store::GetConfiguration(sql, other.id()));
+    v1::Configuration configuration;
+    Rows::Parse(bytes, configuration);
+    const std::vector<uint32_t> cells = CellsInUse(configuration);
+    if (std::ranges::any_of(cells, [&](uint32_t address) -> bool { return own[address]; }))
+      continue;
+    taken.resize(own.size());
+    for (const uint32_t address : cells) taken[address] = true;
   }
-  RETURN_IF_ERROR(MapOnto(database, PackedMap::Exact(defects), job, again.second, again.first));
-  return again;
+  return taken;
 }
 
 Evidence EvidenceOfRepair(Sql& sql, const std::string& chip, const v1::Fabric& fabric,
@@ -70,9 +93,22 @@ absl::StatusOr<Remapped> Remap(Database& database, const v1::RunSpec& spec, cons
     return store::MapWithEvidence(sql, chip, EvidenceOfRepair(sql, chip, found.fabric, spec),
                                   found);
   }));
-  ASSIGN_OR_RETURN(Mapped again, MapAgain(database, before, defects, job));
+  Mapped again;
+  *again.first.mutable_spec() = before.first.spec();
   again.first.mutable_spec()->set_defect_map_version(in_force);
-  return Remapped{std::move(again), std::move(defects)};
+  again.first.set_circuit_name(before.first.circuit_name());
+  again.second.set_chip(chip);
+  *again.second.mutable_fabric() = before.second.fabric();
+  std::shared_ptr<const CellModel> cells;
+  if (HoldsValues(before.second)) {
+    ASSIGN_OR_RETURN(cells, SharedCellModel(database, chip, in_force, defects));
+    ASSIGN_OR_RETURN(const std::vector<bool> taken,
+                     database.Read([&](Sql& sql) { return CellsOfNeighbours(sql, before); }));
+    RETURN_IF_ERROR(PlaceAgain(before, PlacementChip{defects, *cells, taken}, job, again));
+  } else {
+    RETURN_IF_ERROR(MapOnto(database, PackedMap::Exact(defects), job, again.second, again.first));
+  }
+  return Remapped{std::move(again), std::move(defects), std::move(cells)};
 }
 
 absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::RunSpec& of_run) {
@@ -88,21 +124,27 @@ absl::StatusOr<VerifyPlan> PlanVerify(const RunSetting& setting, const v1::RunSp
   if (made.chip() != setting.chip)
     return Invalid("mapping ", spec.mapping_id(), " is for chip ", Quote(made.chip()), ", not ",
                    Quote(setting.chip));
+  RETURN_IF_ERROR(CheckWritingOptions(spec, mapped.second));
 
   ASSIGN_OR_RETURN(DefectMap mapped_on, DefectsOfMapping(setting.database, made, setting.fabric));
   VerifyPlan plan{mapped, {}, std::move(mapped_on)};
-  if (!mapped.second.has_matrix()) {
+  if (HoldsValues(mapped.second)) {
+    // A fixed version, so that a run that is resumed plans the same steps whatever was read since.
+    const uint32_t version =
+        made.defect_map_version() != 0 ? made.defect_map_version() : spec.defect_map_version();
+    ASSIGN_OR_RETURN(plan.cells,
+                     SharedCellModel(setting.database, made.chip(), version, plan.mapped_on));
+  } else {
     ASSIGN_OR_RETURN(const Circuit circuit,
                      store::LoadCircuit(setting.database, made.circuit_id()));
     plan.logic = LogicOf(circuit);
   }
   plan.through_interconnect = spec.through_interconnect();
+  if (spec.has_max_error()) plan.writing.max_error = spec.max_error();
+  plan.writing.tolerance = spec.tolerance();
+  plan.writing.attempts = spec.attempts();
   if (!spec.repair()) return plan;
-  if (!mapped.first.matrix().binary() && mapped.first.matrix().wrong_cells() > 0) {
-    return Refused(
-        "the placement has changed some of the matrix's values, so it cannot be repaired; verify "
-        "without repair, and place the matrix again");
-  }
+  RETURN_IF_ERROR(CheckValuesAreKnown(mapped));
   plan.map_again = [&database = setting.database, of_run, mapped](const DefectMap& found) {
     const Job endless;
     const Job& job = JobScope::Current() != nullptr ? *JobScope::Current() : endless;
@@ -131,6 +173,7 @@ void RecordVerdict(Sql& sql, uint64_t id, bool verified, const v1::Run& run) {
   if (verified || run.verify().repairs() == 0) {
     record.set_vectors(run.verify().vectors());
     record.set_coverage(run.verify().coverage());
+    if (run.verify().has_read_back()) *record.mutable_read_back() = run.verify().read_back();
   }
   store::UpdateMapping(sql, mapping);
   store::GradeAgain(sql, run.chip());
