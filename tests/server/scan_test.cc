@@ -26,7 +26,10 @@ LineSet Bound(const BlockDefects& block, const BlockProgram& program, const Line
 
 // For one product line at most has a say in any 1, it is enough to try each line on its own against
 // the background, under every program of that line and every pattern.
-bool Predicts(const BlockDefects& claim, const BlockDefects& truth) {
+//
+// The strategy `parallel` also calls a crosspoint open if it is only proven to isolate. Its map
+// therefore speaks only of programs that leave the open ones off, as all mappings do.
+bool Predicts(const BlockDefects& claim, const BlockDefects& truth, bool leave_open_off) {
   const PlaLayout& layout = truth.layout();
   const auto lines = [&](char bits) { return LineSet::Unpack({&bits, 1}, 0, layout.inputs); };
   for (size_t p = 0; p < layout.products; ++p) {
@@ -35,6 +38,10 @@ bool Predicts(const BlockDefects& claim, const BlockDefects& truth) {
       std::ranges::fill(program.and_plane, LineSet::First(layout.inputs));
       program.or_plane[p] = LineSet::First(trial % 2 * layout.outputs);
       program.and_plane[p] = lines(static_cast<char>(trial >> 1));
+      for (size_t q = 0; leave_open_off && q < layout.products; ++q) {
+        program.and_plane[q] &= claim.And(q).connects | claim.And(q).leaks;
+        program.or_plane[q] &= claim.Or(q).connects | claim.Or(q).leaks;
+      }
       if (!claim.Admits(program)) continue;
       const LineSet inputs = lines(static_cast<char>(trial >> (1 + layout.inputs)));
       const LineSet real = Bound(truth, program, inputs, true);
@@ -48,6 +55,7 @@ bool Predicts(const BlockDefects& claim, const BlockDefects& truth) {
 class PlaStrategy : public testing::TestWithParam<std::string> {
  protected:
   static std::string Spec() { return "strategy: '" + GetParam() + "'"; }
+  static bool IsParallel() { return GetParam() == "parallel"; }
 };
 INSTANTIATE_TEST_SUITE_P(Both, PlaStrategy, testing::Values("scan", "parallel"),
                          [](const auto& strategy) { return strategy.param; });
@@ -67,7 +75,8 @@ TEST_P(PlaStrategy, PredictsEveryPossibleSmallBlock) {
   const DefectMap map = *PlayTest(fabric, chip, Spec()).outcome.defects;
   EXPECT_EQ(chip.Judge(map).escapes, 0);
   for (size_t block = 0; block < 19683; ++block) {
-    ASSERT_TRUE(Predicts(BlockDefects(map, block), BlockDefects(truth, block))) << block;
+    ASSERT_TRUE(Predicts(BlockDefects(map, block), BlockDefects(truth, block), IsParallel()))
+        << block;
   }
 }
 
@@ -85,8 +94,22 @@ TEST_P(PlaStrategy, LetsNothingEscapeOverManySeeds) {
     ASSERT_EQ(chip.Judge(*outcome.defects).escapes, 0) << seed;
     ASSERT_TRUE(outcome.warnings.empty()) << seed;
     for (size_t block = 0; block < 60 && inputs <= 3; ++block) {
-      ASSERT_TRUE(Predicts(BlockDefects(*outcome.defects, block), BlockDefects(truth, block)))
+      ASSERT_TRUE(
+          Predicts(BlockDefects(*outcome.defects, block), BlockDefects(truth, block), IsParallel()))
           << seed;
+    }
+  }
+}
+
+TEST_P(PlaStrategy, ProvesAllOfAFlawlessBlockOfAnyShape) {
+  for (const int inputs : {1, 2, 3, 7, 13}) {
+    for (const int products : {1, 2, 3, 4, 5, 9, 20}) {
+      for (const int outputs : {1, 2, 3, 4, 9}) {
+        const v1::Fabric fabric = PlaFabric(1, inputs, products, outputs);
+        const auto chip = Sim(fabric, "");
+        EXPECT_EQ(chip->Judge(*PlayTest(fabric, *chip, Spec()).outcome.defects).recovery(), 1)
+            << inputs << "," << products << "," << outputs;
+      }
     }
   }
 }

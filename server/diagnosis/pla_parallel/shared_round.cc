@@ -36,6 +36,7 @@ class SharedDesign {
     AddConnections();
     if (layout_.outputs > kConnectionPasses) AddOrConnections();
     AddOrIsolation();
+    if (SizeOf(0) == 1 && layout_.outputs > 1) AddOutputPairs();
     AddInputPairs();
     return std::move(round_);
   }
@@ -170,6 +171,18 @@ class SharedDesign {
       experiment.and_plane[p] = inputs_ - low;
     }
     round_.push_back(std::move(experiment));
+  }
+
+  // A line that is alone in its group is tried on all outputs at once, so no step tells
+  // neighbouring outputs apart. Here each line has every second output on, or every second pair of
+  // them.
+  void AddOutputPairs() {
+    for (size_t step = 0; step < 3; ++step) {
+      const size_t run = step == 2 ? 2 : 1;
+      const LineSet on =
+          LineSet::Where(layout_.outputs, [&](size_t o) { return (o + step) / run % 2 == 0; });
+      round_.push_back({Plane(inputs_), {Plane(on)}, {LineSet()}});
+    }
   }
 
   // Lines with every second input on answer differently to any two neighbouring inputs, unless
