@@ -29,6 +29,8 @@ def test_and_verify(client: nanoate.Client, options: argparse.Namespace) -> str:
         return "another tester has taken the test"
     if not run.HasField("test"):
         return run.error or "the test did not finish"
+    for warning in run.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     print(f"{run.chip}: {run.test.usable} of {run.test.parts} usable")
     if not options.circuit:
         return ""

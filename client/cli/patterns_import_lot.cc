@@ -1,6 +1,7 @@
 // `patterns import --lot`: the logs of many dies. Each die is imported by itself, so a log that is
 // refused costs only its own dies.
 #include <filesystem>
+#include <map>
 
 #include "absl/strings/match.h"
 #include "client/cli/die_grade.h"
@@ -43,6 +44,19 @@ class LotLogImporter {
   LotLogImporter(const Client& client, const Arguments& arguments, const PlayedPatterns& played,
                  const Console& console)
       : client_(client), arguments_(arguments), played_(played), console_(console) {}
+
+  // Which of two logs is the newer test cannot be told from their names, so neither is guessed.
+  absl::Status CheckOneLogForEachDie(const std::vector<std::string>& logs) const {
+    std::map<std::string, std::string> log_of_chip;
+    for (const std::string& log : logs) {
+      ASSIGN_OR_RETURN(const std::string chip, ChipInNameOf(log));
+      const auto [entry, is_new] = log_of_chip.emplace(chip, log);
+      if (is_new || chip.empty()) continue;
+      return Invalid(entry->second, " and ", log, " are both logs of chip ", Quote(chip),
+                     "; import one, or a retest after the first test with a command of its own");
+    }
+    return absl::OkStatus();
+  }
 
   // It fails only if the other logs would fail too, as when the server is gone.
   absl::Status Import(const std::string& log) {
@@ -221,6 +235,7 @@ absl::Status ImportLogsOfLot(const Arguments& arguments, Console& console) {
   if (!arguments.sim_faults.empty()) RETURN_IF_ERROR(ReadFile(arguments.sim_faults).status());
 
   LotLogImporter importer(client, arguments, played, console);
+  RETURN_IF_ERROR(importer.CheckOneLogForEachDie(logs));
   for (size_t i = 0; i < logs.size(); ++i) {
     console.Report("log", i + 1, logs.size());
     RETURN_IF_ERROR(importer.Import(logs[i]));

@@ -65,7 +65,8 @@ absl::Status ReadBinaryLog(const LogRequest& log, uint64_t file_bytes) {
                             " that these patterns capture take ", Grouped(wanted), ". It ",
                             file_bytes < wanted ? "was cut short" : "has padding",
                             ", or is the log of other patterns; log the bits of every data scan, "
-                            "with nothing between"));
+                            "with nothing between, and do not compress them. If the log is meant "
+                            "to be text, it is damaged"));
   }
   DieLog die;
   failures.Finish(log.name, DieFailures::kAllBits, die);

@@ -39,6 +39,9 @@ class LoggedScanTest {
 
   bool has_failures() const { return failures_.has_failures(); }
 
+  // Whether it has failures, and all of them are at compares of these patterns.
+  bool fails_our_compares() const { return failures_.has_failures() && !failures_.refused(); }
+
   void Finish(DieLog& die) {
     if (set_) {
       failures_.Refuse(Invalid(place_, ": the log was cut short: an STR record says that another ",
@@ -265,13 +268,17 @@ class StdfLogReader {
                 "even on a flawless chip; turn on the tester's scan fail log");
     bool chosen = false;
     bool ambiguous = false;
+    // A test that lacks the canaries may be the rest of one that has them.
+    bool has_fragment = false;
     for (auto& numbered : parts_[site]) {
       LoggedScanTest& test = numbered.second;
       const bool had_failures = test.has_failures();
       --open_tests_;
       tests_in_memory_ -= had_failures;
       DieLog candidate;
+      const bool fails_our_compares = test.fails_our_compares();
       test.Finish(candidate);
+      has_fragment |= fails_our_compares && !candidate.captured.ok();
       if (die.captured.ok()) {
         ambiguous |= candidate.captured.ok() && candidate.fingerprint != die.fingerprint;
       } else if (candidate.captured.ok() || !chosen || had_failures) {
@@ -282,7 +289,7 @@ class StdfLogReader {
       }
     }
     parts_.erase(site);
-    if (ambiguous) {
+    if (ambiguous || (has_fragment && die.captured.ok())) {
       die.fingerprint.clear();
       die.captured = Invalid(place, ": several tests have played these patterns, with different ",
                              "failures; log each in a file of its own");

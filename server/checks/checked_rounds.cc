@@ -4,10 +4,12 @@
 #include "server/checks/checked_rounds.h"
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 #include "absl/strings/str_format.h"
 #include "model/base/text.h"
+#include "model/port/flawless.h"
 #include "server/checks/statistics.h"
 #include "server/checks/tester_report.h"
 
@@ -49,6 +51,13 @@ std::vector<Stretch> StretchesOf(size_t steps) {
     stretches.push_back({repeated, (i * steps - 1) / count});
   }
   return stretches;
+}
+
+size_t DifferingBits(absl::string_view a, absl::string_view b) {
+  size_t count = 0;
+  for (size_t i = 0; i < std::min(a.size(), b.size()); ++i)
+    count += std::popcount(static_cast<uint8_t>(a[i] ^ b[i]));
+  return count;
 }
 
 }  // namespace
@@ -197,8 +206,8 @@ absl::Status CheckedRounds::JudgeTester(const std::vector<std::string>& answers)
     return Refused(absl::StrFormat("%.2g of the readings that were checked", model_.seen_rate()),
                    " disagree with their repeats, which is more than ",
                    Counted(round_.reads, "read"),
-                   " of each step can make up for (the tester misreads, or the chip has changed)",
-                   AdviceToRepeat());
+                   " of each step can make up for (the tester misreads, or the chip has changed",
+                   rounds_ > 1 ? ", or the log is of another die)" : ")", AdviceToRepeat());
   }
   if (rounds_ == 1) {
     // Where the reads allow it, the margin leaves room for a little more noise in later rounds.
@@ -235,8 +244,15 @@ void CheckedRounds::Deliver(const v1::Step& step, const std::string& data, const
   if (rounds_ > 1 && !probe_.watching()) return;
   StepReadings readings(fabric_, step);
   if (probe_.watching()) probe_.Add(readings, data);
-  if (rounds_ == 1 && (!anchor_ || readings.Contrast(data) > anchor_->contrast))
-    anchor_.emplace(step, std::move(readings), data, doubts);
+  if (rounds_ > 1) return;
+  // The anchor is to tell this die from others, so it is the step that has shown most of its
+  // faults.
+  const size_t faults = DifferingBits(data, FlawlessAnswer(fabric_, step));
+  if (anchor_ &&
+      std::pair(faults, readings.Contrast(data)) <= std::pair(faults_of_anchor_, anchor_->contrast))
+    return;
+  anchor_.emplace(step, std::move(readings), data, doubts);
+  faults_of_anchor_ = faults;
 }
 
 std::string CheckedRounds::AdviceToRepeat() const {
@@ -250,10 +266,17 @@ std::string CheckedRounds::AdviceToRepeat() const {
 Outcome CheckedRounds::Conclude() {
   std::string fault(refusal_.message());
   Outcome outcome = fault.empty() ? strategy_->Conclude() : Outcome();
+  // Repeats that agree on such answers point to the set-up, and more of them would not help.
+  constexpr char kCheckSetUp[] =
+      "no chip could give these answers. Check the port's `chains`, that the log is of this die, "
+      "and that the tester does not limit the failures that it logs for a scan";
   if (outcome.contradicted && margin_ == 1) {
     fault =
-        "no chip could give these answers, so the tester has misread or a fault comes and goes" +
-        AdviceToRepeat();
+        absl::StrCat(kCheckSetUp, ". Otherwise the tester has misread or a fault comes and goes",
+                     AdviceToRepeat());
+  } else if (outcome.contradicted && outcome.defects &&
+             CountDefects(*outcome.defects).usable == 0) {
+    fault = kCheckSetUp;
   } else if (fault.empty() && outcome.error.empty() && model_.rate_is_asked() &&
              EscapeBoundOf(model_, margin_, outcome) > model_.escape_rate()) {
     // A higher misread rate does not bring the reads that intermittent faults would need.
@@ -262,7 +285,8 @@ Outcome CheckedRounds::Conclude() {
                                    : AdviceToRepeat());
   }
   if (!fault.empty()) outcome = Outcome{.error = std::move(fault), .tester_at_fault = true};
-  AddTesterReport(model_, probe_, {.margin = margin_, .check_steps = check_steps_}, outcome);
+  AddTesterReport(model_, probe_,
+                  {.margin = margin_, .check_steps = check_steps_, .from_patterns = true}, outcome);
   return outcome;
 }
 

@@ -65,7 +65,8 @@ class CheckedRounds {
   Round round_;
   int rounds_ = 0;                // That have been planned.
   int margin_ = 1;                // Round 1 sets it for all rounds, since the weakest one counts.
-  std::optional<Anchor> anchor_;  // The step of round 1 with the most contrast.
+  std::optional<Anchor> anchor_;  // The step of round 1 that later rounds repeat.
+  size_t faults_of_anchor_ = 0;   // Its readings that a flawless chip would not give.
   uint64_t check_steps_ = 0;
   absl::Status refusal_;
 };

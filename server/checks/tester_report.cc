@@ -44,9 +44,11 @@ void AddTesterReport(const TesterModel& model, const ProbeWatch& probe, const Ch
 
   const bool weak =
       !model.rate_is_asked() && report.escape_bound() > kWeakEscapeBound && outcome.error.empty();
-  const std::string of_escapes =
-      absl::StrFormat("the bound on escapes is %.2g for each part%s", report.escape_bound(),
-                      weak ? "; give --escape-rate RATE for a lower one" : "");
+  const char* advice = totals.from_patterns
+                           ? "; export round 1 with --escape-rate RATE for a lower one"
+                           : "; give --escape-rate RATE for a lower one";
+  const std::string of_escapes = absl::StrFormat("the bound on escapes is %.2g for each part%s",
+                                                 report.escape_bound(), weak ? advice : "");
   if (model.intermittent()) {
     outcome.warnings.push_back("the chip has intermittent faults, so each reading was repeated; " +
                                of_escapes);

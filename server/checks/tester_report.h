@@ -13,6 +13,7 @@ struct CheckTotals {
   int margin = 1;  // The least by which an accepted reading has led.
   uint64_t check_steps = 0;
   bool warns_of_probe = true;
+  bool from_patterns = false;  // Its options were chosen when the patterns were exported.
 };
 
 // The part of the bound on escapes that is due to intermittent faults; 0 if none were seen.

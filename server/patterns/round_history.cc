@@ -76,7 +76,7 @@ absl::Status RoundHistory::CheckComesNext(const ImportedRound& round) const {
   if (newest.simulated() == round.simulated()) return absl::OkStatus();
   return Invalid("round ", newest.header().round(), " of ", Whose(), " was ",
                  newest.simulated() ? "simulated" : "measured", ", so round ", header.round(),
-                 " must be too");
+                 " must be too; give --simulated or --sim in every round, or in none");
 }
 
 absl::StatusOr<std::unique_ptr<CheckedRounds>> ReplayRounds(

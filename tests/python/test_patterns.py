@@ -35,7 +35,7 @@ def write_log(work, name, played, failures=None):
     return (work.path / name).read_bytes()
 
 
-def later_rounds(work, chip, result, ending="svf"):
+def later_rounds(work, chip, result, ending="svf", options=""):
     """Goes on from the result of round 1, and yields that of each further round."""
     while result["more_rounds"]:
         assert result["round"] < 3
@@ -44,7 +44,7 @@ def later_rounds(work, chip, result, ending="svf"):
         assert exported["tester_cycles"] == played.cycles
         name = "scans.csv" if ending == "svf" else "cycles.csv"
         write_log(work, name, played)
-        result = work.ok(f"patterns import {chip} {name} --patterns next.{ending}")
+        result = work.ok(f"patterns import {chip} {name} --patterns next.{ending} {options}")
         yield result
 
 
@@ -212,12 +212,34 @@ def test_a_wafer_at_once_and_a_bin_after_the_last_round(work):
     assert result["bin"] == work.ok("chip show d0")["bin"] == 2
 
 
+def test_two_logs_of_one_die_are_refused(work):
+    played = first_round(work)
+    write_dies(work, 1)
+    work.ok("lot test L --fabric f --die-list dies.csv --no-wait")
+    for name in ("d0.csv", "d0.txt"):
+        work.write(name, scan_log(played.failures))
+    done = work.run("patterns import --lot L d0.csv d0.txt --patterns round1.svf")
+    assert done.returncode == 2 and "are both logs of chip 'd0'" in done.stderr
+    assert not work.ok("chip show d0")["versions"]
+
+
+def test_a_later_round_that_was_played_on_another_die_is_not_taken(work):
+    write_log(work, "scans.csv", first_round(work))
+    work.ok("patterns import c scans.csv --patterns round1.svf")
+    work.ok("patterns export c --out next.svf")
+    work.ok("fabric rtl f --out flawless.v")
+    write_log(work, "scans.csv", play(work.path / "flawless.v", work.path / "next.svf"))
+    done = work.run("patterns import c scans.csv --patterns next.svf")
+    assert done.returncode == 1 and " die" in done.stderr
+    assert len(work.ok("chip show c")["versions"]) == 1
+
+
 def test_the_rounds_of_a_test_stay_in_their_insertion(work):
     write_log(work, "scans.csv", first_round(work))
     work.write("cold.csv", "block,fault,product,input,output\n2,open,3,3,\n")
     work.ok("test c --fabric f --sim-faults cold.csv")
-    first = work.ok("patterns import c scans.csv --patterns round1.svf --insertion hot")
-    for result in (first, *later_rounds(work, "c", first)):
+    first = work.ok("patterns import c scans.csv --patterns round1.svf --insertion hot --simulated")
+    for result in (first, *later_rounds(work, "c", first, options="--simulated")):
         assert result["insertion"] == "hot" and sorted(result["insertions"]) == ["default", "hot"]
     assert work.defects("c", "--insertion", "default") == {"2,open,3,3,"}
     assert "2,open,3,3," in work.defects("c") - work.defects("c", "--insertion", "hot")

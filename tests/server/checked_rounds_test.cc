@@ -34,8 +34,11 @@ class RoundChecks : public testing::Test {
       std::vector<v1::Step> steps(planned_ == 0 ? 40 : planned_ == 40 ? 5 : 0);
       for (v1::Step& step : steps) {
         step.set_observation_bytes(kBlocksOfDie);
-        step.mutable_pla()->add_probes()->set_patterns(
-            std::string(1, static_cast<char>(planned_++)));
+        v1::PlaProbe& probe = *step.mutable_pla()->add_probes();
+        probe.set_block_count(kBlocksOfDie);
+        probe.mutable_program()->set_and_plane(std::string(8, '\0'));
+        probe.mutable_program()->set_or_plane(std::string(8, '\0'));
+        probe.set_patterns(std::string(1, static_cast<char>(planned_++)));
       }
       return steps;
     }
