@@ -18,7 +18,10 @@ namespace {
 
 class Minimiser {
  public:
-  Minimiser(Cover cover, const Job& job) : cover_(Merged(std::move(cover))), job_(job) {
+  static constexpr int64_t kSteps = 150'000'000;  // Each looks at one cube; about a second in all.
+
+  Minimiser(Cover cover, const Job& job, int64_t steps = kSteps)
+      : cover_(Merged(std::move(cover))), job_(job), steps_left_(steps) {
     for (const Cube& cube : cover_) {
       variables_ |= cube.ones | cube.zeros;
       outputs_ |= cube.outputs;
@@ -38,9 +41,13 @@ class Minimiser {
     return best;
   }
 
+  Cover Reduced() && {
+    Reduce();
+    return Merged(std::move(cover_));
+  }
+
  private:
-  static constexpr int64_t kSteps = 150'000'000;  // Each looks at one cube; about a second in all.
-  static constexpr size_t kNeighbours = 48;       // That a cube tries to swallow.
+  static constexpr size_t kNeighbours = 48;  // That a cube tries to swallow.
 
   static LineSet Without(LineSet set, int member) { return set -= LineSet::Only(member); }
 
@@ -187,9 +194,34 @@ class Minimiser {
   const Job& job_;
   LineSet variables_;
   LineSet outputs_;
-  int64_t steps_left_ = kSteps;
+  int64_t steps_left_;
   Random random_{1};
 };
+
+// Splits `space` until every output is constant in each part, and adds the parts in which any is 1.
+// False as soon as there are too many.
+bool AddDisjointCubes(Cover cubes, Cube space, size_t most_cubes, Cover& parts) {
+  std::erase_if(cubes, [&](const Cube& cube) { return !cube.Meets(space); });
+  for (const Cube& cube : cubes) {
+    if (cube.Contains(space)) space.outputs |= cube.outputs;
+  }
+  std::erase_if(cubes, [&](const Cube& cube) { return cube.outputs.Within(space.outputs); });
+  if (cubes.empty()) {
+    if (!space.outputs.empty()) parts.push_back(space);
+    return parts.size() <= most_cubes;
+  }
+  std::vector<int> uses(limits::kPlaLines);
+  for (const Cube& cube : cubes) {
+    ((cube.ones | cube.zeros) - space.ones - space.zeros).ForEach([&](int variable) {
+      ++uses[variable];
+    });
+  }
+  const LineSet split = LineSet::Only(std::ranges::max_element(uses) - uses.begin());
+  const Cube high{space.ones | split, space.zeros, space.outputs};
+  const Cube low{space.ones, space.zeros | split, space.outputs};
+  return AddDisjointCubes(cubes, high, most_cubes, parts) &&
+         AddDisjointCubes(cubes, low, most_cubes, parts);
+}
 
 }  // namespace
 
@@ -207,5 +239,17 @@ Cover Merged(Cover cover) {
 }
 
 Cover Minimised(Cover cover, const Job& job) { return Minimiser(std::move(cover), job).Run(); }
+
+Cover WithLittleOverlap(Cover cover, const Job& job) {
+  constexpr int64_t kQuickSteps = Minimiser::kSteps / 8;
+  Cover minimised = Minimiser(std::move(cover), job, kQuickSteps).Run();
+  return Minimiser(std::move(minimised), job, kQuickSteps).Reduced();
+}
+
+std::optional<Cover> WithoutOverlap(const Cover& cover, size_t most_cubes) {
+  Cover parts;
+  if (!AddDisjointCubes(cover, Cube(), most_cubes, parts)) return std::nullopt;
+  return parts;
+}
 
 }  // namespace nanoate

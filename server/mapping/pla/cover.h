@@ -1,6 +1,7 @@
 // Two-level logic with several outputs, and its minimisation.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "model/base/job.h"
@@ -32,5 +33,13 @@ Cover Merged(Cover cover);
 // The same functions in few cubes. Effort is counted in steps, so the result is the same on every
 // run.
 Cover Minimised(Cover cover, const Job& job);
+
+// The same functions in no more cubes, of which few are 1 at the same time: a quick minimisation,
+// after which each cube shrinks to what only it covers.
+Cover WithLittleOverlap(Cover cover, const Job& job);
+
+// The same functions in cubes of which no two are ever 1 at the same time. Nothing if that takes
+// more than `most_cubes`.
+std::optional<Cover> WithoutOverlap(const Cover& cover, size_t most_cubes);
 
 }  // namespace nanoate
