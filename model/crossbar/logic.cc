@@ -137,7 +137,8 @@ std::vector<bool> CellStatesOf(const v1::Configuration& configuration) {
 }
 
 // The cells that matter are those of the output lines that are read; and, in each row that may
-// reach such a line, those of the input lines that are not held high.
+// reach such a line, those of the input lines that are not held high. With sense
+// thresholds, the cells that hold any other row at 0 matter too, since the row would leak without.
 std::vector<uint32_t> CellsThatMatter(const v1::Configuration& configuration,
                                       const DefectMap& cells) {
   const CellLayout layout(cells.fabric.crossbar());
@@ -152,6 +153,7 @@ std::vector<uint32_t> CellsThatMatter(const v1::Configuration& configuration,
     std::ranges::for_each(block.inputs(), note);
 
   const std::vector<bool> written = CellStatesOf(configuration);
+  const bool sensed = !configuration.sense_thresholds().empty();
   std::vector<uint32_t> addresses;
   for (const v1::PlaBlockConfiguration& block : configuration.pla().blocks()) {
     for (size_t row = 0; row < layout.rows; ++row) {
@@ -161,9 +163,10 @@ std::vector<uint32_t> CellsThatMatter(const v1::Configuration& configuration,
         addresses.push_back(address);
         reaches_output |= written[address] || !IsReliedOn(cells.cell(layout.Site(address, false)));
       }
-      for (size_t col = 0; reaches_output && col < inputs; ++col) {
-        if (!IsHeldHigh(block.inputs(col)))
-          addresses.push_back(layout.Address(block.block(), row, col));
+      for (size_t col = 0; (reaches_output || sensed) && col < inputs; ++col) {
+        const size_t address = layout.Address(block.block(), row, col);
+        if (!IsHeldHigh(block.inputs(col)) && (reaches_output || written[address]))
+          addresses.push_back(address);
       }
     }
   }

@@ -56,6 +56,11 @@ bool CircuitFits::HasEvidenceSince(const v1::Verification& verdict) const {
   });
 }
 
+void CircuitFits::NoteMargin(const v1::Mapping& mapping, v1::CircuitFit& fit) const {
+  if (judges_margins_ && mapping.pla().has_read_margin())
+    fit.set_read_margin(mapping.pla().read_margin());
+}
+
 absl::Status CircuitFits::FindMapping(v1::CircuitFit& fit) {
   // The oldest first, so that a grade that has had to wait finds the same one again.
   std::vector<TriedMapping> known;
@@ -76,10 +81,12 @@ absl::Status CircuitFits::FindMapping(v1::CircuitFit& fit) {
   });
   for (const TriedMapping& tried : known) {
     if (unexplained != known.end() && !tried.verdict.verified()) continue;
+    if (judges_margins_ && tried.mapping.spec().defect_map_version() != map_.version()) continue;
     ASSIGN_OR_RETURN(const std::string why,
                      WhyNotHolds(tools_.database, tried.mapping, tools_.job, map_.version()));
     if (!why.empty()) continue;
     fit.set_mapping_id(tried.mapping.id());
+    NoteMargin(tried.mapping, fit);
     return absl::OkStatus();
   }
   // Mapping onto the same version again would only give the same configuration.
@@ -102,6 +109,7 @@ absl::Status CircuitFits::FindMapping(v1::CircuitFit& fit) {
   });
   if (!IsMisfit(status)) RETURN_IF_ERROR(status);
   fit.set_mapping_id(made.mapping.id());
+  NoteMargin(made.mapping, fit);
   fit.set_reason(std::string(status.message()));
   if (made.failed()) MarkFailed(made, fit);
   return absl::OkStatus();
@@ -132,11 +140,16 @@ absl::StatusOr<v1::CircuitFit> CircuitFits::OnOwnMap(const std::string& circuit,
   *configuration.mutable_fabric() = chip_.fabric;
   v1::Mapping mapping;
   mapping.mutable_spec()->set_circuit_id(circuit);
+  if (judges_margins_) {
+    configuration.set_chip(chip_.name);
+    mapping.mutable_spec()->set_defect_map_version(map_.version());
+  }
   const absl::Status status = tools_.jobs.Run(tools_.job, [&] {
     return MapOnto(tools_.database, map.packed, tools_.job, configuration, mapping);
   });
   if (!IsMisfit(status)) RETURN_IF_ERROR(status);
   fit.set_fits_own_map_only(status.ok());
+  NoteMargin(mapping, fit);
   fit.set_reason(std::string(status.message()));
   return fit;
 }

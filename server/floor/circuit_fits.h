@@ -31,6 +31,10 @@ class CircuitFits {
               const EvidenceSet& evidence)
       : tools_(tools), chip_(chip), map_(map), evidence_(evidence) {}
 
+  // Has each fit state its read margin. A margin comes from the readings behind one version of the
+  // map, so mappings that were made on other versions are then passed over. Call this first.
+  void JudgeMargins() { judges_margins_ = true; }
+
   // Looks for a stored mapping of the circuit that holds on this version, and makes one if there is
   // none.
   absl::StatusOr<v1::CircuitFit> OnMergedMap(const std::string& circuit);
@@ -48,6 +52,7 @@ class CircuitFits {
 
  private:
   absl::Status FindMapping(v1::CircuitFit& fit);
+  void NoteMargin(const v1::Mapping& mapping, v1::CircuitFit& fit) const;
   bool HasEvidenceSince(const v1::Verification& verdict) const;
 
   const GradingTools& tools_;
@@ -56,6 +61,7 @@ class CircuitFits {
   const EvidenceSet& evidence_;
   std::map<std::string, v1::CircuitFit> on_merged_map_;
   bool lost_verify_run_ = false;
+  bool judges_margins_ = false;
 };
 
 }  // namespace nanoate

@@ -129,13 +129,22 @@ absl::StatusOr<DieFacts> ReadDieFacts(Sql& sql, const store::Ungraded& entry) {
   return facts;
 }
 
+bool AsksForMargin(const DieFacts& facts) {
+  return std::ranges::any_of(facts.tests, [&](const InsertionTest& test) {
+    return std::ranges::any_of(RecipeOf(facts.lot, test.insertion).bins(),
+                               [](const v1::BinRule& rule) { return rule.min_margin() > 0; });
+  });
+}
+
 class DieGrading {
  public:
   DieGrading(const GradingTools& tools, const store::Ungraded& entry, const DieFacts& facts)
       : tools_(tools),
         facts_(facts),
         fits_(tools, facts.chip, facts.map, facts.evidence),
-        grade_{entry, facts.chip, facts.lot.recipe_revision()} {}
+        grade_{entry, facts.chip, facts.lot.recipe_revision()} {
+    if (AsksForMargin(facts)) fits_.JudgeMargins();
+  }
 
   absl::StatusOr<DieGrade> Run() && {
     if (facts_.tests.empty()) return std::move(grade_);
@@ -259,6 +268,7 @@ class DieGrading {
         ASSIGN_OR_RETURN(const v1::CircuitFit* fit, tried(rule.circuits(i)));
         // A rule that verifies goes by its own verify run below, and not by earlier verdicts.
         met = verify ? fit->mapping_id() != 0 : Works(*fit);
+        met = met && fit->read_margin() >= rule.min_margin();
       }
       for (int i = 0; met && verify && i < rule.circuits_size(); ++i) {
         ASSIGN_OR_RETURN(v1::CircuitFit * fit, tried(rule.circuits(i)));

@@ -8,6 +8,7 @@
 #include "model/lot/bins.h"
 #include "server/diagnosis/strategies.h"
 #include "server/floor/kinds/run_kind.h"
+#include "server/mapping/mapper.h"
 #include "storage/stores/circuit_store.h"
 
 namespace nanoate {
@@ -20,6 +21,8 @@ absl::Status CheckRule(Sql& sql, const v1::Fabric& fabric, const v1::BinRule& ru
     return Invalid("min_usable is a share from 0 to 1, not ", rule.min_usable());
   }
   if (rule.verify() && rule.circuits().empty()) return Invalid("verify needs circuits");
+  RETURN_IF_ERROR(CheckMinMargin(fabric, rule.min_margin()));
+  if (rule.min_margin() > 0 && rule.circuits().empty()) return Invalid("min_margin needs circuits");
   if (!rule.circuits().empty()) RETURN_IF_ERROR(KindOf(fabric).CheckTakesCircuits(fabric));
   if (rule.circuits_size() > limits::kCircuitsOfBin)
     return Invalid("more than ", limits::kCircuitsOfBin, " circuits");
@@ -29,7 +32,8 @@ absl::Status CheckRule(Sql& sql, const v1::Fabric& fabric, const v1::BinRule& ru
 }
 
 bool AsksNoMore(const v1::BinRule& rule, const v1::BinRule& other) {
-  return rule.min_usable() <= other.min_usable() && (other.verify() || !rule.verify()) &&
+  return rule.min_usable() <= other.min_usable() && rule.min_margin() <= other.min_margin() &&
+         (other.verify() || !rule.verify()) &&
          std::ranges::all_of(rule.circuits(), [&](const std::string& id) {
            return std::ranges::count(other.circuits(), id) > 0;
          });

@@ -1,5 +1,7 @@
 #include "server/mapping/mapper.h"
 
+#include <cmath>
+
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "model/base/process.h"
@@ -11,11 +13,13 @@
 #include "model/fabric_kind.h"
 #include "model/mesh/netlist.h"
 #include "model/pla/netlist.h"
+#include "server/mapping/crossbar/crossbar_mapper.h"
 #include "server/mapping/mesh/mesh_mapper.h"
 #include "server/mapping/pla/pla_mapper.h"
 #include "storage/stores/chip_store.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/defect_store.h"
+#include "storage/stores/readings_store.h"
 
 namespace nanoate {
 namespace {
@@ -42,27 +46,30 @@ class TimedJob : public Job {
   const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
 };
 
-absl::Status OnPla(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
-                   v1::Configuration& configuration, v1::Mapping& mapping) {
+absl::Status OnPla(Database& /*database*/, const Synthesis& synthesis, const PackedMap& packed,
+                   const Job& job, v1::Configuration& configuration, v1::Mapping& mapping) {
   if (!mapping.spec().method().empty()) return Invalid("only a mesh has a choice of method");
   ASSIGN_OR_RETURN(const DefectMap defects, packed.Unpack());
   return MapOntoPla(synthesis, defects, job, configuration, mapping);
 }
 
-absl::Status OnMesh(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
-                    v1::Configuration& configuration, v1::Mapping& mapping) {
+absl::Status OnMesh(Database& /*database*/, const Synthesis& synthesis, const PackedMap& packed,
+                    const Job& job, v1::Configuration& configuration, v1::Mapping& mapping) {
   if (mapping.spec().has_cut()) return Invalid("only a PLA array has a choice of cut");
   return MapOntoMesh(synthesis, packed, job, configuration, mapping);
 }
 
-absl::Status OnCrossbar(const Synthesis& synthesis, const PackedMap& packed, const Job& job,
-                        v1::Configuration& configuration, v1::Mapping& mapping) {
+absl::Status OnCrossbar(Database& database, const Synthesis& synthesis, const PackedMap& packed,
+                        const Job& job, v1::Configuration& configuration, v1::Mapping& mapping) {
   if (!mapping.spec().method().empty()) return Invalid("only a mesh has a choice of method");
   ASSIGN_OR_RETURN(const DefectMap cells, packed.Unpack());
-  RETURN_IF_ERROR(MapOntoPla(synthesis, PlaDefectsOf(cells), job, configuration, mapping));
-  *configuration.mutable_pla() = Widened(configuration.pla(), cells.fabric.crossbar());
-  mapping.set_assumed(CountAssumed(configuration, cells));
-  return absl::OkStatus();
+  if (configuration.chip().empty())
+    return MapOntoCrossbar(synthesis, cells, nullptr, job, configuration, mapping);
+  ASSIGN_OR_RETURN(const CellModel model, database.Read([&](Sql& sql) {
+    return store::LoadCellModel(sql, configuration.chip(), mapping.spec().defect_map_version(),
+                                cells);
+  }));
+  return MapOntoCrossbar(synthesis, cells, &model, job, configuration, mapping);
 }
 
 // For a kind that takes circuits.
@@ -96,6 +103,13 @@ absl::StatusOr<Circuit> LogicOnChip(const v1::Configuration& configuration,
                                        : PlaNetlist(configuration, defects);
 }
 
+absl::Status CheckMinMargin(const v1::Fabric& fabric, double min_margin) {
+  if (!std::isfinite(min_margin) || min_margin < 0)
+    return Invalid("the least read margin is a number of 0 or more, not ", min_margin);
+  if (min_margin > 0 && !fabric.has_crossbar()) return Invalid("only a crossbar has a read margin");
+  return absl::OkStatus();
+}
+
 absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& caller,
                      v1::Configuration& configuration, v1::Mapping& mapping) {
   const v1::MappingSpec spec = mapping.spec();
@@ -104,6 +118,7 @@ absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& ca
                   ? SecondsFromEnvironment("NANOATE_MAPPING_SECONDS", limits::kMappingSeconds)
                   : spec.time_limit());
   RETURN_IF_ERROR(KindOf(defects.fabric()).CheckTakesCircuits(configuration.fabric()));
+  RETURN_IF_ERROR(CheckMinMargin(configuration.fabric(), spec.min_margin()));
   ASSIGN_OR_RETURN(const Circuit circuit, store::LoadCircuit(database, spec.circuit_id()));
   *configuration.mutable_interface() = InterfaceOf(circuit);
   const Circuit logic = LogicOf(circuit);
@@ -111,7 +126,7 @@ absl::Status MapOnto(Database& database, const PackedMap& defects, const Job& ca
 
   const Synthesis synthesis(database, spec.circuit_id(), logic, job);
   RETURN_IF_ERROR(
-      MapperOf(configuration.fabric())(synthesis, defects, job, configuration, mapping));
+      MapperOf(configuration.fabric())(database, synthesis, defects, job, configuration, mapping));
   const absl::StatusOr<Circuit> computed = LogicOnChip(configuration, defects);
   if (!computed.ok()) return Internal("the mapping is not legal: ", computed.status().message());
   job.Report("proving", 0, 0);
