@@ -99,6 +99,7 @@ std::array<Option, 2> Sim(Syntax command, Arguments& arguments) {
       "block, published, crosspoint, wire, switch_open, switch_closed, switch_wire (mesh);\n"
       "component (pool); stuck_on, stuck_off (crossbar).\n"
       "Of the bench: misread, misread_up, misread_down, intermittent (rates);\n"
+      "misread_analog (a crossbar's rate of small misreads);\n"
       "dead=0|1, swap=STEP, control=1 (pool)");
   return {sim, command
                    .Text("--sim-faults FILE", arguments.sim_faults,
