@@ -38,6 +38,8 @@ inline constexpr uint64_t kCrossbarCells = 30'000'000;
 inline constexpr uint32_t kCrossbarSide = 65'536;
 inline constexpr uint32_t kMatrixSide = 4096;
 inline constexpr uint32_t kLevels = 256;  // That a matrix or a network is placed on.
+inline constexpr int kNetworkLayers = 10'000;
+inline constexpr size_t kNetworkPieces = 100'000;  // That the size of the arrays cuts it into.
 // The newest mappings of a chip that a new placement is compared with, to warn of shared cells.
 inline constexpr size_t kMappingsCheckedForOverlap = 20;
 inline constexpr uint32_t kWriteAttempts = 250;
