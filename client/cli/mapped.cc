@@ -55,8 +55,9 @@ Record Wiring(const v1::Configuration& configuration) {
   }
   Record record;
   record.Add("other_input_cols", "held high");
-  // The thresholds are only right if these lines leak nothing into the outputs.
-  if (!configuration.sense_thresholds().empty()) record.Add("unused_product_lines", "held at 0");
+  // The thresholds allow for the leak of those that have no good cells to hold them.
+  if (!configuration.sense_thresholds().empty())
+    record.Add("unused_product_lines", "held at 0 by their cells, where possible");
   return record.Add("input_cols", inputs).Add("outputs", outputs);
 }
 

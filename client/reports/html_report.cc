@@ -269,11 +269,12 @@ class HtmlWriter : public ReportWriter {
   }
 
   static std::string Needs(const v1::BinRule& rule) {
-    return absl::StrCat(100 * rule.min_usable(), "% usable",
-                        rule.circuits().empty()
-                            ? ""
-                            : ", and " + Counted(rule.circuits_size(), "circuit") +
-                                  (rule.verify() ? " verified" : " mapped"));
+    return absl::StrCat(
+        100 * rule.min_usable(), "% usable",
+        rule.circuits().empty() ? ""
+                                : ", and " + Counted(rule.circuits_size(), "circuit") +
+                                      (rule.verify() ? " verified" : " mapped"),
+        rule.min_margin() > 0 ? absl::StrCat(" with a read margin of ", rule.min_margin()) : "");
   }
 
   FileWriter& out_;
