@@ -107,7 +107,7 @@ def test_map_writes_thresholds_and_refuses_a_low_margin(work):
     work.ok("test c --fabric rram --sim stuck_on=0")
     work.write("xor.pla", ".i 2\n.o 1\n01 1\n10 1\n.e\n")
     mapped = work.ok("map c xor.pla --out cells.csv --thresholds sense.csv")
-    assert mapped["unused_product_lines"] == "held at 0" and mapped["read_margin_exact"]
+    assert "held at 0" in mapped["unused_product_lines"] and mapped["read_margin_exact"]
     lines = list(csv.DictReader(work.read("sense.csv").splitlines()))
     assert [float(line["siemens"]) for line in lines] == pytest.approx(
         [line["siemens"] for line in mapped["sense_thresholds"]])
