@@ -76,7 +76,7 @@ absl::StatusOr<v1::AddDiesResponse> AddDies(Database& database, const v1::AddDie
                                          request.lot(), &warnings}));
   }
   dies.insert(dies.end(), request.dies().begin(), request.dies().end());
-  ASSIGN_OR_RETURN(const v1::Lot lot,
+  ASSIGN_OR_RETURN(v1::Lot lot,
                    database.Read([&](Sql& sql) { return store::FindLot(sql, request.lot()); }));
   ASSIGN_OR_RETURN(const uint64_t added, StoreDies(database, lot, dies, [&](Sql&) { return lot; }));
   v1::AddDiesResponse response;

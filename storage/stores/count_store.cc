@@ -20,6 +20,7 @@ struct BinKey {
   int verdict = kFailedVerdict;
   int64_t recipe_revision = kNoRecipe;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy takes the implied 0 for a pointer.
   auto operator<=>(const BinKey&) const = default;
 };
 
