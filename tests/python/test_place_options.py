@@ -15,7 +15,8 @@ WEIGHTS = np.random.default_rng(1).normal(size=(12, 6)).astype("f4")
 def chip(work):
     """A flawless simulated chip `c`, and a matrix `w.npy` that takes a quarter of it."""
     work.crossbar(24, 24)
-    work.ok("test c --fabric rram --sim stuck_on=0")
+    # Without a rate, so small a chip would bring a warning about its bound into every mapping.
+    work.ok("test c --fabric rram --sim stuck_on=0 --escape-rate 1e-6")
     np.save(work.path / "w.npy", WEIGHTS)
 
 
@@ -91,7 +92,7 @@ def test_a_stored_network_is_shown_and_exported(work, chip):
     assert (np.load(work.path / "again.npy") == np.load(work.path / "cells.npy")).all()
     for_people = work.run(f"mapping show {number}").stdout
     assert "relative error" in for_people and "NEGATIVE COLS" not in for_people
-    status, body = work.serve().get("/api/mappings?chip=c")
+    status, body = work.serve().get("api/mappings?chip=c")
     assert status == 200 and b"relative_error" in body
 
 

@@ -163,12 +163,12 @@ def test_a_circuit_is_split_over_arrays_for_margin(work):
 
 def test_a_bin_can_ask_for_a_margin(work):
     work.crossbar(24, 20, output_cols=4)
-    write_random_pla(work, 6, 4, 2)
+    work.write("mux.pla", ".i 3\n.o 1\n11- 1\n0-1 1\n")
     line = "lot test L --fabric rram --wafers 1 --dies 3 --sim stuck_on=0.01 --recipe recipe.json"
     work.write("recipe.json", json.dumps({"bins": [{"min_margin": 1}]}))
     work.fails(2, "min_margin needs circuits", line)
     work.write("recipe.json", json.dumps({"bins": [
-        {"circuits": ["random.pla"], "min_margin": margin} for margin in (1000, 1.01)]}))
+        {"circuits": ["mux.pla"], "min_margin": margin} for margin in (1000, 1.01)]}))
     work.ok(line)
     bins = work.ok("lot show L")["bins"]
     assert {entry["bin"]: entry["dies"] for entry in bins if entry["dies"]} == {2: 3}
