@@ -11,6 +11,7 @@
 #include "model/circuit/interface.h"
 #include "model/crossbar/cells.h"
 #include "model/crossbar/held_values.h"
+#include "server/mapping/crossbar/stored_thresholds.h"
 #include "server/mapping/mapper.h"
 #include "storage/stores/circuit_store.h"
 #include "storage/stores/evidence_store.h"
@@ -105,6 +106,24 @@ double RelativeErrorOnCells(const v1::Configuration& configuration, const CellMo
   return squared_values == 0 ? 0 : std::sqrt(squared_errors / squared_values);
 }
 
+absl::StatusOr<CellModel> CellsOfReproof(Database& database, const v1::Mapping& mapping,
+                                         const Reproof& reproof, const DefectMap& map) {
+  return database.Read([&](Sql& sql) {
+    return store::LoadCellModel(sql, mapping.spec().chip(), reproof.version, map);
+  });
+}
+
+// Cells can drift far enough to spoil a line's sum while each stays within the fabric's limits.
+absl::StatusOr<std::string> WhyThresholdsFail(Database& database, const v1::Mapping& mapping,
+                                              const Reproof& reproof) {
+  ASSIGN_OR_RETURN(const DefectMap map, reproof.maps[0].Unpack());
+  ASSIGN_OR_RETURN(const CellModel cells, CellsOfReproof(database, mapping, reproof, map));
+  ASSIGN_OR_RETURN(const size_t lines, CountMisreadLines(reproof.configuration, map, cells));
+  if (lines == 0) return std::string();
+  return absl::StrCat("by the newest readings, its sense thresholds can misread ",
+                      Counted(lines, "line"));
+}
+
 // Cells never read the same twice, so a placement holds until its error is clearly worse than the
 // one that it stated.
 absl::StatusOr<std::string> WhyErrorIsTooLarge(Database& database, const v1::Mapping& mapping,
@@ -112,9 +131,7 @@ absl::StatusOr<std::string> WhyErrorIsTooLarge(Database& database, const v1::Map
   constexpr double kAllowedFactor = 1.2;
   constexpr double kAllowedRise = 0.005;
   ASSIGN_OR_RETURN(const DefectMap map, reproof.maps[0].Unpack());
-  ASSIGN_OR_RETURN(const CellModel cells, database.Read([&](Sql& sql) {
-    return store::LoadCellModel(sql, mapping.spec().chip(), reproof.version, map);
-  }));
+  ASSIGN_OR_RETURN(const CellModel cells, CellsOfReproof(database, mapping, reproof, map));
   const double stated = mapping.has_network() ? mapping.network().relative_error()
                                               : mapping.matrix().relative_error();
   const double now = RelativeErrorOnCells(reproof.configuration, cells);
@@ -148,7 +165,11 @@ absl::StatusOr<std::string> WhyCircuitIsUnproven(Database& database, const v1::M
 absl::StatusOr<std::string> WhyMappingIsUnproven(Database& database, const v1::Mapping& mapping,
                                                  const Reproof& reproof, const Job& job) {
   const v1::Configuration& configuration = reproof.configuration;
-  if (!HoldsValues(configuration)) return WhyCircuitIsUnproven(database, mapping, reproof, job);
+  if (!HoldsValues(configuration)) {
+    ASSIGN_OR_RETURN(std::string why, WhyCircuitIsUnproven(database, mapping, reproof, job));
+    if (!why.empty() || configuration.sense_thresholds().empty()) return why;
+    return WhyThresholdsFail(database, mapping, reproof);
+  }
   if (configuration.has_matrix() && configuration.matrix().values().empty())
     return WhyCellsAreUnproven(mapping, reproof);
   return WhyErrorIsTooLarge(database, mapping, reproof);

@@ -173,18 +173,18 @@ absl::Status MapForMargin(const Synthesis& synthesis, const DefectMap& cells,
 
 absl::Status JudgeMargin(v1::Mapping& mapping) {
   const double margin = mapping.pla().read_margin();
-  const std::string stated =
-      absl::StrFormat("the read margin is %.4g%s", margin,
-                      mapping.pla().read_margin_exact() ? "" : " by a safe bound");
+  const bool exact = mapping.pla().read_margin_exact();
+  const std::string stated = absl::StrFormat("the read margin is %s%.4g",
+                                             exact ? "" : "only known to be at least ", margin);
   if (margin < mapping.spec().min_margin()) {
-    return Misfit("the circuit does not fit: ", stated, ", and at least ",
-                  mapping.spec().min_margin(), " was asked for");
+    return Misfit(stated, ", and ", mapping.spec().min_margin(), " was asked for");
   }
   if (margin <= 1) {
-    mapping.add_warnings(absl::StrCat(
-        stated,
-        ", so the circuit will not work with this kind of sensing: a line can leak as much through "
-        "cells that are off as it conducts through one that is on"));
+    mapping.add_warnings(absl::StrCat(stated,
+                                      ", so the circuit will not work with this kind of sensing",
+                                      exact ? "" : " unless the true margin is above 1",
+                                      ": a line can leak as much through cells that are off as it "
+                                      "conducts through one that is on"));
   }
   return absl::OkStatus();
 }

@@ -72,6 +72,7 @@ ArrayMargin MarginOfArray(const ArrayLogic& logic, const ArrayCells& cells) {
   ArrayMargin margin;
   const auto add = [&](const SensedSums& sums) -> v1::SenseThreshold& {
     margin.least = std::min(margin.least, sums.Margin());
+    margin.sums.push_back(sums);
     v1::SenseThreshold& threshold = margin.thresholds.emplace_back();
     threshold.set_array(logic.array);
     threshold.set_siemens(ThresholdBetween(sums, cells.typical_on()));

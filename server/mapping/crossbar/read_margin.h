@@ -70,6 +70,7 @@ struct ArrayMargin {
   bool exact = true;                // Otherwise the true margin is no lower.
   // For every product line, since each one reaches the outputs, and for each output that is read.
   std::vector<v1::SenseThreshold> thresholds;
+  std::vector<SensedSums> sums;  // For each of those.
 };
 
 // Goes by the written cells alone, and trusts nothing that a search has kept.
