@@ -182,10 +182,18 @@ absl::Status CheckPortForOut(const Arguments& arguments, const v1::Fabric& fabri
 }
 
 absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping,
-                                const v1::Configuration& configuration, const std::string& path) {
+                                const v1::Configuration& configuration, const std::string& path,
+                                const std::vector<std::string>& keep) {
   const std::string ending = FileEnding(path);
   if (ending == ".csv" || ending == ".npy") {
-    ASSIGN_OR_RETURN(const std::string targets, CellTargets(configuration, ending));
+    // Users write every cell of this file, which must not erase the mappings that they keep.
+    std::vector<v1::Configuration> kept;
+    for (const std::string& word : keep) {
+      uint64_t id = 0;
+      if (!ParseNumber(word, id)) return Invalid(Quote(word), " is no mapping's number");
+      ASSIGN_OR_RETURN(kept.emplace_back(), call::GetConfiguration(client, id));
+    }
+    ASSIGN_OR_RETURN(const std::string targets, CellTargets(configuration, ending, kept));
     return WriteFile(path, targets);
   }
   if (ending == ".json") return WriteFile(path, ToJson(configuration));
@@ -232,7 +240,8 @@ absl::Status Deliver(const Client& client, const Arguments& arguments, const v1:
                      WriteMappingForPort(client, arguments, mapping.id(), console));
     record.Extend(file);
   } else if (!arguments.out.empty()) {
-    RETURN_IF_ERROR(WriteConfiguration(client, mapping, configuration, arguments.out));
+    RETURN_IF_ERROR(
+        WriteConfiguration(client, mapping, configuration, arguments.out, arguments.place.keep));
     record.Add("out", arguments.out);
     const bool only_cells =
         FileEnding(arguments.out) == ".csv" || FileEnding(arguments.out) == ".npy";

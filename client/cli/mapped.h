@@ -21,7 +21,8 @@ absl::Status CheckPortForOut(const Arguments& arguments, const v1::Fabric& fabri
 
 // Writes a configuration, or a picture of it, in the format that the path's ending names.
 absl::Status WriteConfiguration(const Client& client, const v1::Mapping& mapping,
-                                const v1::Configuration& configuration, const std::string& path);
+                                const v1::Configuration& configuration, const std::string& path,
+                                const std::vector<std::string>& keep = {});
 
 // Writes --out, --thresholds and --readback, and prints the record. With a simulated chip, it is an
 // error if that chip does not compute the circuit. A caller that has the mapping's configuration

@@ -1,6 +1,7 @@
 #include "model/crossbar/targets.h"
 
 #include <charconv>
+#include <limits>
 
 #include "model/crossbar/held_values.h"
 #include "model/crossbar/logic.h"
@@ -27,14 +28,37 @@ std::vector<float> TargetsOf(const v1::Configuration& configuration) {
   return targets;
 }
 
+bool HasBitTargets(const v1::Configuration& configuration) {
+  return !HoldsValues(configuration) || HoldsBits(configuration);
+}
+
+void AddKeptTargets(const v1::Configuration& kept, bool as_bits, std::vector<float>& targets) {
+  const v1::Crossbar& crossbar = kept.fabric().crossbar();
+  const std::vector<float> old = TargetsOf(kept);
+  for (const uint32_t address : CellsInUse(kept)) {
+    float& target = targets.at(address);
+    if (HasBitTargets(kept) == as_bits) {
+      target = old[address];
+    } else if (as_bits) {
+      target = std::numeric_limits<float>::quiet_NaN();
+    } else {
+      target =
+          static_cast<float>(1 / (old[address] > 0 ? crossbar.on_ohms() : crossbar.off_ohms()));
+    }
+  }
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> CellTargets(const v1::Configuration& configuration,
-                                        absl::string_view ending) {
+                                        absl::string_view ending,
+                                        const std::vector<v1::Configuration>& kept) {
   RETURN_IF_ERROR(
       CheckIsCrossbar(configuration.fabric(), absl::StrCat("has cells to write as ", ending)));
   const CellLayout layout(configuration.fabric().crossbar());
-  const std::vector<float> targets = TargetsOf(configuration);
+  std::vector<float> targets = TargetsOf(configuration);
+  for (const v1::Configuration& other : kept)
+    AddKeptTargets(other, HasBitTargets(configuration), targets);
   if (ending == ".npy") {
     return NpyHeader({layout.arrays * layout.rows, layout.cols})
         .append(reinterpret_cast<const char*>(targets.data()), targets.size() * sizeof(float));

@@ -32,7 +32,7 @@ std::string SharedCellsWarning(uint64_t cells, const std::vector<uint64_t>& mapp
   return absl::StrCat("the placement overlaps ", one ? "mapping " : "mappings ",
                       absl::StrJoin(mappings, ", "), " in ", Counted(cells, "cell"),
                       ", so writing it will spoil ", one ? "that mapping" : "those mappings",
-                      " on the chip; to share no cell, place it again with --keep ",
+                      " on the chip; to share no cell, place it again and add --keep ",
                       absl::StrJoin(mappings, " --keep "));
 }
 
