@@ -24,6 +24,10 @@ std::string WhyNoLayer(const Tensor& tensor) {
   if (tensor.size() == 0) return "it is empty";
   if (rank == 0) return "it is a single number";
   if (rank == 1) return "it has one dimension, and is not the bias of a layer that is placed";
+  if (rank == 4 && absl::StrContains(tensor.name, "kernel") && !HasPyTorchName(tensor)) {
+    return "its name suggests Keras's order of axes; store it as (outputs, in, height, width), "
+           "under a name that ends in .weight";
+  }
   if (rank == 2 || rank == 4 || (rank <= 5 && HasPyTorchName(tensor))) return "";
   return absl::StrCat("it has ", rank, " dimensions, and is not known to be a convolution");
 }

@@ -32,10 +32,10 @@ v1::Matrix MatrixOfMapping(const Mapped& mapped) {
 
 absl::Status CheckErrorOfRepair(absl::string_view what, double before, double now) {
   if (now <= kFactorOfRepairedError * before + kMarginOfRepairedError) return absl::OkStatus();
-  return Misfit(
-      absl::StrFormat("the %s does not fit: its best placement has a relative error of %.3g%%, "
-                      "against %.3g%% before; place it again to accept that",
-                      what, 100 * now, 100 * before));
+  return Misfit(absl::StrFormat(
+      "the %s does not fit as well as it did: its best placement has a relative error of %.3g%%, "
+      "against %.3g%% before; test the chip again, and then place it again",
+      what, 100 * now, 100 * before));
 }
 
 }  // namespace

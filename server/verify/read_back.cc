@@ -14,6 +14,8 @@ namespace {
 constexpr double kSlackOfEnd = 0.1;
 // Targets and ranges are stored as floats, so even a perfect chip is off by a rounding error.
 constexpr double kErrorOfRounding = 1e-6;
+// The most that the default maximum adds to the placement's own relative error.
+constexpr double kMostMargin = 0.25;
 
 }  // namespace
 
@@ -69,9 +71,13 @@ v1::ReadBack ReadBackOf(const TrialSetting& setting, const SiemensOfCell& read,
   };
   v1::ReadBack read_back;
   read_back.set_relative_error(relative(of_reading));
-  // By the triangle inequality, a chip whose cells are all within their allowances passes.
+  // By the triangle inequality, a chip whose cells are all within their allowances passes. But a
+  // wide tolerance must not let any values at all pass.
+  const double placed = relative(of_placement);
+  const double most_margin =
+      HoldsBits(setting.configuration) ? HUGE_VAL : kMostMargin * std::max(1.0, placed);
   read_back.set_max_error(setting.writing.max_error.value_or(
-      relative(of_placement) + relative(of_allowances) + kErrorOfRounding));
+      placed + std::min(relative(of_allowances), most_margin) + kErrorOfRounding));
   return read_back;
 }
 

@@ -245,13 +245,13 @@ def test_npz_pairs_biases_by_name_and_keeps_all_else(lab, save):
     arrays = {"b0": weights(1, 5), "W0": np.asfortranarray(weights(4, 5, dtype=">f8")),
               "coefs_1": weights(5, 3), "intercepts_1": weights(3),
               "fc.weight": weights(2, 3), "fc.bias": weights(2),
-              "kernel": weights(4, 1, 2, 3), "bias": weights(4)}
+              "conv_w": weights(4, 1, 2, 3), "conv_b": weights(4)}
     rest = {"mean": weights(7), "labels": np.array(["a", "b"]), "epochs": np.array(3),
-            "counts": np.ones((2, 2), int)}
+            "counts": np.ones((2, 2), int), "keras_kernel": weights(3, 3, 2, 8)}
     save(lab.path / "m.npz", **arrays, **rest)
     answer, held = place(lab, "m.npz", "--bias", "row")
     assert shapes(answer) == [("W0", 4, 5), ("coefs_1", 5, 3), ("fc.weight", 3, 2),
-                              ("kernel", 6, 4)]
+                              ("conv_w", 6, 4)]
     names_left_out(answer, *(f"'{name}'" for name in rest))
 
     written = dict(np.load(lab.path / "out.npz"))
@@ -259,7 +259,7 @@ def test_npz_pairs_biases_by_name_and_keeps_all_else(lab, save):
         (name, each.dtype, each.shape) for name, each in {**arrays, **rest}.items()]
     assert all(np.array_equal(written[name], rest[name]) for name in rest)
     for w, b, turned in [("W0", "b0", False), ("coefs_1", "intercepts_1", False),
-                         ("fc.weight", "fc.bias", True), ("kernel", "bias", True)]:
+                         ("fc.weight", "fc.bias", True), ("conv_w", "conv_b", True)]:
         check(held[w], *(np.vstack([each[w].reshape(len(each[w]), -1).T if turned else each[w],
                                     each[b]]) for each in (arrays, written)))
 

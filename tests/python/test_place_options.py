@@ -55,8 +55,10 @@ def test_placing_twice_warns_of_the_shared_cells(work, chip, options):
 
 @pytest.mark.parametrize("options", ["", AS_LAYER])
 def test_keep_shares_no_cell(work, chip, options):
-    first = work.ok("place c w.npy")
-    second = work.ok(f"place c w.npy {options} --keep {first['mapping']}")
+    first = work.ok("place c w.npy --out first.npy")
+    second = work.ok(f"place c w.npy {options} --keep {first['mapping']} --out second.npy")
+    before, after = (np.load(work.path / name) for name in ("first.npy", "second.npy"))
+    assert all(after[row, col] == before[row, col] for _, row, col in cells_of(first))
     assert not cells_of(first) & cells_of(second)
     assert not second.get("warnings")
 
@@ -101,6 +103,24 @@ def test_verify_prints_what_it_has_read_back(work, chip):
     verified = work.ok("verify c --sim stuck_on=0 --max-error 10 --tolerance 0.05 --attempts 5")
     assert 0 < verified["relative_error"] < verified["max_error"] == 10
     assert {"cells_at_another_level", "levels_apart"} <= set(verified)
+
+
+def test_a_wide_tolerance_does_not_pass_another_chip(work, chip):
+    work.ok(f"place c w.npy {AS_LAYER}")
+    work.fails(1, "relative error", "verify c --sim seed=9,stuck_on=0.2 --tolerance 0.5")
+
+
+def test_thresholds_stop_holding_when_the_cells_drift_within_their_limits(work):
+    work.crossbar(16, 16, output_cols=4)
+    work.write("xor.pla", ".i 2\n.o 1\n01 1\n10 1\n.e\n")
+    for state, ohms in ("on", 10e3), ("off", 1e6):
+        np.save(work.path / "ohms.npy", np.full((16, 16), ohms))
+        work.ok(f"readings import d ohms.npy --fabric rram --expect {state}")
+    number = work.ok("map d xor.pla")["mapping"]
+    for ohms, holds in (900e3, True), (61e3, False):
+        np.save(work.path / "ohms.npy", np.full((16, 16), ohms))
+        work.ok("readings import d ohms.npy --expect off")
+        assert work.ok(f"mapping show {number}")["holds"] == holds
 
 
 def test_map_writes_thresholds_and_refuses_a_low_margin(work):
