@@ -16,6 +16,7 @@ namespace nanoate {
 
 struct OhmsWindow {
   bool Has(double ohms) const { return ohms > 0 && ohms >= low && ohms <= high; }
+  // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy takes the implied 0 for a pointer.
   auto operator<=>(const OhmsWindow&) const = default;
 
   double low = 0;
