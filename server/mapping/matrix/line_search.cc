@@ -18,7 +18,7 @@
 namespace nanoate {
 namespace {
 
-constexpr size_t kLinesOfGroup = 900;
+constexpr size_t kLinesOfGroup = 1024;
 
 // One direction: the rows, or the columns. Line i, of places or of values, is in group i modulo
 // the number of groups.
