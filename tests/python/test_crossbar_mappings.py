@@ -157,7 +157,8 @@ def place_values(work, chip, values, options=""):
     np.save(work.path / "w.npy", values)
     placed = work.ok(f"place {chip} w.npy --out g.npy {options}")
     targets = np.load(work.path / "g.npy").astype(float)
-    assert 0.999999 / 60000 < targets.min() and targets.max() < 1.000001 / 30000
+    levels = (targets - 1 / 60000) / (1 / 30000 - 1 / 60000)
+    assert -1e-6 < levels.min() and levels.max() < 1 + 1e-6
     siemens = np.clip(targets, *stored_ranges(work, chip))[placed["rows"]]
     zero = siemens[:, placed["negative_cols"]] if values.min() < 0 else 1 / 60000
     held = (siemens[:, placed["cols"]] - zero) / (1 / 30000 - 1 / 60000) * placed["full_scale"]
